@@ -1,5 +1,8 @@
 """Formulas, data and comparisons that several test files use."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +12,8 @@ ANOREXIA = "weight_after ~ C(treatment) + weight_before"
 BARLEY = "yield_1932 ~ C(variety) + yield_1931 + C(location)"
 PULMONARY = "reactivity ~ C(lung_function)"
 QUADE = "y ~ C(group) + x1 + x2"
+# Written by the R script beside it.
+PEERS = json.loads((Path(__file__).parent / "r" / "peers.json").read_text())
 METHODS = ["pwr_w", "pwr", "sdcf", "art", "ls"]
 
 # For tests whose random or extreme data may well be doubtful.

@@ -11,7 +11,7 @@ from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, datasets, pairwise_rank_test
 
-from .helpers import ANOREXIA, BARLEY, PULMONARY, QUADE, ignore_cautions, stacked
+from .helpers import ANOREXIA, BARLEY, PEERS, PULMONARY, QUADE, ignore_cautions, stacked
 
 # Aoki, after Nagata and Yoshida (1997).
 STEEL_DWASS = (
@@ -108,34 +108,26 @@ def test_reference_implementation(name, align, slope, statistic, single_step, cl
 
 def test_multcomp(anorexia):
     res = pairwise_rank_test(ANOREXIA, anorexia, method="ls")
-    assert_allclose(res.effect, [4.097066, -4.563063, -8.660128], atol=1e-6)
-    assert_allclose(res.sd, [1.893493, 2.133336, 2.193149], atol=1e-6)
-    assert_allclose(res.pvalue, [0.084458, 0.089140, 0.000545], atol=0.001, rtol=0)
-    assert res.pvalue[2] == pytest.approx(0.000545, rel=0.05)
+    expected = PEERS["multcomp"]
+    assert_allclose([res.effect, res.sd], [expected["effect"], expected["sd"]], atol=1e-6, rtol=0)
+    assert_allclose(res.pvalue, expected["pvalue"], atol=0.001, rtol=0)
+    assert_allclose(res.pvalue, expected["pvalue"], rtol=0.05)
 
 
 @pytest.mark.parametrize("date", ["C(date)", "C(date, Sum)", "0 + date"])
 @pytest.mark.parametrize(
-    ("rest", "effect", "sd"),
+    ("rest", "name"),
     [
-        (
-            "* C(cultivar) + head_weight",
-            [1.191881, -4.130881, -5.322763],
-            [1.951247, 2.068875, 2.187297],
-        ),
-        (
-            "* C(cultivar, Helmert) + head_weight",
-            [1.191881, -4.130881, -5.322763],
-            [1.951247, 2.068875, 2.187297],
-        ),
-        ("* head_weight", [1.629316, -1.610765, -3.240081], [2.626923, 2.568202, 2.762726]),
-        ("/ head_weight", [1.629316, -1.610765, -3.240081], [2.626923, 2.568202, 2.762726]),
+        ("* C(cultivar) + head_weight", "factorial"),
+        ("* C(cultivar, Helmert) + head_weight", "factorial"),
+        ("* head_weight", "slopes"),
+        ("/ head_weight", "slopes"),
     ],
 )
-def test_emmeans(cabbages, date, rest, effect, sd):
+def test_emmeans(cabbages, date, rest, name):
     res = pairwise_rank_test(f"vitamin_c ~ {date} {rest}", cabbages, method="ls")
-    assert_allclose(res.effect, effect, atol=1e-6)
-    assert_allclose(res.sd, sd, atol=1e-6)
+    expected = PEERS[name]
+    assert_allclose([res.effect, res.sd], [expected["effect"], expected["sd"]], atol=1e-6, rtol=0)
 
 
 def test_steel_dwass():
