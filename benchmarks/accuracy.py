@@ -31,7 +31,7 @@ def distribution(groups: int, nuisance: str, alternative: str = "two-sided") -> 
     y = np.concatenate([rng.permutation(np.linspace(0, 1, size)) for size in sizes])
     res = PairwiseRank(y, g, exog).fit(adjust="bonferroni", alternative=alternative)
     # Only the private object can be asked about any statistic.
-    return res._procedure.maximum, res.corr
+    return res._analysis.method.maximum, res.corr
 
 
 def against_range(groups: int) -> dict[str, str]:

@@ -1,15 +1,19 @@
 """The model class, and the one-call wrapper around it."""
 
-from collections.abc import Callable, Hashable
+import inspect
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 from . import storage
+from ._arguments import choice
+from ._messages import unknown, warn
 from .design.arrays import design_from_arrays
 from .design.formula import capture, design_from_formula
+from .design.geometry import Geometry
 from .design.spec import Design
-from .geometry import Geometry
-from .options import check_names, resolve
-from .procedure import Procedure
+from .methods import METHODS, Method
+from .methods.analysis import Analysis
+from .methods.options import read_options
 from .results import PairwiseRankResults
 
 
@@ -54,12 +58,10 @@ class PairwiseRank:
         self.formula = formula
 
     def __getstate__(self) -> storage.State:
-        design = storage.dump_design(self._geometry.design)
-        return {"format": storage.FORMAT, "formula": self.formula, "design": design}
+        return storage.dump_design(self._geometry.design) | {"formula": self.formula}
 
     def __setstate__(self, state: storage.State) -> None:
-        state = storage.checked(state)
-        self._set_up(storage.load_design(state["design"]), state["formula"])
+        self._set_up(storage.load_design(state), state["formula"])
 
     @classmethod
     def from_formula(
@@ -180,20 +182,32 @@ class PairwiseRank:
         PairwiseRankResults
             The tests, effects and intervals.
         """
-        options = resolve(
-            self._geometry,
-            method=method,
-            control=control,
-            alternative=alternative,
-            scores=scores,
-            align=align,
-            adjust=adjust,
-            dist=dist,
-            alpha=alpha,
-            n_resamples=n_resamples,
-            rng=rng,
-        )
-        return PairwiseRankResults(self, Procedure(self._geometry, options, scores))
+        given = dict(locals())
+        analysis = Analysis(prepare(self._geometry, given))
+        results = PairwiseRankResults(self, analysis)
+        for caution in analysis.method.cautions:
+            for message in caution(analysis.method, analysis.fit):
+                warn(message)
+        return results
+
+
+# The signature of fit is the one place that lists the options and their defaults.
+_, *_OPTIONS = inspect.signature(PairwiseRank.fit).parameters.values()
+_DEFAULTS = {option.name: option.default for option in _OPTIONS}
+
+
+def check_names(options: Iterable[str], others: Iterable[str] = ()) -> None:
+    """Refuse a misspelt keyword, as Python would, but with the nearest right one."""
+    for name in options:
+        if name not in _DEFAULTS:
+            raise TypeError(str(unknown("option", name, [*_DEFAULTS, *others])))
+
+
+def prepare(geometry: Geometry, options: Mapping[str, Any]) -> Method:
+    """Set up the method that some arguments of `PairwiseRank.fit` ask for."""
+    given = _DEFAULTS | dict(options)
+    method = METHODS[choice("method", given["method"], METHODS)]
+    return method(geometry, read_options(geometry.design, given))
 
 
 def pairwise_rank_test(

@@ -1,6 +1,6 @@
 """The results class."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,24 +10,20 @@ from scipy import stats
 from statsmodels.iolib.summary import Summary
 from statsmodels.stats.contrast import ContrastResults
 
-from . import cautions, diagnostics, estimability, storage
+from . import storage
+from ._arguments import level
 from ._typing import Bools, Floats
-from .effects import Effects, Estimates
-from .options import level
-from .procedure import Procedure
-from .ranks.pairs import Sums
+from .checks import assumptions
+from .methods.analysis import Analysis
 from .report import plots
 from .report.letters import compact_letters
-from .report.summary import build_summary
+from .report.summary import Record, build_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from .model import PairwiseRank
-
-# Stored in a pickle, as they can be slow to compute again.
-_STORED = ("pvalue", "reject", "pvalue_raw", "critical_value")
 
 
 class PairwiseRankResults(ContrastResults):
@@ -41,8 +37,8 @@ class PairwiseRankResults(ContrastResults):
     ----------
     model : PairwiseRank
         The model that was fitted.
-    procedure : object
-        The test to run. Only `PairwiseRank.fit` supplies it.
+    analysis : object
+        The findings. Only `PairwiseRank.fit` supplies it.
 
     Attributes
     ----------
@@ -75,86 +71,43 @@ class PairwiseRankResults(ContrastResults):
         The model that was fitted.
     """
 
-    def __init__(self, model: "PairwiseRank", procedure: Procedure) -> None:
+    def __init__(self, model: "PairwiseRank", analysis: Analysis) -> None:
         # ContrastResults.__init__ would compute unadjusted p-values and need the effects now.
-        sums = self._set_up(model, procedure)
-        self.pvalue: Floats = procedure.pvalues(self._reference, sums, self.alpha)
+        self.model, self._analysis = model, analysis
+        method, tests = analysis.method, analysis.tests
+        self._design, self._options = method.design, method.options
+        self.alpha: float = method.options.alpha
+        self.nobs: int = method.layout.nobs
+        self.pvalue: Floats = analysis.pvalue
         self.reject: Bools = self.pvalue <= self.alpha
-        cautions.review(procedure, self._y, self._alignment, sums)
+        self.statistic = self.tvalue = tests.statistic
+        self.score_diff, self.score_se = tests.score_diff, tests.score_se
+        self.scale, self.df_denom = tests.scale, tests.df_denom
+        self.distribution = tests.distribution
+        self.dist_args = (self.df_denom,) if self.distribution == "t" else ()
+        levels, pairs = method.design.groups.levels, method.options.family.pairs
+        self.pairs = [(levels[i], levels[j]) for i, j in zip(*pairs, strict=True)]
+        self.c_names: list[str] = method.names
 
     def __getstate__(self) -> storage.State:
-        return {
-            "format": storage.FORMAT,
-            "model": self.model,
-            "options": storage.dump_options(self._procedure.options),
-            "scores": self._procedure.scores.definition,
-            "found": {name: vars(self)[name] for name in _STORED if name in vars(self)},
-            "estimates": {alpha: tuple(found) for alpha, found in self._estimates.items()},
-        }
+        return storage.dump_analysis(self._analysis) | {"model": self.model}
 
     def __setstate__(self, state: storage.State) -> None:
-        state = storage.checked(state)
-        model, options = state["model"], storage.load_options(state["options"])
-        self._set_up(model, Procedure(model._geometry, options, state["scores"]))
-        for name, value in state["found"].items():
-            setattr(self, name, value)
-        for alpha, found in state["estimates"].items():
-            self._estimates[alpha] = Estimates(*found)
-
-    def _set_up(self, model: "PairwiseRank", procedure: Procedure) -> Sums:
-        self.model, self._procedure = model, procedure
-        design, layout = procedure.design, procedure.layout
-        self._y = design.response[layout.order]
-        estimability.check_response(design, procedure.options.method)
-        self._alignment = alignment = procedure.align(self._y[None])
-        estimability.check_aligned(design, alignment.values)
-        sums = procedure.sums(alignment.values, alignment.tolerance)
-        self._reference = procedure.reference(alignment.values[0], sums, self._y)
-        self._effects = Effects(procedure, self._y, alignment)
-        self._estimates: dict[float, Estimates] = {}
-
-        self.alpha: float = procedure.options.alpha
-        self.nobs: int = layout.nobs
-        (statistic,), (variance,), (df,) = procedure.studentizer.whole(sums)
-        self.statistic: Floats = statistic
-        self.tvalue: Floats = statistic
-        self.scale, self.df_denom = self._per_family(variance), self._per_family(df)
-        uses_t = procedure.studentizer.uses_t
-        self.distribution = "t" if uses_t else "norm"
-        self.dist_args = (self.df_denom,) if uses_t else ()
-
-        fitted, levels = procedure.model, design.groups.levels
-        unit = fitted.unit_error
-        self.score_diff: Floats = sums.s[0] * unit
-        self.score_se: Floats = np.sqrt(np.where(variance > 0, variance, 1.0)) * unit
-        self.pairs: list[tuple[Hashable, Hashable]] = [
-            (levels[i], levels[j]) for i, j in zip(fitted.first, fitted.second, strict=True)
-        ]
-        self.c_names: list[str] = procedure.pair_names
-        return sums
-
-    def _per_family(self, values: Floats) -> float | Floats:
-        is_per_pair = self._procedure.options.method in ("pwr", "sdcf")
-        return values.copy() if is_per_pair else float(values[0])
+        model = state["model"]
+        PairwiseRankResults.__init__(self, model, storage.load_analysis(state, model._geometry))
 
     def _level(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else level(alpha)
-
-    def _estimate(self, alpha: float | None = None) -> Estimates:
-        alpha = self._level(alpha)
-        if alpha not in self._estimates:
-            self._estimates[alpha] = self._effects.estimate(alpha)
-        return self._estimates[alpha]
 
     @property
     def dist(self) -> Any:
         """The scipy distribution of one statistic in large samples, unadjusted."""
         return getattr(stats, self.distribution)
 
-    @cached_property
+    @property
     def pvalue_raw(self) -> Floats:
         """The unadjusted p-values: each pair tested alone, with its own scale."""
-        return self._reference.raw()
+        return self._analysis.pvalue_raw
 
     @property
     def effect(self) -> Floats:
@@ -165,7 +118,7 @@ class PairwiseRankResults(ContrastResults):
         at which the pair's statistic changes sign. For "ls" it is the difference
         of adjusted means.
         """
-        return self._estimate().effect.copy()
+        return self._analysis.estimates(self.alpha).effect.copy()
 
     @property
     def sd(self) -> Floats:
@@ -176,38 +129,36 @@ class PairwiseRankResults(ContrastResults):
         interval (or 68%, if that is unbounded) over twice its t quantile. So
         ``effect / sd`` is not `statistic`.
         """
-        return self._estimate().sd.copy()
+        return self._analysis.estimates(self.alpha).sd.copy()
 
     @cached_property
     def corr(self) -> Floats:
         """The correlation matrix of the statistics when all groups are equal."""
-        loadings = self._procedure.model.loadings()
+        loadings = self._analysis.method.model.loadings()
         corr = (loadings @ loadings.T).toarray()
         np.fill_diagonal(corr, 1.0)
         return np.clip(corr, -1, 1)
 
-    @cached_property
+    @property
     def critical_value(self) -> float | Floats:
         """
         The single-step critical value at `alpha`, shaped as `scale`.
 
         It applies to the size of a statistic in the direction of the alternative.
         """
-        return self._per_family(self._reference.critical_value(self.alpha))
+        return self._analysis.critical_value
 
     @property
     def aligned(self) -> pd.Series:
         """The response with covariates moved to their means and blocks to their average."""
-        design, alignment = self._procedure.design, self._alignment
-        values = self._procedure.layout.restore((alignment.values + alignment.centre)[0])
-        return pd.Series(values, index=design.index.copy(), name=design.response_name)
+        index, name = self._design.index.copy(), self._design.response_name
+        return pd.Series(self._analysis.aligned, index=index, name=name, copy=True)
 
     @property
     def align_params(self) -> pd.Series:
         """The slopes that aligned the response, by name. A redundant column has 0."""
-        nuisance = self._procedure.design.nuisance
-        slopes = nuisance.join_slopes(self._alignment.slopes[0], self._alignment.blocks[0])
-        return pd.Series(slopes, index=nuisance.slope_names, dtype=float, copy=True)
+        names = self._design.nuisance.slope_names
+        return pd.Series(self._analysis.slopes, index=names, dtype=float, copy=True)
 
     def conf_int(self, alpha: float | None = None) -> Floats:
         """
@@ -227,7 +178,7 @@ class PairwiseRankResults(ContrastResults):
         ndarray
             The lower and upper limits, one row for each comparison.
         """
-        return self._estimate(alpha).limits.copy()
+        return self._analysis.estimates(self._level(alpha)).limits.copy()
 
     def summary_frame(
         self, xname: Sequence[str] | None = None, alpha: float | None = None
@@ -252,7 +203,7 @@ class PairwiseRankResults(ContrastResults):
         names = self.c_names if xname is None else xname
         if isinstance(names, str) or len(names) != len(self.pairs):
             raise ValueError(f"Expected xname as a list of {len(self.pairs)} names, got {names!r}.")
-        effect, sd, limits = self._estimate(alpha)
+        effect, sd, limits = self._analysis.estimates(self._level(alpha))
         columns = {
             "group1": [first for first, _ in self.pairs],
             "group2": [second for _, second in self.pairs],
@@ -291,23 +242,20 @@ class PairwiseRankResults(ContrastResults):
             Print it, or export it by ``as_html``, ``as_latex`` or ``as_csv``.
         """
         frame = self.summary_frame(xname, alpha)
-        return build_summary(
-            self._procedure,
-            self._alignment,
-            frame,
-            self.df_denom,
-            self._level(alpha),
-            title,
-            self._effects.is_least_squares,
+        options, symbol = self._options, "t" if self.distribution == "t" else "z"
+        asked = options.family.control, options.direction, options.adjust
+        record = Record(
+            self._design, self._analysis.description, *asked, symbol, self._level(alpha), frame
         )
+        return build_summary(record, title)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
 
     def _square(self, values: Floats) -> Floats:
-        fitted, count = self._procedure.model, self._procedure.layout.n_groups
+        (first, second), count = self._options.family.pairs, self._options.family.n_groups
         square = np.where(np.eye(count, dtype=bool), 1.0, np.nan)
-        square[fitted.first, fitted.second] = square[fitted.second, fitted.first] = values
+        square[first, second] = square[second, first] = values
         return square
 
     def pvalue_matrix(self) -> pd.DataFrame:
@@ -321,7 +269,7 @@ class PairwiseRankResults(ContrastResults):
             not compared. A one-sided p-value stands on both sides of the
             diagonal; its direction is that in `pairs`.
         """
-        index = self._procedure.design.groups.index.rename(None)
+        index = self._design.groups.index.rename(None)
         return pd.DataFrame(self._square(self.pvalue), index=index, columns=index)
 
     def letters(self) -> pd.Series:
@@ -337,14 +285,14 @@ class PairwiseRankResults(ContrastResults):
         Series
             The letters of each group.
         """
-        if self._procedure.options.family.control is not None:
+        if self._options.family.control is not None:
             raise ValueError(
                 "Letters need all pairs to be compared, and this test has a control. Fit "
                 "again without control=."
             )
         order = np.argsort(self.group_table()["adjusted"].to_numpy(), kind="stable")
         letters = compact_letters(self._square(self.pvalue) > self.alpha, order)
-        return pd.Series(letters, index=self._procedure.design.groups.index, name="letters")
+        return pd.Series(letters, index=self._design.groups.index, name="letters")
 
     def group_table(self) -> pd.DataFrame:
         """
@@ -356,7 +304,13 @@ class PairwiseRankResults(ContrastResults):
             The size ``n``, the raw ``median``, and the ``adjusted`` location: the
             median of the aligned values, or for "ls" the adjusted mean.
         """
-        return diagnostics.group_table(self._procedure, self._y, self._alignment)
+        method, layout = self._analysis.method, self._analysis.method.layout
+        columns = {
+            "n": layout.sizes,
+            "median": layout.group_medians(self._design.response[layout.order]),
+            "adjusted": method.locations(self._analysis.aligned[layout.order]),
+        }
+        return pd.DataFrame(columns, index=self._design.groups.index, copy=True)
 
     def overall_test(self) -> ContrastResults:
         """
@@ -370,7 +324,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return diagnostics.overall_test(self._procedure, self._alignment)
+        return assumptions.overall_test(self._analysis.method, self._analysis.fit)
 
     def slopes_test(self) -> ContrastResults:
         """
@@ -385,7 +339,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return diagnostics.slopes_test(self._procedure, self._y)
+        return assumptions.slopes_test(self._analysis.method, self._analysis.fit)
 
     def plot_simultaneous(self, ax: "Axes | None" = None) -> "Figure":
         """
@@ -417,6 +371,6 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        has_letters = self._procedure.options.family.control is None
+        has_letters = self._options.family.control is None
         letters = self.letters().tolist() if has_letters else None
-        return plots.plot_aligned(self._procedure.design, self.aligned.to_numpy(), letters, ax)
+        return plots.plot_aligned(self._design, self.aligned.to_numpy(), letters, ax)

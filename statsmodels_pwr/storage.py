@@ -1,58 +1,107 @@
 """
 What a pickled model or result holds: its inputs and findings, as plain values.
 
-No private class is stored, so the code behind them is free to change. If a
-field changes, raise `FORMAT` and convert the older states in `checked`.
+The fields are named here, and no private class is stored, so the code behind them is
+free to change. To change a field, raise `FORMAT` and convert the older states.
 """
 
 from typing import Any
 
+from .design.geometry import Geometry
 from .design.spec import Blocks, Design, Factor, Nuisance
 from .inference.families import Family
-from .options import Options
+from .methods import METHODS
+from .methods.analysis import Analysis, Tests
+from .methods.base import Description, Estimates
+from .methods.options import Options
 
-FORMAT = 1
+FORMAT = 2
 
 State = dict[str, Any]
 
+_FIELDS: dict[type, str] = {
+    Design: "response response_name is_ordinal groups nuisance index n_dropped",
+    Factor: "name codes levels",
+    Blocks: "factor names position contrast",
+    Nuisance: "columns offsets names column_terms interactions group_slopes indicators "
+    "covariates covariate_offsets terms blocks factors averaged_over held_at empty_cell",
+    Options: "family direction scores align slopes adjust dist alpha n_resamples seed "
+    "may_keep_ties",
+    Family: "weights control",
+    Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description",
+    Tests: "statistic score_diff score_se scale df_denom distribution",
+    Description: "kind lines effects notes intervals_match_tests",
+    Estimates: "effect sd limits",
+}
+# The fields that hold a record, or a list of them.
+_RECORDS: dict[str, type] = {
+    "groups": Factor, "factor": Factor, "factors": Factor, "blocks": Blocks, "nuisance": Nuisance,
+    "family": Family, "tests": Tests, "description": Description,
+}  # fmt: skip
 
-def checked(state: State) -> State:
-    """Refuse a state that a later release wrote."""
+
+def _dump(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_dump(item) for item in value]
+    if type(value) not in _FIELDS:
+        return value
+    return {name: _dump(getattr(value, name)) for name in _FIELDS[type(value)].split()}
+
+
+def _load(kind: type | None, value: Any) -> Any:
+    if kind is None or value is None:
+        return value
+    if isinstance(value, list):
+        return [_load(kind, item) for item in value]
+    return kind(**{name: _load(_RECORDS.get(name), value[name]) for name in _FIELDS[kind].split()})
+
+
+def dump_design(design: Design) -> State:
+    """Turn a design into plain values."""
+    return {"format": FORMAT, "design": _dump(design)}
+
+
+def load_design(state: State) -> Design:
+    """Invert `dump_design`. A result's model is loaded first, so this check serves both."""
     if state["format"] > FORMAT:
         raise ValueError(
             f"This object was stored in format {state['format']}, and this release of "
             f"statsmodels-pwr reads up to format {FORMAT}. Upgrade the package."
         )
-    return state
+    return _load(Design, state["design"])
 
 
-def dump_design(design: Design) -> State:
-    """Turn a design into plain values."""
-    blocks = design.nuisance.blocks
-    nuisance = vars(design.nuisance) | {
-        "blocks": blocks and vars(blocks) | {"factor": vars(blocks.factor)},
-        "factors": [vars(factor) for factor in design.nuisance.factors],
+def dump_analysis(analysis: Analysis) -> State:
+    """Compute all that a summary shows, so that no later release mixes in its own figures."""
+    method = analysis.method
+    analysis.estimates(method.options.alpha)
+    return {
+        "format": FORMAT,
+        "method": method.name,
+        "options": _dump(method.options),
+        "found": _dump(analysis),
+        "estimates": {alpha: _dump(found) for alpha, found in analysis.known_estimates.items()},
     }
-    return vars(design) | {"groups": vars(design.groups), "nuisance": nuisance}
 
 
-def load_design(state: State) -> Design:
-    """Invert `dump_design`."""
-    stored, blocks = state["nuisance"], state["nuisance"]["blocks"]
-    parts = {
-        "blocks": blocks and Blocks(**blocks | {"factor": Factor(**blocks["factor"])}),
-        "factors": [Factor(**factor) for factor in stored["factors"]],
+def load_analysis(state: State, geometry: Geometry) -> Analysis:
+    """Invert `dump_analysis`."""
+    state = _from_format_1(state) if state["format"] == 1 else state
+    analysis = Analysis(METHODS[state["method"]](geometry, _load(Options, state["options"])))
+    for name, value in state["found"].items():
+        setattr(analysis, name, _load(_RECORDS.get(name), value))
+    for alpha, found in state["estimates"].items():
+        analysis.known_estimates[alpha] = _load(Estimates, found)
+    return analysis
+
+
+def _from_format_1(state: State) -> State:
+    """Format 1 lacks the statistics. A named method keeps its results, so they are recomputed."""
+    options, names = state["options"], ("effect", "sd", "limits")
+    family = _dump(Family.of_pairs(**options["family"]))
+    return {
+        "method": options["method"],
+        "options": options | {"family": family, "scores": state["scores"]},
+        "found": {name: value for name, value in state["found"].items() if name != "reject"},
+        "estimates": {a: dict(zip(names, e, strict=True)) for a, e in state["estimates"].items()},
     }
-    fields: State = {"groups": Factor(**state["groups"]), "nuisance": Nuisance(**stored | parts)}
-    return Design(**state | fields)
-
-
-def dump_options(options: Options) -> State:
-    """Turn options into plain values."""
-    return vars(options) | {"family": vars(options.family)}
-
-
-def load_options(state: State) -> Options:
-    """Invert `dump_options`."""
-    fields: State = {"family": Family(**state["family"])}
-    return Options(**state | fields)

@@ -25,7 +25,7 @@ def hat(x):
 
 
 def pair(e, g, x, i, j, phi=SCORES["wilcoxon"]):
-    """The paper's equations (x0iip), (Hiip), (Tiip), (sigma2phiiip) and (ciip)."""
+    """The paper's equations (6), (11) and (12), with the variance of section 2."""
     rows = np.concatenate([np.flatnonzero(g == i), np.flatnonzero(g == j)])
     ni, nj = (g == i).sum(), (g == j).sum()
     x0 = np.concatenate([np.full(ni, nj), np.full(nj, -ni)]) / (ni + nj)

@@ -2,12 +2,14 @@
 
 import pickle
 import pickletools
+from operator import attrgetter, methodcaller
 from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
+from statsmodels_pwr.methods.aligned import AlignedRanks
 
 from .helpers import BARLEY, assert_same
 
@@ -35,3 +37,15 @@ def test_no_private_class_is_stored(barley):
 def test_a_later_format_is_refused():
     with pytest.raises(ValueError, match="Upgrade the package"):
         PairwiseRank.__new__(PairwiseRank).__setstate__({"format": 99})
+
+
+def test_a_loaded_result_shows_what_was_found(barley, monkeypatch):
+    res = pairwise_rank_test(BARLEY, barley, method="art")
+    stored = pickle.dumps(res)
+    # As if a later release computed something else.
+    monkeypatch.delattr(AlignedRanks, "_align")
+    loaded = pickle.loads(stored)
+    assert str(loaded) == str(res)
+    assert loaded.critical_value == res.critical_value
+    for show in (attrgetter("aligned"), attrgetter("align_params"), methodcaller("letters")):
+        assert show(loaded).equals(show(res))

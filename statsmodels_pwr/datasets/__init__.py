@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from ..options import choice
+from .._arguments import choice
 
 __all__ = ["load"]
 

@@ -13,6 +13,7 @@ from .groups import choose_groups, code_group, cross
 from .nuisance import build_nuisance
 from .spec import Design
 from .table import Table
+from .terms import classify
 from .variables import read_response, read_variable
 
 
@@ -68,7 +69,7 @@ def build_design(
         response_name=expressions[0].name,
         is_ordinal=is_ordinal,
         groups=groups,
-        nuisance=build_nuisance(model, compared, groups),
+        nuisance=build_nuisance(classify(model, compared, groups)),
         index=index,
         n_dropped=int(chosen.sum() - keep.sum()),
     )

@@ -120,21 +120,11 @@ class _Resolver(ast.NodeTransformer):
         self.inputs: dict[str, Hashable] = {}
         self.functions: dict[str, Any] = {}
         self._table, self._env = table, env
-        self._bound: set[str] = set()
         self._in_option = False
         # Python normalizes identifiers: the micro sign is read as a Greek mu.
         names = [name for name in table.names if isinstance(name, str)]
         self._columns = {unicodedata.normalize("NFKC", name): name for name in names}
         self._columns.update({name: name for name in names})
-
-    def visit(self, node: ast.AST) -> Any:
-        if isinstance(node, ast.Lambda | ast.ListComp | ast.GeneratorExp):
-            for inner in ast.walk(node):
-                if isinstance(inner, ast.arg):
-                    self._bound.add(inner.arg)
-                elif isinstance(inner, ast.Name) and isinstance(inner.ctx, ast.Store):
-                    self._bound.add(inner.id)
-        return super().visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         if _calls(node, "Q") and len(node.args) == 1:
@@ -154,8 +144,6 @@ class _Resolver(ast.NodeTransformer):
         name, namespace = node.id, self._env.namespace
         if name in self._columns:
             self.inputs[name] = self._columns[name]
-        elif name in self._bound:
-            pass
         elif name in namespace:
             if not self._in_option and self._is_column(namespace[name]):
                 self.inputs[name] = name

@@ -1,7 +1,7 @@
 """What the later stages know of the user's data: copies, free of patsy objects."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ import pandas as pd
 from .._typing import Bools, Floats, Ints
 
 MAX_GROUPS = 100
+# The most numbers that one array may hold.
+MAX_VALUES = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,12 @@ class Factor:
     def index(self) -> pd.Index:
         """The levels as the index of a table."""
         return pd.Index(list(self.levels), name=self.name, tupleize_cols=False)
+
+    def by_level(self, values: np.ndarray) -> Floats:
+        """Take one of each level's `values`, along the last axis."""
+        taken = np.empty((*values.shape[:-1], len(self.levels)))
+        taken[..., self.codes] = values
+        return taken
 
     @property
     def labels(self) -> list[str]:
@@ -79,13 +87,13 @@ class Nuisance:
     covariates: Floats
     covariate_offsets: Floats
     # Each term as written, with how it was read, such as "linear" or "6 levels".
-    terms: dict[str, str] = field(default_factory=dict)
-    blocks: Blocks | None = None
-    factors: list[Factor] = field(default_factory=list)
+    terms: dict[str, str]
+    blocks: Blocks | None
+    factors: list[Factor]
     # What interacts with the group: factors, and covariates with their means.
-    averaged_over: list[str] = field(default_factory=list)
-    held_at: dict[str, Floats] = field(default_factory=dict)
-    empty_cell: str | None = None
+    averaged_over: list[str]
+    held_at: dict[str, Floats]
+    empty_cell: str | None
 
     @property
     def slope_names(self) -> list[str]:

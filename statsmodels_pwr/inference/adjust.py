@@ -9,8 +9,10 @@ from .._typing import Bools, Floats, Ints
 from ..ranks.pairs import Sums
 from ..ranks.ties import coarse
 from .curves import TINY
-from .families import Closure, Family, closure
+from .families import Closure, Family
 from .studentize import Studentizer
+
+BY_MAXIMUM = ("closed", "step-down", "single-step")
 
 
 class Steps(NamedTuple):
@@ -62,21 +64,15 @@ class Reference(Protocol):
 
 
 def adjusted_pvalues(
-    reference: Reference,
-    sums: Sums,
-    studentizer: Studentizer,
-    family: Family,
-    adjust: str,
-    alpha: float,
+    reference: Reference, steps: Steps, family: Family, adjust: str, alpha: float
 ) -> Floats:
     """Compute the adjusted p-values of one data set."""
     if adjust == "single-step":
         return reference.single_step()
     if adjust == "closed":
-        hypotheses = closure(family)
+        hypotheses = family.closure
         return (hypotheses.sets * reference.intersections(hypotheses)[:, None]).max(axis=0)
     if adjust == "step-down":
-        steps = Steps.of(sums, studentizer)
         return steps.adjusted(reference.steps(steps)[None])[0]
     return from_raw(reference.raw(), adjust, alpha)
 

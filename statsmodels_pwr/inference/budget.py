@@ -1,6 +1,6 @@
 """Refuse a permutation test that would take too long, before it starts."""
 
-from .families import Family, closure
+from .families import Family
 from .permutation import Scheme
 
 MAX_WORK = 2e10
@@ -10,26 +10,34 @@ _HUBER_PASSES = 200
 
 
 def check_budget(
-    scheme: Scheme, family: Family, adjust: str, *, is_shared: bool, refits_huber: bool
+    scheme: Scheme,
+    family: Family,
+    adjust: str,
+    *,
+    is_shared: bool = False,
+    refits_huber: bool = False,
 ) -> None:
     """Raise past the limits. If `is_shared`, hypotheses reuse their parts' permutations."""
-    layout, n_pairs = scheme.layout, len(family.pairs[0])
+    layout, n_pairs = scheme.layout, len(family)
     # Each pair alone is always tested, besides the sets of the adjustment.
     runs = 2.0 if is_shared else n_pairs + 1.0
     stored = n_pairs
     if adjust == "closed":
-        hypotheses = closure(family)
+        hypotheses = family.closure
         runs += len(hypotheses.parts) / 3 if is_shared else len(hypotheses.sets)
         stored = int(hypotheses.parts.sum())
     elif adjust == "step-down":
         runs += layout.n_groups if is_shared else n_pairs
-    passes = layout.n_groups + _HUBER_PASSES * refits_huber
+    passes = layout.n_groups + (_HUBER_PASSES if refits_huber else 0)
     room = min(MAX_WORK / (runs * layout.nobs * passes), MAX_STORED / stored)
     if scheme.n_resamples > room and scheme.size()[0] > room:
         cures = ["dist='t'"]
-        cures += [f"n_resamples={int(room)} or fewer"] * (room >= 99)
-        cures += ["adjust='step-down'"] * (adjust == "closed")
-        cures += ["align='reduced'"] * refits_huber
+        if room >= 99:
+            cures.append(f"n_resamples={int(room)} or fewer")
+        if adjust == "closed":
+            cures.append("adjust='step-down'")
+        if refits_huber:
+            cures.append("align='reduced'")
         raise ValueError(
             f"A {adjust} permutation test of {layout.n_groups} groups and {layout.nobs:,} rows "
             f"with n_resamples={scheme.n_resamples} is past the limit on time and memory. "

@@ -32,12 +32,12 @@ def marginal_sf(t: Floats, df: Floats | float, two_sided: bool) -> Floats:
         tail = special.ndtr(-t)
     else:
         tail = special.stdtr(np.where(is_normal, _LARGE_DF, df), -t)
-    return np.clip((1 + two_sided) * tail, TINY, 1)
+    return np.clip(2 * tail if two_sided else tail, TINY, 1)
 
 
 def marginal_isf(p: Floats | float, df: Floats, two_sided: bool) -> Floats:
     """Invert `marginal_sf`."""
-    tail = p / (1 + two_sided)
+    tail = p / 2 if two_sided else p
     finite = np.minimum(df, _LARGE_DF)
     return -np.where(np.isinf(df), special.ndtri(tail), special.stdtrit(finite, tail))
 
@@ -83,7 +83,7 @@ class Curves:
         x = np.clip(x, self._grid[0], self._grid[-1])
         piece = np.searchsorted(self._grid[1:-1], x, side="right")
         offset = x - self._grid[piece]
-        single = (1 + self._two_sided) * special.ndtr(-x)
+        single = marginal_sf(x, np.inf, self._two_sided)
         ratio = np.zeros(x.shape)
         for part in parts.T:
             rows = np.flatnonzero(part >= 0)

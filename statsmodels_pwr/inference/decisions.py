@@ -13,7 +13,7 @@ from ..ranks.pairs import Sums
 from .adjust import Steps, from_raw
 from .asymptotic import closure_sets, step_statistics
 from .curves import marginal_sf
-from .families import Family, closure
+from .families import Family
 from .maximum import Maximum
 from .studentize import FixedSets, Studentizer
 
@@ -44,8 +44,8 @@ class Decider:
         at = 1 / np.interp(nodes, [-1, 1], self._span)
         at = at if studentizer.uses_t else np.array([np.inf])
         if adjust == "closed":
-            self._sets = closure(family).sets
-            members, parts = closure_sets(maximum, closure(family))
+            self._sets = family.closure.sets
+            members, parts = closure_sets(maximum, family.closure)
             curves = maximum.curves(members)
             critical = np.array([curves.isf(alpha, np.full(len(parts), d), parts) for d in at])
         else:

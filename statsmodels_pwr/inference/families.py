@@ -1,31 +1,14 @@
-"""The pairs that are compared, and the sets of them that can be true together."""
+"""The contrasts that are tested, and the sets of them that can be true together."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Bools, Ints
-
-
-@dataclass(frozen=True)
-class Family:
-    """All pairs of groups, or each treatment against the group `control`."""
-
-    n_groups: int
-    control: int | None = None
-
-    @property
-    def pairs(self) -> tuple[Ints, Ints]:
-        """The first and the second group of each pair."""
-        groups = np.arange(self.n_groups)
-        if self.control is None:
-            first, second = np.nonzero(groups[:, None] < groups)
-            return first, second
-        return np.delete(groups, self.control), np.full(self.n_groups - 1, self.control)
+from .._typing import Bools, Floats, Ints
 
 
 class Closure(NamedTuple):
@@ -39,36 +22,65 @@ class Closure(NamedTuple):
     parts_of_set: Ints
 
 
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Contrasts of group means: a row of `weights` each."""
+
+    weights: Floats
+    control: int | None = None
+
+    @classmethod
+    def of_pairs(cls, n_groups: int, control: int | None = None) -> "Family":
+        """Make all pairs, or each treatment against `control`."""
+        pairs: Iterable[tuple[int, int]] = combinations(range(n_groups), 2)
+        if control is not None:
+            pairs = [(group, control) for group in range(n_groups) if group != control]
+        first, second = np.eye(n_groups)[np.transpose(list(pairs))]
+        return cls(first - second, control)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def n_groups(self) -> int:
+        """The number of means."""
+        return self.weights.shape[1]
+
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The first and the second group of each pair."""
+        return self.weights.argmax(axis=1), self.weights.argmin(axis=1)
+
+    @property
+    def is_all_pairs(self) -> bool:
+        """Whether each group is compared with every other."""
+        return self.control is None
+
+    @property
+    def closure(self) -> Closure:
+        """The intersection hypotheses. The first is the whole family."""
+        return _closure(self.n_groups, tuple(zip(*self.pairs, strict=True)))
+
+
 @lru_cache(maxsize=8)
-def closure(family: Family) -> Closure:
-    """List the intersection hypotheses. The first is that all groups are equal."""
-    groups = tuple(range(family.n_groups))
-    subsets = [
-        subset
-        for size in range(family.n_groups, 1, -1)
-        for subset in combinations(groups, size)
-        if family.control is None or family.control in subset
-    ]
-    inside = np.array([[group in subset for group in groups] for subset in subsets])
-    first, second = family.pairs
-    parts = inside[:, first] & inside[:, second]
-    if family.control is not None:
-        return Closure(parts, parts, np.arange(len(parts))[:, None])
-    number = {subset: k for k, subset in enumerate(subsets)}
-    width = family.n_groups // 2
-    lists = [[number[part] for part in partition] for partition in _partitions(groups)]
-    parts_of_set = np.array([row + [-1] * (width - len(row)) for row in lists if row])
+def _closure(n_groups: int, pairs: tuple[tuple[int, int], ...]) -> Closure:
+    # A part is a set of groups that its own pairs connect. Grow each by a neighbour.
+    subsets = grown = {frozenset(pair) for pair in pairs}
+    while grown:
+        grown = {s | {i, j} for s in grown for i, j in pairs if (i in s) != (j in s)}
+        subsets = subsets | grown
+    ordered = sorted(subsets, key=lambda subset: (-len(subset), sorted(subset)))
+    parts = np.array([[i in subset and j in subset for i, j in pairs] for subset in ordered])
+    lists = [row for row in _disjoint(list(enumerate(ordered))) if row]
+    parts_of_set = np.array([row + [-1] * (n_groups // 2 - len(row)) for row in lists])
+    parts_of_set = parts_of_set[:, : max(map(len, lists))]
     sets = (parts[parts_of_set] & (parts_of_set >= 0)[:, :, None]).any(axis=1)
     return Closure(sets, parts, parts_of_set)
 
 
-def _partitions(groups: tuple[int, ...]) -> Iterator[list[tuple[int, ...]]]:
-    """Yield each partition without its parts of one group."""
-    if len(groups) < 2:
-        yield []
-        return
-    head, rest = groups[0], groups[1:]
-    for size in range(len(rest), -1, -1):
-        for mates in combinations(rest, size):
-            for others in _partitions(tuple(group for group in rest if group not in mates)):
-                yield [(head, *mates), *others] if mates else others
+def _disjoint(parts: list[tuple[int, frozenset[int]]]) -> Iterator[list[int]]:
+    """Yield each choice of numbered parts that share no group, the fullest first."""
+    for k, (number, part) in enumerate(parts):
+        for others in _disjoint([other for other in parts[k + 1 :] if part.isdisjoint(other[1])]):
+            yield [number, *others]
+    yield []

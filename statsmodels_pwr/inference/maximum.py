@@ -33,7 +33,7 @@ class Maximum:
     @cached_property
     def _is_range(self) -> bool:
         """Whether the statistics are the differences of equally precise means."""
-        if not self.two_sided or self._family.control is not None:
+        if not self.two_sided or not self._family.is_all_pairs:
             return False
         dense = self._loadings[:, : self._family.n_groups].toarray()
         rows = np.arange(len(dense))
@@ -42,7 +42,7 @@ class Maximum:
 
     @cached_property
     def _factor(self) -> Floats | None:
-        if self._family.control is None:
+        if len(self._family) >= self._family.n_groups:
             return None
         return one_factor((self._loadings @ self._loadings.T).toarray())
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._typing import Bools, Floats, Ints
-from ..ranks.layout import Layout
+from ..design.layout import Layout
 from ..ranks.pairs import PairModel, Sums
 from ..ranks.scores import Scores
 from ..ranks.ties import coarse
@@ -114,7 +114,8 @@ class Permutation:
     def critical_value(self, alpha: float) -> Floats:
         """Give the value that a statistic must exceed; infinite if none can be rejected."""
         maxima, is_exact = self._whole
-        allowed = math.floor(alpha * (len(maxima) + (not is_exact)) + TOLERANCE) - (not is_exact)
+        observed = 0 if is_exact else 1
+        allowed = math.floor(alpha * (len(maxima) + observed) + TOLERANCE) - observed
         critical = maxima[-1 - allowed] if allowed >= 0 else np.inf
         return np.full(len(self._first), critical + TOLERANCE * (1 + abs(critical)))
 

@@ -91,7 +91,7 @@ class TailSample:
         uniform = special.ndtr(normals[:2].astype(float))
         # Order and sign the rows by their content, so that group names cannot matter.
         key = loadings @ np.sqrt(np.arange(2.0, dimension + 2))
-        sign = np.sign(key) + (key == 0) if two_sided else np.ones(count)
+        sign = np.where(key < 0, -1.0, 1.0) if two_sided else np.ones(count)
         forced = np.argsort((key * sign).round(9))[(uniform[0] * count).astype(np.intp)]
         operator, draws = _operator(loadings, _TAIL_DRAWS), np.arange(_TAIL_DRAWS)
         slope = operator((loadings[forced].toarray().T * sign[forced]).astype(np.float32)).copy()

@@ -9,6 +9,8 @@ from .._typing import Bools, Floats, Ints
 from ..ranks.pairs import Sums
 from .curves import marginal_sf
 
+Scale = Literal["pooled", "own", "null"]
+
 
 class Sets(Protocol):
     """Sets of pairs. Both methods map (batch, pairs) to (batch, sets)."""
@@ -74,7 +76,7 @@ class Studentizer:
     variance stands in. That keeps the statistic finite.
     """
 
-    scale: Literal["pooled", "own", "null"]
+    scale: Scale
     # +1 or -1 for the direction of a one-sided test, 0 for both.
     direction: int
     uses_t: bool

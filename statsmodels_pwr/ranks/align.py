@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._typing import Bools, Floats
-from .layout import EPS, Layout
-from .linear import LinearModel
+from ..design.layout import EPS, Layout
+from ..design.linear import LinearModel
 from .ties import snap
 
 HUBER = 1.345
@@ -50,23 +50,22 @@ def align_fixed(layout: Layout, y: Floats, slopes: Floats, blocks: Floats) -> Al
     return _subtract(layout, y, _median(y), slopes, blocks - blocks.mean(), np.zeros((len(y), 1)))
 
 
-class BlockModel(NamedTuple):
-    """The model of the blocks alone, and which nuisance columns it has."""
-
-    model: LinearModel
-    columns: Bools
-
-
 def align_fitted(
-    model: LinearModel, y: Floats, *, robust: bool, averaged: BlockModel | None = None
+    model: LinearModel,
+    y: Floats,
+    *,
+    robust: bool,
+    averaged: tuple[LinearModel, Bools] | None = None,
 ) -> Alignment:
     """
     Align with the slopes of a least-squares or Huber fit.
 
-    The `averaged` effects are then refitted by least squares. In a small block,
+    `averaged` is a model and its columns, to refit by least squares. In a small block,
     Huber's weights depend on the fitted group effects, whose noise so passes into
     the ranks and inflates the error rate. A block mean has no such feedback.
     """
+    if not model.layout.has_nuisance:
+        return align_fixed(model.layout, y, np.zeros((1, 0)), np.zeros((1, 1)))
     centre = _median(y)
     centred = y - centre
     params = model.fit(centred)
@@ -78,11 +77,12 @@ def align_fitted(
     blocks = blocks - blocks.mean(axis=1, keepdims=True)
     if averaged is not None:
         resid = centred - model.predict(params)
-        extra = averaged.model.coefficients(averaged.model.fit(resid))
-        slopes[:, averaged.columns] += extra.slopes
+        own, columns = averaged
+        extra = own.coefficients(own.fit(resid))
+        slopes[:, columns] += extra.slopes
         # The median, so that one wild block does not move all the others.
         blocks += extra.blocks - _median(extra.blocks)
-        if averaged.columns.any():
+        if columns.any():
             error += 32 * EPS * np.abs(resid).mean(axis=1, keepdims=True)
     return _subtract(model.layout, y, centre, slopes, blocks, error)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Bools, Floats
-from .layout import Layout
+from ..design.layout import Layout
 from .pairs import Sums
 from .scores import Scores
 from .ties import coarse, rank_spans
@@ -25,6 +25,13 @@ _SLIGHT_EVIDENCE = 25
 _SMOOTHED = 7
 
 
+class TieBias(NamedTuple):
+    """For each batch row: the pairs that its slopes bias, and whether the slopes are slight."""
+
+    biased: Bools
+    is_slight: Bools
+
+
 def tie_bias(
     y: Floats,
     slopes: Floats,
@@ -32,8 +39,8 @@ def tie_bias(
     scores: Scores,
     sums: Callable[[Floats], Sums],
     n_pairs: int,
-) -> tuple[Bools, Bools]:
-    """For each batch row, flag the pairs that `slopes` bias, and whether the slopes are slight."""
+) -> TieBias:
+    """Judge the alignment of `y` by `slopes`."""
     biased, is_slight = np.zeros((len(y), n_pairs), dtype=bool), np.zeros(len(y), dtype=bool)
     if slopes.any() and (rows := _has_ties(y, layout)).any():
         fitted = coarse(np.broadcast_to(slopes, (len(y), len(layout.x)))[rows] @ layout.x)
@@ -42,7 +49,7 @@ def tie_bias(
         matters = (ties.chance >= _HEAVY_TIES) & (ties.displacement < _SMOOTHED)
         bias = (matters * ties.chance)[:, None] * np.abs(sums(fitted).s)
         biased[rows] = bias > _HARMFUL_BIAS * scores.of(np.arange(float(layout.nobs))[None]).std()
-    return biased, is_slight
+    return TieBias(biased, is_slight)
 
 
 class _Ties(NamedTuple):

@@ -1,5 +1,5 @@
 """
-The statistics of pairwise ranking: equations (Tiip) and (sigma2phiiip) of the paper.
+The statistics of pairwise ranking: equation (11) and the variances in section 2 of the paper.
 
 No pair keeps rows of its own. A pair's regression is done in a few orthonormal
 coordinates: for each block the contrast of its two cells, then for each group
@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Bools, Floats, Ints
-from .layout import EPS, Layout
+from ..design.layout import EPS, Layout
 from .scores import Scores
 from .ties import rank_spans
 

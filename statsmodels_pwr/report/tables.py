@@ -47,10 +47,8 @@ def _width(text: str) -> int:
     """Count terminal columns: two for a wide character, none for an accent."""
     if text.isascii():
         return len(text)
-    return sum(
-        (unicodedata.east_asian_width(char) in "WF") + (not unicodedata.combining(char))
-        for char in text
-    )
+    shown = [char for char in text if not unicodedata.combining(char)]
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in shown)
 
 
 def _wrap(text: str, width: int) -> list[str]:
@@ -67,7 +65,7 @@ def halves(name: str, width: int) -> list[str]:
     return re.split(" (?=- )", name, maxsplit=1) if _width(name) > width else [name]
 
 
-class Table(SimpleTable):
+class TextTable(SimpleTable):
     """Rows of text: a label, then cells. Without `headers`, one cell of prose."""
 
     def __init__(
@@ -80,7 +78,7 @@ class Table(SimpleTable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Copy and pickle from the text, not from the cells."""
-        return Table, (self._body, self._head[0][1:] if self._head else None, self.title)
+        return TextTable, (self._body, self._head[0][1:] if self._head else None, self.title)
 
     def as_text(self, **fmt_dict: Any) -> str:
         """Render as text."""
@@ -154,6 +152,8 @@ class Table(SimpleTable):
         return "\n".join([r"\begin{center}", *table, r"\end{center}"] if center else table)
 
 
+# Summaries of format 1 were pickled under this name.
+Table = TextTable
 # Jupyter would typeset whatever stands between two dollar signs.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
 
@@ -161,7 +161,7 @@ _NO_MATH = "tex2jax_ignore mathjax_ignore"
 class Report(Summary):
     """A statsmodels summary of `tables`, followed by `notes`."""
 
-    def __init__(self, tables: list[Table], notes: list[str]) -> None:
+    def __init__(self, tables: list[TextTable], notes: list[str]) -> None:
         super().__init__()
         self.tables, self.extra_txt = tables, "\n".join(notes)
 

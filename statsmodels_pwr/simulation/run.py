@@ -8,11 +8,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from .._arguments import choice, count, level, seed_from
 from .._typing import Ints
 from ..design.columns import check_group_count
 from ..design.spec import MAX_GROUPS
 from ..inference.permutation import batch_size
-from ..options import METHODS, check_names, choice, count, level, seed_from
+from ..methods import METHODS
+from ..model import check_names
 from ..report import plots
 from .study import Study, numbers, sampler
 from .trial import MEASURES, Trial

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arguments import choice, count
 from .._typing import Floats, Ints
 from ..design.arrays import design_from_arrays
-from ..geometry import Geometry
-from ..options import choice, count
+from ..design.geometry import Geometry
 
 Sampler = Callable[[np.random.Generator, tuple[int, int]], Any]
 

@@ -7,10 +7,8 @@ import numpy as np
 
 from .._typing import Bools, Floats
 from ..inference.decisions import Decider
-from ..options import resolve
-from ..procedure import Procedure
-from ..ranks.align import Alignment
-from ..ranks.pairs import Sums
+from ..methods.base import Method
+from ..model import prepare
 from .study import Study
 
 MEASURES = ("fwer", "minimal_power", "proportional_power")
@@ -27,63 +25,36 @@ class Trial:
         alphas: list[float],
     ) -> None:
         self._study, self._alphas = study, alphas
-        geometry = study.geometry
-        self._procedures = [
-            Procedure(geometry, resolve(geometry, **given), given.get("scores", "wilcoxon"))
-            for given in procedures
-        ]
-        self._deciders = [[_decider(p, alpha) for alpha in alphas] for p in self._procedures]
+        self._methods = [prepare(study.geometry, given) for given in procedures]
+        self._deciders = [[_decider(method, alpha) for alpha in alphas] for method in self._methods]
         self._is_false = [
-            p.studentizer.orient(means[p.model.first] - means[p.model.second]) > 0
-            for p in self._procedures
+            m.studentizer.orient(m.options.family.weights @ means) > 0 for m in self._methods
         ]
 
     def run(self, seed: np.random.SeedSequence, replicates: int) -> Floats:
         """Sum each measure and its square over a batch: (2, procedures, levels, measures)."""
         y = self._study.draw(np.random.default_rng(seed), replicates)
-        totals = np.empty((2, len(self._procedures), len(self._alphas), len(MEASURES)))
-        alignments: dict[object, Alignment] = {}
-        for k, procedure in enumerate(self._procedures):
-            options = procedure.options
-            key = k if options.may_keep_ties or options.slopes is not None else options.align
-            if key not in alignments:
-                alignments[key] = procedure.align(y)
-            aligned = alignments[key]
-            sums = procedure.sums(aligned.values, aligned.tolerance)
-            for level, (alpha, decider) in enumerate(
-                zip(self._alphas, self._deciders[k], strict=True)
-            ):
-                rejected = (
-                    decider(sums) if decider else _one_by_one(procedure, y, aligned, sums, alpha)
-                )
+        totals = np.empty((2, len(self._methods), len(self._alphas), len(MEASURES)))
+        for k, method in enumerate(self._methods):
+            fit = method.fit(y)
+            for level, decider in enumerate(self._deciders[k]):
+                alpha = self._alphas[level]
+                rejected = decider(fit.sums) if decider else _one_by_one(method, y, alpha)
                 outcomes = _outcomes(rejected, self._is_false[k])
                 totals[:, k, level] = outcomes.sum(axis=1), (outcomes**2).sum(axis=1)
         return totals
 
 
-def _decider(procedure: Procedure, alpha: float) -> Decider | None:
-    options = procedure.options
-    if options.dist == "permutation":
+def _decider(method: Method, alpha: float) -> Decider | None:
+    family, adjust = method.options.family, method.options.adjust
+    if method.options.dist == "permutation":
         return None
-    return Decider(
-        procedure.maximum,
-        procedure.studentizer,
-        options.family,
-        procedure.model.df,
-        options.adjust,
-        alpha,
-    )
+    return Decider(method.maximum, method.studentizer, family, method.model.df, adjust, alpha)
 
 
-def _one_by_one(
-    procedure: Procedure, y: Floats, aligned: Alignment, sums: Sums, alpha: float
-) -> Bools:
-    rejected = []
-    for k in range(len(y)):
-        one = sums.part(slice(k, k + 1))
-        reference = procedure.reference(aligned.values[k], one, y[k])
-        rejected.append(procedure.pvalues(reference, one, alpha) <= alpha)
-    return np.array(rejected)
+def _one_by_one(method: Method, y: Floats, alpha: float) -> Bools:
+    fits = (method.fit(row[None]) for row in y)
+    return np.array([method.pvalues(method.null(fit), fit.sums, alpha) for fit in fits]) <= alpha
 
 
 def _outcomes(rejected: Bools, is_false: Bools) -> Floats:

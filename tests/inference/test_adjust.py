@@ -7,7 +7,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
-from statsmodels_pwr.inference.families import Family, closure
+from statsmodels_pwr.inference.families import Family
 
 from .. import reference
 from ..helpers import METHODS, ignore_cautions, random_frame, stacked
@@ -98,7 +98,7 @@ def test_balanced_closure_is_a_product_of_ranges():
 
 
 def test_number_of_hypotheses():
-    hypotheses = closure(Family(8))
+    hypotheses = Family.of_pairs(8).closure
     # The Bell number less one, and the subsets of two or more.
     assert len(np.unique(hypotheses.sets, axis=0)) == len(hypotheses.sets) == 4139
     assert len(hypotheses.parts) == 247

@@ -15,7 +15,7 @@ from ..reference import MonteCarlo
 
 
 def one_way(sizes, control=None, two_sided=True):
-    family = Family(len(sizes), control)
+    family = Family.of_pairs(len(sizes), control)
     (i, j), variance = family.pairs, 1 / np.asarray(sizes, dtype=float)
     sides = np.sqrt(np.append(variance[i], variance[j]) / np.tile(variance[i] + variance[j], 2))
     return Maximum(pair_loadings(i, j, sides[:, None], len(sizes)), family, two_sided)
@@ -87,7 +87,7 @@ def test_sampling_meets_its_accuracy(sizes, control, two_sided):
 
 @pytest.mark.parametrize("df", [3, 25])
 def test_tiny_pvalues_of_independent_statistics(df):
-    estimate = sampled(Maximum(sparse.eye(6, 8, format="csr"), Family(4), True))
+    estimate = sampled(Maximum(sparse.eye(6, 8, format="csr"), Family.of_pairs(4), True))
     for single in (1e-4, 1e-8, 1e-13):
         t = stats.t.isf(single / 2, df)
 
@@ -100,7 +100,7 @@ def test_tiny_pvalues_of_independent_statistics(df):
 
 
 def test_small_sets_of_a_large_family():
-    family = Family(15)
+    family = Family.of_pairs(15)
     members = np.array([family.pairs[1] < size for size in (3, 5, 9, 15)])
     curves = sampled(one_way([5] * 15)).curves(members)
     for t in (1.0, 2.0, 3.0, 4.0, 6.0):

@@ -1,30 +1,28 @@
-"""The tests and the table that go around the comparisons."""
+"""F tests of the groups as a whole, and of the model's assumptions."""
 
 import numpy as np
-import pandas as pd
 from statsmodels.stats.contrast import ContrastResults
 
-from ._typing import Floats
-from .procedure import Procedure
-from .ranks.align import Alignment, align_fitted
-from .ranks.linear import LinearModel
+from .._typing import Floats
+from ..design.linear import LinearModel
+from ..design.spec import MAX_VALUES
+from ..methods.base import Fit, Method
+from ..ranks.align import align_fitted
 
-_MAX_CELLS = 250_000_000
 
-
-def overall_test(procedure: Procedure, alignment: Alignment) -> ContrastResults:
+def overall_test(method: Method, fit: Fit) -> ContrastResults:
     """Test that all groups are equal."""
-    geometry = procedure.geometry
-    return _f_test(procedure, alignment.values, geometry.reduced, geometry.full)
+    geometry = method.geometry
+    return _f_test(method, fit.alignment.values, geometry.reduced, geometry.full)
 
 
-def slopes_test(procedure: Procedure, y: Floats) -> ContrastResults:
+def slopes_test(method: Method, fit: Fit) -> ContrastResults:
     """Test that each covariate has the same slope in all groups."""
-    layout, nuisance = procedure.layout, procedure.design.nuisance
+    layout, nuisance = method.layout, method.design.nuisance
     covariates = nuisance.covariates[:, layout.order]
     if not len(covariates):
         raise ValueError("The model has no numeric covariate, so it has no slopes to compare.")
-    if covariates.size * layout.n_groups > _MAX_CELLS:
+    if covariates.size * layout.n_groups > MAX_VALUES:
         raise ValueError("A slope for each group needs too much memory. Test a subset of the rows.")
     shared = ~nuisance.group_slopes
     common = np.concatenate([layout.x[shared], covariates])
@@ -41,18 +39,16 @@ def slopes_test(procedure: Procedure, y: Floats) -> ContrastResults:
             "There are too few distinct rows in the groups to fit a slope for each. Use "
             "fewer covariates."
         )
-    aligned = align_fitted(parallel, y[None], robust=procedure.options.method != "ls")
+    aligned = align_fitted(parallel, fit.y, robust=method.scores is not None)
     # Left in, differences between the groups would use up the range of the ranks.
-    residuals = aligned.without(_locations(procedure, aligned.values[0]), layout)
-    return _f_test(procedure, residuals, parallel, separate)
+    residuals = aligned.without(method.locations(aligned.values[0]), layout)
+    return _f_test(method, residuals, parallel, separate)
 
 
 def _f_test(
-    procedure: Procedure, values: Floats, null: LinearModel, full: LinearModel
+    method: Method, values: Floats, null: LinearModel, full: LinearModel
 ) -> ContrastResults:
-    scores = (
-        values - values.mean() if procedure.options.method == "ls" else procedure.scores.of(values)
-    )
+    scores = values - values.mean() if method.scores is None else method.scores.of(values)
     (null_ss,), (full_ss,) = null.residual_ss(scores), full.residual_ss(scores)
     df_num, noise = null.df_resid - full.df_resid, 1e-24 * float((scores**2).sum())
     # As for the pairs, a perfect fit falls back on the variance under the null.
@@ -61,19 +57,3 @@ def _f_test(
     result = ContrastResults(F=float(f), df_num=df_num, df_denom=full.df_resid)
     result.pvalue = max(float(result.pvalue), float(np.finfo(float).tiny))
     return result
-
-
-def _locations(procedure: Procedure, values: Floats) -> Floats:
-    layout = procedure.layout
-    if procedure.options.method == "ls":
-        return layout.group_means(values)
-    return layout.group_medians(values)
-
-
-def group_table(procedure: Procedure, y: Floats, alignment: Alignment) -> pd.DataFrame:
-    """Tabulate each group's size, raw median and adjusted location."""
-    layout, groups = procedure.layout, procedure.design.groups
-    aligned = (alignment.values + alignment.centre)[0]
-    adjusted = _locations(procedure, aligned)
-    columns = {"n": layout.sizes, "median": layout.group_medians(y), "adjusted": adjusted}
-    return pd.DataFrame(columns, index=groups.index, copy=True)

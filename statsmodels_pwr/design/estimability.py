@@ -4,20 +4,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ._messages import listing
-from ._typing import Floats
-from .design.spec import Design
-from .ranks.layout import Layout
-from .ranks.linear import LinearModel
-from .ranks.pairs import PairModel
-
-_MAX_CELLS = 200_000_000
+from .._messages import listing
+from .._typing import Floats
+from .layout import Layout
+from .linear import LinearModel
+from .spec import MAX_VALUES, Design
 
 
 def check_cells(design: Design) -> None:
     """Refuse more combinations of pairs and blocks than memory can hold."""
     blocks, g = design.nuisance.blocks, len(design.groups.levels)
-    if blocks is not None and g * g * len(blocks.factor.levels) > _MAX_CELLS:
+    if blocks is not None and g * g * len(blocks.factor.levels) > MAX_VALUES:
         raise ValueError(
             f"{blocks.factor.name!r} has {len(blocks.factor.levels):,} levels, too many "
             f"for {g} groups. Check that it is not an ID, or use coarser blocks."
@@ -43,10 +40,11 @@ def check_connected(design: Design, layout: Layout) -> None:
 
 
 def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> None:
-    """Refuse nuisance columns that, together, tell the groups apart."""
+    """Refuse nuisance columns that, together, tell the groups apart or fit every row."""
     nuisance, group = design.nuisance, design.groups.name
-    lost = np.setdiff1d(reduced.kept, full.kept)
     if len(full.kept) >= len(reduced.kept):
+        if full.df_resid < 1:
+            raise _no_residual(design)
         return
     if nuisance.empty_cell is not None:
         raise ValueError(
@@ -54,7 +52,7 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
             "cannot be averaged over it. Drop the interaction, or compare the filled "
             "cells by passing a list of the factors as group=."
         )
-    term = nuisance.column_terms[lost[0]]
+    term = nuisance.column_terms[np.setdiff1d(reduced.kept, full.kept)[0]]
     if full.df_resid < 1:
         raise _no_residual(design)
     raise ValueError(
@@ -62,12 +60,6 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
         "or nested in them, alone or with other terms. Their effects cannot be told "
         f"apart, so drop {term} from the model."
     )
-
-
-def check_residual(design: Design, df_resid: int) -> None:
-    """Refuse a model that fits every row."""
-    if df_resid < 1:
-        raise _no_residual(design)
 
 
 def _no_residual(design: Design) -> ValueError:
@@ -78,15 +70,6 @@ def _no_residual(design: Design) -> ValueError:
     )
 
 
-def check_response(design: Design, method: str) -> None:
-    """Refuse means of categories."""
-    if design.is_ordinal and method == "ls":
-        raise ValueError(
-            f"The response {design.response_name!r} holds ordered categories, which have no "
-            "means. Use a rank method, or convert it to numbers."
-        )
-
-
 def check_aligned(design: Design, aligned: Floats) -> None:
     """Refuse a response of which alignment leaves nothing."""
     if aligned.min() == aligned.max():
@@ -95,18 +78,3 @@ def check_aligned(design: Design, aligned: Floats) -> None:
             f"{', '.join(design.nuisance.terms)} is taken out, so the groups cannot differ. "
             "Check that no term repeats the response."
         )
-
-
-def pair_problem(design: Design, model: PairModel) -> str | None:
-    """Describe the first pair that cannot be analysed on its own rows, if there is one."""
-    bad = np.flatnonzero(~model.estimable | (model.df < 1))
-    if not len(bad):
-        return None
-    p, labels, blocks = bad[0], design.groups.labels, design.nuisance.blocks
-    if blocks is not None and not model.shares_block[p]:
-        cause = f"shares no level of {blocks.factor.name!r}"
-    elif model.estimable[p] or model.df[p] < 0:
-        cause = "has no residual degrees of freedom"
-    else:
-        cause = f"cannot be told apart from {', '.join(design.nuisance.terms)}"
-    return f"The pair {labels[model.first[p]]} - {labels[model.second[p]]} {cause}"

@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .._typing import Ints
 from . import estimability
-from ._typing import Ints
-from .design.columns import is_two_valued
-from .design.spec import Design
-from .ranks.align import BlockModel
-from .ranks.layout import Layout
-from .ranks.linear import LinearModel
+from .columns import is_two_valued
+from .layout import Layout
+from .linear import LinearModel
+from .spec import Design
 
 # Where robust block effects were found to inflate the error rate; see the method page.
 _MANY_BLOCKS, _SMALL_BLOCK, _TINY_GROUP = 5, 20, 7
@@ -28,20 +27,19 @@ class Geometry:
         self.reduced = LinearModel(self.layout, with_groups=False)
         self.full = LinearModel(self.layout, with_groups=True)
         estimability.check_separable(design, self.reduced, self.full)
-        estimability.check_residual(design, self.full.df_resid)
 
     @cached_property
-    def blocks(self) -> BlockModel:
+    def blocks(self) -> LinearModel:
         """The model of the nuisance factors alone."""
         layout, columns = self.layout, self.design.nuisance.indicators
         own = layout.with_columns(layout.x[columns], layout.offsets[columns])
-        return BlockModel(LinearModel(own, with_groups=False), columns)
+        return LinearModel(own, with_groups=False)
 
     @property
     def has_small_blocks(self) -> bool:
         """Whether there are many block effects, each estimated from few rows."""
         rows = self.layout.nobs
-        effects = rows - self.blocks.model.df_resid
+        effects = rows - self.blocks.df_resid
         is_small = effects >= _MANY_BLOCKS and rows < _SMALL_BLOCK * effects
         return is_small and rows >= _TINY_GROUP * self.layout.n_groups
 

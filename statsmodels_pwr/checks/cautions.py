@@ -1,14 +1,19 @@
 """Warn where a fitted test is known not to hold its error rate."""
 
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from ._messages import listing, warn
-from ._typing import Floats
-from .inference.curves import marginal_sf
-from .inference.studentize import null_variance
-from .procedure import Procedure
-from .ranks.align import Alignment
-from .ranks.pairs import Sums
+from .._messages import listing
+from ..inference.curves import marginal_sf
+from ..inference.studentize import null_variance
+
+if TYPE_CHECKING:
+    from ..methods.aligned import AlignedRanks
+    from ..methods.base import Fit, Method
 
 SMALLEST_GROUP = 5
 _ROWS_PER_EFFECT = 10
@@ -18,40 +23,36 @@ _SPREAD_RATIO = 1.5
 _CLEAR = 0.01
 
 
-def review(procedure: Procedure, y: Floats, alignment: Alignment, sums: Sums) -> None:
-    """Give each warning that applies to one data set."""
-    if procedure.options.dist != "permutation":
-        _small_groups(procedure)
-        _perfect_fits(procedure, sums)
-        _robust_small_blocks(procedure)
-    _shrunk_scale(procedure, sums)
-    _thin_interactions(procedure)
-    _broken_ties(procedure, y, alignment)
-    _unequal_spreads(procedure, alignment.values[0])
-
-
-def _small_groups(procedure: Procedure) -> None:
-    levels, sizes = procedure.design.groups.levels, procedure.layout.sizes
+def small_groups(method: Method, fit: Fit) -> Iterator[str]:
+    """Name the groups that are too small for the t distribution."""
+    levels, sizes = method.design.groups.levels, method.layout.sizes
     small = [levels[k] for k in np.flatnonzero(sizes < SMALLEST_GROUP)]
-    if small and procedure.options.method != "ls":
-        warn(
-            f"{procedure.design.groups.name!r} has fewer than {SMALLEST_GROUP} rows for "
+    if small and method.options.dist != "permutation":
+        yield (
+            f"{method.design.groups.name!r} has fewer than {SMALLEST_GROUP} rows for "
             f"{listing(small)}, too few for the large-sample approximation, and the "
             "p-values may be too small. Use dist='permutation'."
         )
 
 
-def _robust_small_blocks(procedure: Procedure) -> None:
-    if procedure.options.align == "robust" and procedure.geometry.has_small_blocks:
-        warn(
+def robust_small_blocks(method: Method, fit: Fit) -> Iterator[str]:
+    """Say where Huber's block effects feed back into the ranks."""
+    options = method.options
+    if (
+        options.align == "robust"
+        and options.dist != "permutation"
+        and method.geometry.has_small_blocks
+    ):
+        yield (
             "With many small blocks, align='robust' gives p-values that are too small. "
             "Use align='hybrid', or dist='permutation'."
         )
 
 
-def _thin_interactions(procedure: Procedure) -> None:
-    layout, nuisance, options = procedure.layout, procedure.design.nuisance, procedure.options
-    if options.method == "ls" or options.align == "given" or not nuisance.interactions.any():
+def thin_interactions(method: Method, fit: Fit) -> Iterator[str]:
+    """Say where the groups' own cells or slopes have too few rows."""
+    layout, nuisance, options = method.layout, method.design.nuisance, method.options
+    if options.align == "given" or not nuisance.interactions.any():
         return
     # Under treatment coding, the last group has all the columns that any one has.
     own = layout.x[nuisance.interactions, layout.slices[-1]]
@@ -59,33 +60,35 @@ def _thin_interactions(procedure: Procedure) -> None:
     effects = 1 + np.linalg.matrix_rank(own / np.where(length > 0, length, 1)[:, None])
     if layout.nobs < _ROWS_PER_EFFECT * effects * layout.n_groups:
         partners = " and ".join([*nuisance.averaged_over, *nuisance.held_at])
-        warn(
-            f"{procedure.design.groups.name!r} interacts with {partners}, and there are fewer "
+        yield (
+            f"{method.design.groups.name!r} interacts with {partners}, and there are fewer "
             f"than {_ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or "
             "outliers, rank p-values are then too small. Drop the interaction, compare the "
             "cells by passing a list as group=, or use method='ls'."
         )
 
 
-def _broken_ties(procedure: Procedure, y: Floats, alignment: Alignment) -> None:
-    (biased,), (is_slight,) = procedure.tie_bias(y[None], alignment)
+def broken_ties(method: AlignedRanks, fit: Fit) -> Iterator[str]:
+    """Name the pairs that aligning biases."""
+    (biased,), (is_slight,) = fit.ties or method.tie_bias(fit.y, fit.alignment)
     if biased.any():
-        names = np.array(procedure.pair_names)[biased].tolist()
+        names = np.array(method.names)[biased].tolist()
         cure = "Pass align=0, which keeps the ties and still adjusts the scores."
         if not is_slight:
             cure = "Make the covariate less skewed, as np.log can, or fit a discrete model."
-        warn(
-            f"{procedure.design.response_name!r} has many ties, and aligning breaks them in a way "
+        yield (
+            f"{method.design.response_name!r} has many ties, and aligning breaks them in a way "
             f"that favours one group of {listing(names, 5)}. Those p-values may be far too "
             f"small. {cure}"
         )
 
 
-def _perfect_fits(procedure: Procedure, sums: Sums) -> None:
-    perfect = np.flatnonzero((sums.rss[0] == 0) & (sums.s[0] != 0))
-    if len(perfect) and procedure.studentizer.scale != "null":
-        names = procedure.pair_names
-        warn(
+def perfect_fits(method: Method, fit: Fit) -> Iterator[str]:
+    """Name the pairs that have no residual variance."""
+    perfect = np.flatnonzero((fit.sums.rss[0] == 0) & (fit.sums.s[0] != 0))
+    if len(perfect) and method.scale != "null" and method.options.dist != "permutation":
+        names = method.names
+        yield (
             f"The fit is perfect for {listing((names[p] for p in perfect), 5)}, as can happen "
             "with small blocks or few distinct responses. With no residual variance, the "
             "variance under the null stands in. Use dist='permutation' for a p-value that "
@@ -93,26 +96,26 @@ def _perfect_fits(procedure: Procedure, sums: Sums) -> None:
         )
 
 
-def _shrunk_scale(procedure: Procedure, sums: Sums) -> None:
-    options = procedure.options
-    if options.method != "pwr_w" or options.adjust != "single-step" or len(sums.df) == 1:
+def shrunk_scale(method: Method, fit: Fit) -> Iterator[str]:
+    """Say when separated pairs have shrunk a pooled scale."""
+    sums = fit.sums
+    if method.options.adjust != "single-step" or len(sums.df) == 1:
         return
     unshrunk = float((sums.df * null_variance(sums)).sum())
-    (statistic,), _, (df,) = procedure.studentizer.whole(sums)
+    (statistic,), _, (df,) = method.studentizer.whole(sums)
     is_separated = len(df) * marginal_sf(np.abs(statistic), df, two_sided=True).min() < _CLEAR
     if is_separated and sums.rss.sum() < _SHRUNK_VARIANCE * unshrunk:
-        warn(
-            f"Well-separated pairs, such as {procedure.pair_names[np.abs(statistic).argmax()]}, "
+        yield (
+            f"Well-separated pairs, such as {method.names[np.abs(statistic).argmax()]}, "
             f"have shrunk the pooled variance to {sums.rss.sum() / unshrunk:.0%} of its null "
             "value, so the single-step p-values of the other pairs may be too small. Leave out "
             "adjust= to get the default (adjust='closed', or 'step-down' for many groups)."
         )
 
 
-def _unequal_spreads(procedure: Procedure, values: Floats) -> None:
+def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
     """Compare each group with the clearly larger ones, by Brown and Forsythe's test."""
-    layout = procedure.layout
-    sizes = layout.sizes
+    layout, values, sizes = method.layout, fit.alignment.values[0], method.layout.sizes
     smaller = np.flatnonzero((_SIZE_RATIO * sizes <= sizes.max()) & (sizes > 2))
     if not len(smaller):
         return
@@ -127,11 +130,16 @@ def _unequal_spreads(procedure: Procedure, values: Floats) -> None:
             continue
         t = (means[0] - means[1]) / np.sqrt(variance * (1 / n).sum())
         if len(smaller) * marginal_sf(t, n.sum() - 2, two_sided=False) < _CLEAR:
-            warn(
-                f"Group {procedure.design.groups.levels[k]!r} is both smaller ({n[0]} rows) and "
+            yield (
+                f"Group {method.design.groups.levels[k]!r} is both smaller ({n[0]} rows) and "
                 f"more spread out than the larger groups (mean distance from the median "
                 f"{means[0]:.3g} against {means[1]:.3g}). The tests assume equal spreads, so its "
                 "p-values may be too small. Transform the response, for example by np.log, or "
                 "use a test for unequal spreads, such as Brunner and Munzel's."
             )
             return
+
+
+OF_ALIGNED_RANKS: tuple[Callable[..., Iterator[str]], ...] = (
+    small_groups, perfect_fits, robust_small_blocks, thin_interactions, broken_ties, unequal_spreads
+)  # fmt: skip

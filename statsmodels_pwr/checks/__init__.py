@@ -1,0 +1,1 @@
+"""Warnings, and the tests of assumptions."""

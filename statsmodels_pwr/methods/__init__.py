@@ -1,0 +1,10 @@
+"""The methods, each one class behind `base.Method`. Nothing else asks which one runs."""
+
+from .art import RankTransform
+from .base import Method
+from .least_squares import LeastSquares
+from .pairwise import Pairwise, Pooled, SteelDwass
+
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Pooled, Pairwise, SteelDwass, RankTransform, LeastSquares)
+}

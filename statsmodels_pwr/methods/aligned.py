@@ -1,0 +1,149 @@
+"""What the paper's methods share: align the response, then rank it."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from .._typing import Floats
+from ..checks import cautions
+from ..design.geometry import Geometry
+from ..inference.adjust import Reference
+from ..inference.budget import check_budget
+from ..ranks.align import Alignment, align_fitted, align_fixed
+from ..ranks.discrete import TieBias, tie_bias
+from ..ranks.pairs import PairModel, Sums
+from ..ranks.scores import Scores
+from .base import Description, Fit, Method
+from .options import Options
+
+_MANY_TO_PERMUTE = 5
+_ALIGNMENTS = {
+    "robust": "robust (Huber fit with the groups in the model)",
+    "hybrid": "hybrid (robust slopes; means for blocks)",
+    "ols": "ols (least squares with the groups in the model)",
+    "reduced": "reduced (least squares without the groups)",
+    "given": "slopes given by the user",
+}
+_SCORES = {"wilcoxon": "Wilcoxon", "normal": "normal (van der Waerden)", "savage": "Savage"}
+
+
+class AlignedRanks(Method):
+    """A test on the scores of aligned values."""
+
+    default_align: ClassVar[str] = "reduced"
+    scores: Scores
+    cautions = cautions.OF_ALIGNED_RANKS
+
+    def __init__(self, geometry: Geometry, options: Options) -> None:
+        sizes = np.unique(geometry.layout.sizes).tolist()
+        samples = [geometry.layout.nobs, *(a + b for a in sizes for b in sizes)]
+        self.scores = Scores(options.scores, samples)
+        super().__init__(geometry, replace(options, scores=self.scores.definition))
+        if self.options.dist == "permutation":
+            check_budget(
+                self.scheme,
+                options.family,
+                self.options.adjust,
+                is_shared=self.statistics is self.scores and not self._realigns,
+                refits_huber=self._is_robust and self._realigns,
+            )
+
+    def complete(self, options: Options) -> Options:
+        """Choose the alignment."""
+        if options.align or self.default_align != "robust":
+            return super().complete(replace(options, align=options.align or self.default_align))
+        geometry, layout = self.geometry, self.layout
+        # Block means survive a permutation; Huber's fit, repeated for each, would take minutes.
+        is_slow = options.dist == "permutation" and layout.n_groups >= _MANY_TO_PERMUTE
+        is_slow = is_slow and geometry.strata[1] and geometry.is_proportional
+        is_hybrid = layout.has_nuisance and (geometry.has_small_blocks or is_slow)
+        align = "hybrid" if is_hybrid else "robust"
+        return super().complete(replace(options, align=align, may_keep_ties=True))
+
+    @abstractmethod
+    def sums(self, values: Floats) -> Sums:
+        """Rank aligned values, and regress their scores."""
+
+    @property
+    def statistics(self) -> Callable[[Floats], Sums] | Scores:
+        """What a permutation test computes from rearranged aligned values."""
+        return self.sums
+
+    @cached_property
+    def pair_model(self) -> PairModel:
+        """The regression of each pair on its own rows."""
+        return PairModel(self.layout, *self.options.family.pairs)
+
+    @property
+    def pair_problem(self) -> str | None:
+        """The first pair that cannot be analysed on its own rows, if there is one."""
+        model, nuisance = self.pair_model, self.design.nuisance
+        for p in np.flatnonzero(~model.estimable | (model.df < 1)):
+            if nuisance.blocks is not None and not model.shares_block[p]:
+                cause = f"shares no level of {nuisance.blocks.factor.name!r}"
+            elif model.estimable[p] or model.df[p] < 0:
+                cause = "has no residual degrees of freedom"
+            else:
+                cause = f"cannot be told apart from {', '.join(nuisance.terms)}"
+            return f"The pair {self.names[p]} {cause}"
+        return None
+
+    def fit(self, y: Floats) -> Fit:
+        """Align, unless that would bias a response with many ties; then rank."""
+        alignment, ties, layout = self._align(y), None, self.layout
+        if self.options.may_keep_ties:
+            ties = self.tie_bias(y, alignment)
+            rows = ties.biased.any(axis=1) & ties.is_slight
+            if rows.any():
+                zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
+                for part, kept in zip(alignment, align_fixed(layout, y[rows], *zeros), strict=True):
+                    part[rows] = kept
+                ties.biased[rows] = False
+        return Fit(y, alignment, self.sums(alignment.values), ties)
+
+    def tie_bias(self, y: Floats, alignment: Alignment) -> TieBias:
+        """Flag the pairs that aligning biases by breaking ties."""
+        slopes = np.where(self.design.nuisance.indicators, 0.0, alignment.slopes)
+        return tie_bias(y, slopes, self.layout, self.scores, self.sums, len(self.model.df))
+
+    def null(self, fit: Fit) -> Reference:
+        """Permute the aligned values or, where exactness needs it, the response."""
+        if self.options.dist == "permutation" and self._realigns:
+            return self.reference(fit.y[0], fit.sums, lambda y: self.fit(y).sums)
+        return self.reference(fit.alignment.values[0], fit.sums, self.statistics)
+
+    def describe(self, fit: Fit) -> Description:
+        """Name the scores and the alignment."""
+        alignment, name = _ALIGNMENTS[self.options.align], self.scores.name
+        is_aligned = fit.alignment.slopes.any() or fit.alignment.blocks.any()
+        if self.options.may_keep_ties and not is_aligned:
+            alignment = "none, to keep the response's ties; the scores are adjusted"
+        lines = self.lines(fit, _SCORES.get(name, name), alignment)
+        return Description("Rank", lines, "shifts", [], False)
+
+    def _align(self, y: Floats) -> Alignment:
+        options, geometry, nuisance = self.options, self.geometry, self.design.nuisance
+        if options.slopes is not None:
+            slopes, blocks = nuisance.split_slopes(options.slopes)
+            return align_fixed(self.layout, y, slopes[None], blocks[None])
+        model = geometry.reduced if options.align == "reduced" else geometry.full
+        averaged = (geometry.blocks, nuisance.indicators) if options.align == "hybrid" else None
+        return align_fitted(model, y, robust=self._is_robust, averaged=averaged)
+
+    @property
+    def _is_robust(self) -> bool:
+        return self.options.align in ("robust", "hybrid")
+
+    @cached_property
+    def _realigns(self) -> bool:
+        """Whether permuting within blocks changes the fitted block effects."""
+        if not (self.geometry.strata[1] and self.layout.has_nuisance):
+            return False
+        if self.options.align in ("ols", "hybrid"):
+            # With groups in proportion, block means do not depend on the group effects.
+            return not self.geometry.is_proportional
+        return self.options.align == "robust"

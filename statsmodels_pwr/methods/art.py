@@ -1,0 +1,38 @@
+"""The aligned rank transform."""
+
+from collections.abc import Callable
+from functools import partial
+
+from .._typing import Floats
+from ..ranks.contrasts import ContrastModel
+from ..ranks.pairs import Sums
+from .aligned import AlignedRanks
+from .base import Description, Estimates, Fit
+from .least_squares import fit_means, mean_effects
+from .shifts import Shifts, pooled_threshold
+
+
+class RankTransform(AlignedRanks):
+    """The analysis of covariance of scores, ranked over all groups."""
+
+    name, summary = "art", "aligned rank transform"
+    model: ContrastModel
+
+    def sums(self, values: Floats) -> Sums:
+        """Rank all groups together."""
+        return self.model.sums(self.scores.of(values))
+
+    def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
+        """Give shifts or, where a pair cannot be ranked alone, differences of means."""
+        if self.pair_problem:
+            return partial(mean_effects, self, fit_means(self.model, fit.y), self.sums)
+        return Shifts(self, fit.alignment, pooled_threshold)
+
+    def describe(self, fit: Fit) -> Description:
+        """Add where the effects come from."""
+        described = super().describe(fit)
+        if self.pair_problem:
+            note = "Effects and intervals are by least squares: a pair cannot be ranked alone here."
+            return described._replace(effects="differences of adjusted means", notes=[note])
+        note = "Effects and intervals rank each pair alone; the tests rank all groups."
+        return described._replace(notes=[note])

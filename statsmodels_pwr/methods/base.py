@@ -1,0 +1,168 @@
+"""What every method is, and what all share: from sums of contrasts to p-values."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .._typing import Floats
+from ..design.geometry import Geometry
+from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues
+from ..inference.asymptotic import Asymptotic
+from ..inference.maximum import Maximum
+from ..inference.permutation import Permutation, Scheme
+from ..inference.studentize import Scale, Studentizer
+from ..ranks.align import Alignment
+from ..ranks.contrasts import ContrastModel
+from ..ranks.discrete import TieBias
+from ..ranks.pairs import PairModel, Sums, pair_loadings
+from ..ranks.scores import Scores
+from .options import Options
+
+
+class Fit(NamedTuple):
+    """What a method makes of a batch of responses."""
+
+    y: Floats
+    alignment: Alignment
+    sums: Sums
+    ties: TieBias | None = None
+
+
+class Estimates(NamedTuple):
+    """One row for each contrast."""
+
+    effect: Floats
+    sd: Floats
+    limits: Floats
+
+
+class Description(NamedTuple):
+    """A method's part of the summary."""
+
+    kind: str
+    lines: dict[str, str]
+    effects: str
+    notes: list[str]
+    intervals_match_tests: bool
+
+
+class Method(ABC):
+    """One test on one design, ready for any batch of responses in layout order."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    scale: ClassVar[Scale] = "own"
+    # Whether the tests share one scale and its degrees of freedom.
+    has_one_scale: bool = True
+    # The scores of the tests of assumptions; None for the values themselves.
+    scores: Scores | None
+    # Each gives the warnings of one kind, from the method and its fit of one data set.
+    cautions: ClassVar[tuple[Callable[..., Iterable[str]], ...]]
+
+    def __init__(self, geometry: Geometry, options: Options) -> None:
+        self.geometry, self.design, self.layout = geometry, geometry.design, geometry.layout
+        self.options = self.complete(options)
+        self.studentizer = Studentizer(self.scale, options.direction, self.uses_t)
+
+    def complete(self, options: Options) -> Options:
+        """Fill in the defaults, and refuse or ignore what the method does not take."""
+        return replace(options, adjust=options.adjust or "single-step", dist=options.dist or "t")
+
+    @abstractmethod
+    def fit(self, y: Floats) -> Fit:
+        """Align the responses, and compute the contrasts' sums."""
+
+    @abstractmethod
+    def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
+        """Give one data set's effects and two-sided limits, as a function of the level."""
+
+    @abstractmethod
+    def describe(self, fit: Fit) -> Description:
+        """Say what was done to one data set."""
+
+    @cached_property
+    def model(self) -> PairModel | ContrastModel:
+        """The regression that gives the contrasts."""
+        return ContrastModel(self.geometry.full, self.options.family.weights)
+
+    @property
+    def uses_t(self) -> bool:
+        """Whether the degrees of freedom count."""
+        return self.options.dist != "normal"
+
+    @property
+    def names(self) -> list[str]:
+        """The comparisons, as "first - second"."""
+        labels, pairs = self.design.groups.labels, self.options.family.pairs
+        return [f"{labels[i]} - {labels[j]}" for i, j in zip(*pairs, strict=True)]
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        """The large-sample distribution of the most extreme statistic."""
+        family = self.options.family
+        if self.options.dist == "range":
+            equal = np.full((2 * len(family), 1), math.sqrt(0.5))
+            return Maximum(pair_loadings(*family.pairs, equal, family.n_groups), family, True)
+        return Maximum(self.model.loadings(), family, self.options.direction == 0)
+
+    @property
+    def scheme(self) -> Scheme:
+        """How a permutation test rearranges the rows."""
+        options = self.options
+        return Scheme(self.layout, *self.geometry.strata, options.n_resamples, options.seed)
+
+    def reference(
+        self, values: Floats, sums: Sums, statistics: Callable[[Floats], Sums] | Scores
+    ) -> Reference:
+        """Give the null distribution of `sums`, which are the `statistics` of `values`."""
+        if self.options.dist != "permutation":
+            return Asymptotic(self.maximum, self.studentizer, sums)
+        family = self.options.family
+        return Permutation(self.scheme, family, self.studentizer, values, sums, statistics)
+
+    @abstractmethod
+    def null(self, fit: Fit) -> Reference:
+        """Give the null distribution of one data set's tests."""
+
+    def pvalues(self, reference: Reference, sums: Sums, alpha: float) -> Floats:
+        """Compute one data set's adjusted p-values."""
+        steps = Steps.of(sums, self.studentizer)
+        return adjusted_pvalues(reference, steps, self.options.family, self.options.adjust, alpha)
+
+    def locations(self, values: Floats) -> Floats:
+        """Give the centre of each group."""
+        return self.layout.group_medians(values)
+
+    def lines(self, fit: Fit, scores: str, alignment: str) -> dict[str, str]:
+        """Fill in the lines of the summary that every method has."""
+        return {
+            "Method": f"{self.name} ({self.summary})",
+            "Scores": scores,
+            "Alignment": alignment if self.design.nuisance.terms else "none",
+            "Adjustment": self.options.adjust,
+            "Distribution": self._distribution(fit.sums),
+        }
+
+    def _distribution(self, sums: Sums) -> str:
+        options = self.options
+        if options.dist == "permutation":
+            count, is_all = self.scheme.size()
+            where = " within blocks" if self.scheme.strata.any() else ""
+            text = f"all {count:,} arrangements" if is_all else f"{count:,} random arrangements"
+            if not self.scheme.is_exact:
+                return f"permutation of residuals{where} (approximate), {text}"
+            return f"permutation{where} ({'exact' if is_all else 'Monte Carlo'}), {text}"
+        if options.adjust in BY_MAXIMUM and len(options.family) > 1:
+            name, df = f"multivariate {options.dist}", self.studentizer.whole(sums)[2]
+        else:
+            name, df = options.dist, self.studentizer.alone(sums)[1]
+        name = "studentized range" if options.dist == "range" else name
+        if not self.uses_t:
+            return name
+        low, high = (f"{value:.1f}".removesuffix(".0") for value in (df.min(), df.max()))
+        return f"{name}, df = {low}" + ("" if low == high else f" to {high}")

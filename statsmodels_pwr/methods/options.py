@@ -1,0 +1,152 @@
+"""Check the options of a test. The method fills in those that were left out."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.multitest import multipletests
+
+from .._arguments import choice, count, level, seed_from
+from .._messages import listing, unknown
+from .._typing import Floats
+from ..design.spec import Design, Factor
+from ..inference.adjust import BY_MAXIMUM
+from ..inference.families import Family
+from ..ranks.scores import NAMED, Kind
+
+MAX_CLOSED_GROUPS = 8
+
+_DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1, "larger": 1, "smaller": -1}
+_FROM_RAW = (
+    "bonferroni", "sidak", "holm", "holm-sidak", "simes-hochberg", "hommel",
+    "fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "fdr_gbs",
+)  # fmt: skip
+_ELSEWHERE = {
+    "tukey": "For Tukey's test, pass method='ls'; its rank version is the default.",
+    "dunnett": "To compare with a control, pass control=; add method='ls' for Dunnett's test.",
+    "none": "The unadjusted p-values are always there, as pvalue_raw.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """A test. An empty name asks for the method's default."""
+
+    family: Family
+    direction: int
+    scores: Kind
+    # A name, or "given" with the numbers in `slopes`.
+    align: str
+    slopes: Floats | None
+    adjust: str
+    dist: str
+    alpha: float
+    n_resamples: int
+    seed: int
+    # Whether to leave a response unaligned if breaking its ties would bias the test.
+    may_keep_ties: bool = False
+
+    @property
+    def allows_range(self) -> bool:
+        """Whether the studentized range can stand for the largest statistic."""
+        return self.direction == 0 and self.family.is_all_pairs
+
+
+def read_options(design: Design, given: Mapping[str, Any]) -> Options:
+    """Check the arguments of `PairwiseRank.fit` against a design."""
+    scores, align, dist, slopes = given["scores"], given["align"], given["dist"], None
+    if not callable(scores):
+        choice("scores", scores, NAMED)
+    if isinstance(align, str):
+        choice("align", align, ("robust", "hybrid", "ols", "reduced"))
+    elif align is not None:
+        align, slopes = "given", _slopes(align, design.nuisance.slope_names)
+    if dist is not None:
+        choice("dist", dist, ("t", "normal", "range", "permutation"))
+    family = Family.of_pairs(len(design.groups.levels), _control(given["control"], design.groups))
+    options = Options(
+        family=family,
+        direction=_DIRECTIONS[choice("alternative", given["alternative"], _DIRECTIONS)],
+        scores=scores,
+        align=align or "",
+        slopes=slopes,
+        adjust=_adjust(given["adjust"], family.n_groups),
+        dist=dist or "",
+        alpha=level(given["alpha"]),
+        n_resamples=count("n_resamples", given["n_resamples"]),
+        seed=seed_from(given["rng"]),
+    )
+    if dist == "range" and not options.allows_range:
+        raise ValueError("dist='range' is for two-sided tests of all pairs. Use 't' or 'normal'.")
+    return options
+
+
+def _control(control: Any, groups: Factor) -> int | None:
+    if control is None:
+        return None
+    key = tuple(control) if isinstance(control, list) else control
+    if isinstance(key, np.floating):
+        # As the column's own narrow floats were widened.
+        key = float(str(key))
+    if not isinstance(key, Hashable):
+        raise TypeError(f"Expected control as one level of {groups.name!r}, got {control!r}.")
+    positions: dict[Hashable, int] = {value: k for k, value in enumerate(groups.levels)}
+    if isinstance(groups.levels[0], tuple):
+        positions |= {label: k for k, label in enumerate(groups.labels)}
+    if key not in positions:
+        raise unknown("control", control, groups.levels)
+    return positions[key]
+
+
+def _adjust(adjust: Any, n_groups: int) -> str:
+    if adjust is None:
+        return ""
+    if isinstance(adjust, str) and adjust.lower() in _ELSEWHERE:
+        raise ValueError(f"Unknown adjust {adjust!r}. {_ELSEWHERE[adjust.lower()]}")
+    if not _is_alias(adjust):
+        choice("adjust", adjust, BY_MAXIMUM + _FROM_RAW)
+    if adjust == "closed" and n_groups > MAX_CLOSED_GROUPS:
+        raise ValueError(
+            f"adjust='closed' handles at most {MAX_CLOSED_GROUPS} groups, and there are "
+            f"{n_groups}. Use adjust='step-down'."
+        )
+    return str(adjust)
+
+
+def _is_alias(adjust: Any) -> bool:
+    """Whether multipletests knows a name that we do not list."""
+    if not isinstance(adjust, str) or adjust in BY_MAXIMUM + _FROM_RAW:
+        return False
+    try:
+        multipletests([0.25, 0.5], method=adjust)
+    except ValueError:
+        return False
+    return True
+
+
+def _slopes(given: Any, names: list[str]) -> Floats:
+    if isinstance(given, Real) and not isinstance(given, bool) and given == 0:
+        return np.zeros(len(names))
+    if isinstance(given, pd.Series) and isinstance(given.index, pd.RangeIndex):
+        given = given.to_numpy()
+    if isinstance(given, Mapping | pd.Series):
+        by_name, known = dict(given), set(names)
+        for name in by_name:
+            if name not in known:
+                raise unknown("slope", name, names)
+        absent = [name for name in names if name not in by_name]
+        if absent:
+            raise ValueError(f"align lacks a slope for {listing(absent)}.")
+        given = [by_name[name] for name in names]
+    try:
+        slopes = np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise TypeError(f"Expected align as a name or as slopes, got {given!r}.") from None
+    if isinstance(given, bool) or slopes.shape != (len(names),) or not np.isfinite(slopes).all():
+        raise ValueError(
+            f"Expected align as {len(names)} finite slopes, for [{listing(names)}], got {given!r}."
+        )
+    return slopes

@@ -1,0 +1,80 @@
+"""Effects as shifts of one group against another, with limits that invert the test."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._typing import Floats
+from ..inference.curves import marginal_isf
+from ..ranks.align import Alignment
+from ..ranks.pairs import Sums
+from ..ranks.shifts import ShiftSearch, SortedGroup
+from ..ranks.ties import rank_spans
+from .aligned import AlignedRanks
+from .base import Estimates
+
+# A standard error comes from the 95% interval or, if that is unbounded, the 68% one.
+_SD_LEVELS = np.array([0.05, 0.32])
+# Ties a row, below which they cannot move a limit and are not worth a second ranking.
+_STRAY_TIES = 1e-3
+
+
+class Shifts:
+    """
+    The effects of one data set.
+
+    `threshold` gives each pair's largest ``s`` that a critical value does not reject.
+    """
+
+    def __init__(
+        self, method: AlignedRanks, alignment: Alignment, threshold: Callable[..., Floats]
+    ) -> None:
+        self._method, self._values, self._threshold = method, alignment.values[0], threshold
+        # The scale must not depend on how far apart the groups are.
+        layout = method.layout
+        centred = alignment.without(layout.group_medians(self._values), layout)
+        _, below, through = rank_spans(centred)
+        if through is not None and (through - below - 1).mean() > _STRAY_TIES:
+            # Groups tie with each other only at isolated shifts, so break those ties, both ways.
+            centred = below * float(2 * layout.n_groups) + np.array([[1], [-1]]) * layout.groups
+        sums = method.pair_model.sums(centred, method.scores)
+        total = (sums.rss + sums.s**2).mean(axis=0, keepdims=True)
+        self._level = Sums(np.zeros_like(total), total, sums.df)
+        own = self._level if method.model is method.pair_model else method.sums(centred[:1])
+        self._reference = method.reference(centred[0], own, method.statistics)
+
+    def __call__(self, alpha: float) -> Estimates:
+        """Compute effects with limits at level `alpha`."""
+        method, model = self._method, self._method.pair_model
+        groups = [SortedGroup(self._values[rows]) for rows in method.layout.slices]
+        joint = self._threshold(self._reference.critical_value(alpha), self._level)
+        quantiles = marginal_isf(_SD_LEVELS, model.df[:, None], two_sided=True)
+        alone = _inverted(quantiles, self._level.rss.T, model.df[:, None])
+        effect, sd, limits = np.empty(len(joint)), np.empty(len(joint)), np.empty((len(joint), 2))
+        for p, (i, j) in enumerate(zip(model.first, model.second, strict=True)):
+            weights = model.weights(p, 0), model.weights(p, 1)
+            search = ShiftSearch((groups[i], groups[j]), weights, method.scores)
+            effect[p], limits[p] = search.estimate, search.interval(joint[p])
+            for quantile, threshold in zip(quantiles[p], alone[p], strict=True):
+                low, high = search.interval(threshold)
+                sd[p] = (high - low) / (2 * quantile)
+                if np.isfinite(sd[p]):
+                    break
+        return Estimates(effect, sd, limits)
+
+
+def own_threshold(critical: Floats, level: Sums) -> Floats:
+    """Invert a test on each pair's own scale."""
+    return _inverted(critical, level.rss[0], level.df)
+
+
+def pooled_threshold(critical: Floats, level: Sums) -> Floats:
+    """Invert a test on the pooled scale."""
+    return _inverted(critical, level.rss.sum(), level.df.sum())
+
+
+def _inverted(critical: Floats, total: Floats, df: Floats) -> Floats:
+    """Solve ``s = critical * sqrt((total - s^2) / df)``: what s gains, the residuals lose."""
+    is_finite = np.isfinite(critical)
+    finite = np.where(is_finite, critical, 0.0)
+    return np.where(is_finite, finite * np.sqrt(total / (df + finite**2)), np.inf)
