@@ -36,6 +36,13 @@ def listing(values: Iterable[object], most: int = 12) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
+def rows_named(names: Iterable[object], flags: Iterable[object], most: int = 6) -> str:
+    """Name the flagged rows of a table, cut short if there are many."""
+    items = [str(name) for name, flag in zip(names, flags, strict=True) if flag]
+    shown = ", ".join(items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
 def unknown(what: str, value: object, choices: Iterable[object]) -> ValueError:
     """Make the error for a misspelt name: the nearest choice, then all of them."""
     options = list(choices)

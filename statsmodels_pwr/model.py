@@ -13,6 +13,7 @@ from .design.geometry import Geometry
 from .design.spec import Design
 from .methods import METHODS, Method
 from .methods.analysis import Analysis
+from .methods.choice import choose
 from .methods.options import read_options
 from .results import PairwiseRankResults
 
@@ -46,8 +47,8 @@ class PairwiseRank:
     >>> from statsmodels_pwr import PairwiseRank, datasets
     >>> data = datasets.load("quade")
     >>> model = PairwiseRank(data["y"], data["group"], data[["x1", "x2"]])
-    >>> model.fit().statistic.round(3)
-    array([-0.592, -2.732, -1.314])
+    >>> model.fit().effect.round(1)
+    array([-15.9, -42.6, -26.7])
     """
 
     def __init__(self, endog: Any, groups: Any, exog: Any = None, missing: str = "drop") -> None:
@@ -121,10 +122,10 @@ class PairwiseRank:
 
     def fit(
         self,
-        method: str = "pwr_w",
+        method: str | None = None,
         control: Hashable | None = None,
         alternative: str = "two-sided",
-        scores: str | Callable[..., Any] = "wilcoxon",
+        scores: str | Callable[..., Any] | None = None,
         align: Any = None,
         adjust: str | None = None,
         dist: str | None = None,
@@ -141,17 +142,20 @@ class PairwiseRank:
 
         Parameters
         ----------
-        method : {"pwr_w", "pwr", "sdcf", "art", "ls"}
-            Pairwise ranking with a pooled scale, or with each pair's own;
-            Steel-Dwass-Critchlow-Fligner; the aligned rank transform; or least
-            squares.
+        method : {"pwr_w", "joint", "pwr", "sdcf", "art", "ls"}, optional
+            Pairwise ranking with a pooled scale; one rank fit of all rows; pairwise
+            ranking with each pair's own scale; Steel-Dwass-Critchlow-Fligner; the
+            aligned rank transform; or least squares. The default is "pwr_w" where
+            the design gives it the power, or the call names `align`, `scores`,
+            `dist` or ``adjust="single-step"``; otherwise it is "joint".
         control : hashable, optional
             A level with which each other one is compared. The default is all pairs.
         alternative : {"two-sided", "greater", "less"}
             The sign of first group minus second, or of treatment minus control.
             "larger" and "smaller" are accepted too.
-        scores : {"wilcoxon", "normal", "sign", "savage"} or callable
-            The rank scores. A function must be non-decreasing on (0, 1).
+        scores : {"wilcoxon", "normal", "sign", "savage"} or callable, optional
+            The rank scores, by default Wilcoxon's. A function must be non-decreasing
+            on (0, 1).
         align : {"robust", "hybrid", "ols", "reduced"} or array_like or dict, optional
             How the nuisance slopes are estimated, or the slopes themselves, by
             the names or in the order of `exog_names`; 0 aligns nothing. The default is "robust"
@@ -168,7 +172,7 @@ class PairwiseRank:
         dist : {"t", "normal", "range", "permutation"}, optional
             The reference distribution. The default is "t", except for "sdcf":
             "range" for two-sided tests of all pairs without nuisance terms, else
-            "normal".
+            "normal". "joint" has no permutation test.
         alpha : float
             The familywise level of the decisions and the intervals.
         n_resamples : int
@@ -206,8 +210,10 @@ def check_names(options: Iterable[str], others: Iterable[str] = ()) -> None:
 def prepare(geometry: Geometry, options: Mapping[str, Any]) -> Method:
     """Set up the method that some arguments of `PairwiseRank.fit` ask for."""
     given = _DEFAULTS | dict(options)
-    method = METHODS[choice("method", given["method"], METHODS)]
-    return method(geometry, read_options(geometry.design, given))
+    name, checked = given["method"], read_options(geometry.design, given)
+    if name is not None:
+        return METHODS[choice("method", name, METHODS)](geometry, checked)
+    return choose(geometry, checked, names_ranks=bool(checked.align or given["scores"]))
 
 
 def pairwise_rank_test(

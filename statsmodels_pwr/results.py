@@ -17,7 +17,8 @@ from .checks import assumptions
 from .methods.analysis import Analysis
 from .report import plots
 from .report.letters import compact_letters
-from .report.summary import Record, build_summary
+from .report.record import Record
+from .report.summary import build_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +49,8 @@ class PairwiseRankResults(ContrastResults):
         The adjusted p-values.
     reject : ndarray
         Whether each adjusted p-value is at most `alpha`.
+    method : str
+        The name of the method that ran.
     alpha : float
         The level that the model was fitted with.
     score_diff, score_se : ndarray
@@ -77,6 +80,7 @@ class PairwiseRankResults(ContrastResults):
         method, tests = analysis.method, analysis.tests
         self._design, self._options = method.design, method.options
         self.alpha: float = method.options.alpha
+        self.method: str = method.name
         self.nobs: int = method.layout.nobs
         self.pvalue: Floats = analysis.pvalue
         self.reject: Bools = self.pvalue <= self.alpha
@@ -114,9 +118,9 @@ class PairwiseRankResults(ContrastResults):
         """
         The differences in the response's units.
 
-        For a rank method, each is the shift of the first group's aligned values
-        at which the pair's statistic changes sign. For "ls" it is the difference
-        of adjusted means.
+        For the paper's rank methods, each is the shift of the first group's aligned values
+        at which the pair's statistic changes sign. For "joint" and "ls" it is the
+        difference of adjusted means.
         """
         return self._analysis.estimates(self.alpha).effect.copy()
 
@@ -125,7 +129,7 @@ class PairwiseRankResults(ContrastResults):
         """
         The standard errors of `effect`.
 
-        For a rank method, each is the length of the pair's unadjusted 95%
+        For the paper's rank methods, each is the length of the pair's unadjusted 95%
         interval (or 68%, if that is unbounded) over twice its t quantile. So
         ``effect / sd`` is not `statistic`.
         """
@@ -317,14 +321,15 @@ class PairwiseRankResults(ContrastResults):
         Test that all groups are equal.
 
         This is the ANCOVA F test on the scores of the aligned values, ranked over
-        all groups. For "ls" it is the F test on the response.
+        all groups. For "ls" it is the F test on the response, and for "joint" that
+        of its fit.
 
         Returns
         -------
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return assumptions.overall_test(self._analysis.method, self._analysis.fit)
+        return self._analysis.method.overall_test(self._analysis.fit)
 
     def slopes_test(self) -> ContrastResults:
         """

@@ -30,7 +30,7 @@ _FIELDS: dict[type, str] = {
     Family: "weights control",
     Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description",
     Tests: "statistic score_diff score_se scale df_denom distribution",
-    Description: "kind lines effects notes intervals_match_tests",
+    Description: "kind lines effects notes agreeing",
     Estimates: "effect sd limits",
 }
 # The fields that hold a record, or a list of them.

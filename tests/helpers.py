@@ -14,6 +14,8 @@ PULMONARY = "reactivity ~ C(lung_function)"
 QUADE = "y ~ C(group) + x1 + x2"
 # Written by the R script beside it.
 PEERS = json.loads((Path(__file__).parent / "r" / "peers.json").read_text())
+OATS = "grain ~ C(variety):C(nitrogen) + C(block)"
+ORCHARD = "decrease ~ C(treatment) + C(row) + C(column)"
 METHODS = ["pwr_w", "pwr", "sdcf", "art", "ls"]
 
 # For tests whose random or extreme data may well be doubtful.

@@ -101,3 +101,20 @@ class MonteCarlo:
         below = stats.chi2.cdf(df * (top / t) ** 2, df)
         chance = (top > 0) * below if t > 0 else 1 - (top < 0) * below
         return counts @ chance / counts.sum()
+
+
+def joint(y, z, cells):
+    """The joint fit with its N by N differences: (b, s, tau, a, w)."""
+    n, p = len(y), np.linalg.matrix_rank(z)
+    inverse = np.linalg.pinv(z, 1e-10)
+    b = inverse @ y
+    s = np.std(y - z @ b)
+    for _ in range(3000):
+        r = y - z @ b
+        s = np.sqrt((np.clip(r - np.median(r), -2 * s, 2 * s) ** 2).sum() / (0.920537 * (n - p)))
+        h = s * (1 + 2 * cells * np.log(cells) / n)
+        a = np.clip(r[:, None] - r, -h, h).mean(axis=1)
+        b += inverse @ a
+    w = (np.abs(r[:, None] - r) <= h).mean(axis=1)
+    tau = (1 + p / n * w.var() / w.mean() ** 2) * np.sqrt(a @ a / (n - p)) / w.mean()
+    return b, s, tau, a, w

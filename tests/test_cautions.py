@@ -19,8 +19,9 @@ def test_shrunk_scale():
 
 def test_small_groups():
     model = PairwiseRank(*stacked([1, 4, 5, 9], [2, 3, 7, 8, 11]))
-    with pytest.warns(PairwiseRankWarning, match="fewer than 5 rows for 0.*permutation"):
-        model.fit()
+    with pytest.warns(PairwiseRankWarning, match="fewer than 5 rows for 0.*joint"):
+        model.fit("pwr_w")
+    model.fit()
     model.fit(dist="permutation")
 
 
@@ -51,7 +52,8 @@ def test_unequal_sizes_and_spreads(recwarn, sizes, spreads, warns):
 def test_interactions_with_few_rows(cabbages, right):
     pairwise_rank_test(f"vitamin_c ~ {right}", cabbages)
     with pytest.warns(PairwiseRankWarning, match="fewer than 10 rows for each cell or slope"):
-        pairwise_rank_test(f"vitamin_c ~ {right}", cabbages[::2])
+        pairwise_rank_test(f"vitamin_c ~ {right}", cabbages[::2], method="pwr_w")
+    assert pairwise_rank_test(f"vitamin_c ~ {right}", cabbages[::2]).method == "joint"
 
 
 def test_robust_effects_of_small_blocks():

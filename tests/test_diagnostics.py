@@ -17,8 +17,9 @@ def assert_is_f_test(result, data, null, full):
     assert_allclose([result.fvalue, result.pvalue, result.df_num], [f, p, df])
 
 
+@ignore_cautions
 def test_overall_test_is_an_ancova_of_aligned_ranks(barley):
-    res = pairwise_rank_test(BARLEY, barley)
+    res = pairwise_rank_test(BARLEY, barley, method="pwr_w")
     ranked = barley.assign(yield_1932=res.aligned.rank())
     assert_is_f_test(res.overall_test(), ranked, "yield_1932 ~ yield_1931 + C(location)", BARLEY)
 

@@ -19,7 +19,7 @@ COLUMNS = "group1 group2 effect std_err statistic pvalue_raw pvalue_adj ci_lower
 VECTORS = "statistic tvalue pvalue pvalue_raw reject effect sd score_diff score_se"
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [*METHODS, "joint"])
 def test_a_true_contrast_result_with_two_groups(anorexia, method):
     res = pairwise_rank_test(ANOREXIA, anorexia, subset=anorexia.treatment != "FT", method=method)
     assert isinstance(res, ContrastResults)
@@ -47,6 +47,8 @@ def test_alpha_of_the_fit_is_the_default(anorexia):
         ("anorexia", (72, 3)),
         ("barley", (30, 4)),
         ("cabbages", (60, 4)),
+        ("oats", (72, 4)),
+        ("orchard", (64, 4)),
         ("penguins", (344, 8)),
         ("pulmonary", (22, 2)),
         ("quade", (15, 4)),
@@ -68,6 +70,7 @@ def test_command_line_and_light_import(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert "1.939" in done.stdout
     assert "vitamin_c" in done.stdout
+    assert "joint" in done.stdout
 
 
 def test_the_reference_lists_the_public_names():

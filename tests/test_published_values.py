@@ -94,10 +94,11 @@ def test_table_4_steel_dwass_with_midranks(pulmonary):
         ),
     ],
 )
+@ignore_cautions
 def test_reference_implementation(name, align, slope, statistic, single_step, closed):
     formula = {"pulmonary": PULMONARY, "anorexia": ANOREXIA, "quade": QUADE}[name]
     model = PairwiseRank.from_formula(formula, datasets.load(name))
-    res = model.fit(align=align)
+    res = model.fit("pwr_w", align=align)
     assert_allclose(res.statistic, statistic, atol=1e-6)
     assert_allclose(res.pvalue, closed, atol=0.001)
     single = model.fit(align=align, adjust="single-step")
@@ -147,6 +148,7 @@ def test_steel():
     assert_allclose(exact.pvalue * 756756, [190362, 22336])
 
 
+@ignore_cautions
 def test_exact_steel_dwass_of_nsm3():
     res = PairwiseRank(*stacked([1, 2, 4], [3, 5, 7], [6, 8, 9])).fit("sdcf", dist="permutation")
     assert_allclose(res.pvalue * 1680, [696, 384, 696])
@@ -198,6 +200,7 @@ def test_dunnett(samples, alternative):
         ("penguins", "body_mass_g ~ C(species) + C(sex) + C(year) + bill_depth_mm"),
     ],
 )
+@ignore_cautions
 def test_slopes_equal_statsmodels(name, formula):
     data = datasets.load(name)
     model = PairwiseRank.from_formula(formula, data)

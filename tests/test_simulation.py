@@ -18,13 +18,16 @@ def at_most(table, rate):
     "options",
     [
         {},
-        {"adjust": "step-down"},
-        {"adjust": "step-down", "alternative": "greater"},
+        {"method": "pwr_w"},
+        {"method": "pwr_w", "adjust": "step-down"},
+        {"method": "pwr_w", "adjust": "step-down", "alternative": "greater"},
         {"control": 1, "alternative": "less"},
         {"method": "pwr", "adjust": "closed"},
         {"method": "sdcf"},
         {"method": "art", "adjust": "holm"},
         {"method": "ls"},
+        {"method": "joint"},
+        {"method": "joint", "adjust": "step-down"},
         {"dist": "permutation", "n_resamples": 49},
     ],
 )
@@ -95,9 +98,10 @@ def confounded(rng, groups):
     ],
 )
 def test_default_holds_where_the_published_procedure_fails(means, n, setting):
-    table = simulate(means, n, procedures=["default", "published"], n_reps=2000, **setting)
-    default, published = table.itertuples()
+    table = simulate(means, n, procedures=["default", "pwr_w", "published"], n_reps=2000, **setting)
+    default, closed, published = table.itertuples()
     assert at_most(default, 0.06)
+    assert at_most(closed, 0.06)
     assert not at_most(published, 0.06)
 
 
@@ -125,9 +129,8 @@ def test_default_holds_with_ties_and_a_related_covariate(points):
 
 
 def test_one_sided_step_down_with_pairs_far_apart_the_other_way():
-    (row,) = simulate(
-        [0] * 5 + [9] * 5, 10, procedures={"it": {"alternative": "greater"}}, n_reps=2000
-    ).itertuples()
+    tests = {"it": {"method": "pwr_w", "alternative": "greater"}}
+    (row,) = simulate([0] * 5 + [9] * 5, 10, procedures=tests, n_reps=2000).itertuples()
     assert at_most(row, 0.05)
 
 
@@ -135,16 +138,16 @@ def test_one_sided_step_down_with_pairs_far_apart_the_other_way():
     ("errors", "ratio"), [("normal", 0.95), ("lognormal", 0.98), ("cauchy", 1.25)]
 )
 def test_power_against_the_published_procedure(errors, ratio):
-    default, published = simulate(
+    closed, published = simulate(
         [1, 1, 2, 2, 4, 4],
         10,
         covariates=1,
         slopes=5,
         errors=errors,
-        procedures=["default", "published"],
+        procedures=["pwr_w", "published"],
         n_reps=4000,
     ).proportional_power
-    assert default / published >= ratio
+    assert closed / published >= ratio
 
 
 def test_same_result_for_any_number_of_jobs():

@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
 from statsmodels_pwr.methods.aligned import AlignedRanks
 
-from .helpers import BARLEY, assert_same
+from .helpers import BARLEY, assert_same, ignore_cautions
 
 
+@ignore_cautions
 def test_format_1(barley):
     # Written under the oldest supported numpy and pandas, before any effect was computed.
     stored = pickle.loads((Path(__file__).parent / "stored" / "format_1.pickle").read_bytes())

@@ -1,19 +1,20 @@
 """F tests of the groups as a whole, and of the model's assumptions."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from statsmodels.stats.contrast import ContrastResults
 
 from .._typing import Floats
 from ..design.linear import LinearModel
 from ..design.spec import MAX_VALUES
-from ..methods.base import Fit, Method
 from ..ranks.align import align_fitted
+from ..ranks.scores import Scores
 
-
-def overall_test(method: Method, fit: Fit) -> ContrastResults:
-    """Test that all groups are equal."""
-    geometry = method.geometry
-    return _f_test(method, fit.alignment.values, geometry.reduced, geometry.full)
+if TYPE_CHECKING:
+    from ..methods.base import Fit, Method
 
 
 def slopes_test(method: Method, fit: Fit) -> ContrastResults:
@@ -42,18 +43,24 @@ def slopes_test(method: Method, fit: Fit) -> ContrastResults:
     aligned = align_fitted(parallel, fit.y, robust=method.scores is not None)
     # Left in, differences between the groups would use up the range of the ranks.
     residuals = aligned.without(method.locations(aligned.values[0]), layout)
-    return _f_test(method, residuals, parallel, separate)
+    return f_test(method.scores, residuals, parallel, separate)
 
 
-def _f_test(
-    method: Method, values: Floats, null: LinearModel, full: LinearModel
+def f_test(
+    kind: Scores | None, values: Floats, null: LinearModel, full: LinearModel
 ) -> ContrastResults:
-    scores = values - values.mean() if method.scores is None else method.scores.of(values)
+    """Compare two models of the scores of `values`, or of the values themselves."""
+    scores = values - values.mean() if kind is None else kind.of(values)
     (null_ss,), (full_ss,) = null.residual_ss(scores), full.residual_ss(scores)
     df_num, noise = null.df_resid - full.df_resid, 1e-24 * float((scores**2).sum())
     # As for the pairs, a perfect fit falls back on the variance under the null.
     variance = full_ss / full.df_resid if full_ss > noise else null_ss / null.df_resid
     f = max(null_ss - full_ss, 0) / df_num / variance if null_ss > noise else 0.0
-    result = ContrastResults(F=float(f), df_num=df_num, df_denom=full.df_resid)
+    return f_result(f, df_num, full.df_resid)
+
+
+def f_result(f: float, df_num: float, df_denom: float) -> ContrastResults:
+    """Wrap an F statistic; its p-value is never 0."""
+    result = ContrastResults(F=float(f), df_num=df_num, df_denom=df_denom)
     result.pvalue = max(float(result.pvalue), float(np.finfo(float).tiny))
     return result

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._messages import listing
+from ..design.geometry import ROWS_PER_EFFECT
 from ..inference.curves import marginal_sf
 from ..inference.studentize import null_variance
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from ..methods.base import Fit, Method
 
 SMALLEST_GROUP = 5
-_ROWS_PER_EFFECT = 10
 _SHRUNK_VARIANCE = 0.85
 _SIZE_RATIO = 1.5
 _SPREAD_RATIO = 1.5
@@ -31,7 +31,7 @@ def small_groups(method: Method, fit: Fit) -> Iterator[str]:
         yield (
             f"{method.design.groups.name!r} has fewer than {SMALLEST_GROUP} rows for "
             f"{listing(small)}, too few for the large-sample approximation, and the "
-            "p-values may be too small. Use dist='permutation'."
+            "p-values may be too small. Use method='joint'."
         )
 
 
@@ -51,20 +51,13 @@ def robust_small_blocks(method: Method, fit: Fit) -> Iterator[str]:
 
 def thin_interactions(method: Method, fit: Fit) -> Iterator[str]:
     """Say where the groups' own cells or slopes have too few rows."""
-    layout, nuisance, options = method.layout, method.design.nuisance, method.options
-    if options.align == "given" or not nuisance.interactions.any():
-        return
-    # Under treatment coding, the last group has all the columns that any one has.
-    own = layout.x[nuisance.interactions, layout.slices[-1]]
-    length = np.linalg.norm(own, axis=1)
-    effects = 1 + np.linalg.matrix_rank(own / np.where(length > 0, length, 1)[:, None])
-    if layout.nobs < _ROWS_PER_EFFECT * effects * layout.n_groups:
+    nuisance = method.design.nuisance
+    if method.options.align != "given" and method.geometry.has_thin_cells:
         partners = " and ".join([*nuisance.averaged_over, *nuisance.held_at])
         yield (
             f"{method.design.groups.name!r} interacts with {partners}, and there are fewer "
-            f"than {_ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or "
-            "outliers, rank p-values are then too small. Drop the interaction, compare the "
-            "cells by passing a list as group=, or use method='ls'."
+            f"than {ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or "
+            "outliers, rank p-values are then too small. Use method='joint'."
         )
 
 
@@ -88,11 +81,23 @@ def perfect_fits(method: Method, fit: Fit) -> Iterator[str]:
     perfect = np.flatnonzero((fit.sums.rss[0] == 0) & (fit.sums.s[0] != 0))
     if len(perfect) and method.scale != "null" and method.options.dist != "permutation":
         names = method.names
+        cure = "Check that no term repeats the response."
+        if method.geometry.full.residual_ss(fit.y - fit.y.mean()) > 1e-20 * fit.y.var():
+            cure = "Use method='joint', which takes the variance from all rows."
         yield (
             f"The fit is perfect for {listing((names[p] for p in perfect), 5)}, as can happen "
             "with small blocks or few distinct responses. With no residual variance, the "
-            "variance under the null stands in. Use dist='permutation' for a p-value that "
-            "does not rest on it."
+            f"variance under the null stands in, so those p-values are rough. {cure}"
+        )
+
+
+def collapsed_scale(method: Method, fit: Fit) -> Iterator[str]:
+    """Say when least squares stands in for the joint fit."""
+    if fit.joint is not None and fit.joint.collapsed[0] and fit.sums.rss.any():
+        yield (
+            f"About three quarters of {method.design.response_name!r} or more are one value, "
+            "or are fitted exactly, so ranks have no scale to go by. These results are by least "
+            "squares. For a rare event or a count, prefer a model made for it."
         )
 
 

@@ -1,4 +1,4 @@
-"""Six small real data sets, for examples and teaching."""
+"""Small real data sets, for examples and teaching."""
 
 from importlib.resources import files
 
@@ -21,6 +21,17 @@ _ABOUT = {
     "cabbages": (
         "Vitamin C content and head weight of 60 cabbages: 2 cultivars by 3 planting dates.",
         "Rawlings (1988), from Gertrude Cox, via R's MASS.",
+    ),
+    "oats": (
+        "Yields of grain for 3 varieties of oats at 4 rates of nitrogen (cwt an acre), in 6 "
+        "blocks. Varieties were whole plots, so comparing them as if each plot had been "
+        "randomized on its own overstates the precision.",
+        "Yates (1935), via R's MASS.",
+    ),
+    "orchard": (
+        "An 8 by 8 Latin square of bee repellents: the decrease in volume of a sugar solution "
+        "with lime sulphur, from A (the most) to G (the least), or without it (H).",
+        "Finney (1947), Probit Analysis, via R's datasets.",
     ),
     "penguins": (
         "Body measurements of 344 penguins of 3 species, with some values missing.",
@@ -45,8 +56,9 @@ def load(name: str) -> pd.DataFrame:
 
     Parameters
     ----------
-    name : {"anorexia", "barley", "cabbages", "penguins", "pulmonary", "quade"}
-        The data set.
+    name : str
+        "anorexia", "barley", "cabbages", "oats", "orchard", "penguins", "pulmonary" or
+        "quade".
 
     Returns
     -------

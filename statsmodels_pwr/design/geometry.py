@@ -9,10 +9,11 @@ from . import estimability
 from .columns import is_two_valued
 from .layout import Layout
 from .linear import LinearModel
-from .spec import Design
+from .spec import Design, combine
 
 # Where robust block effects were found to inflate the error rate; see the method page.
 _MANY_BLOCKS, _SMALL_BLOCK, _TINY_GROUP = 5, 20, 7
+ROWS_PER_EFFECT = 10
 
 
 class Geometry:
@@ -44,16 +45,34 @@ class Geometry:
         return is_small and rows >= _TINY_GROUP * self.layout.n_groups
 
     @cached_property
+    def n_cells(self) -> int:
+        """The number of groups, or of cells if they interact with other factors."""
+        nuisance = self.design.nuisance
+        partners = [f.codes for f in nuisance.factors if f.name in nuisance.averaged_over]
+        if not partners:
+            return self.layout.n_groups
+        return int(combine([self.design.groups.codes, *partners]).max()) + 1
+
+    @cached_property
+    def has_thin_cells(self) -> bool:
+        """Whether the groups have cells or slopes of their own, with few rows for each."""
+        layout = self.layout
+        # Under treatment coding, the last group has all the columns that any one has.
+        own = layout.x[self.design.nuisance.interactions, layout.slices[-1]]
+        if not len(own):
+            return False
+        length = np.linalg.norm(own, axis=1)
+        effects = 1 + np.linalg.matrix_rank(own / np.where(length > 0, length, 1)[:, None])
+        return bool(layout.nobs < ROWS_PER_EFFECT * effects * layout.n_groups)
+
+    @cached_property
     def strata(self) -> tuple[Ints, bool]:
         """The strata to permute within, and whether that removes all nuisance terms."""
         layout, nuisance = self.layout, self.design.nuisance
         columns = [factor.codes for factor in nuisance.factors]
         is_binary = is_two_valued(nuisance.covariates)
         columns += [x > x.min() for x in nuisance.covariates[is_binary]]
-        strata = np.zeros(layout.nobs, dtype=np.intp)
-        for column in columns:
-            crossed = strata * (int(column.max()) + 1) + column[layout.order]
-            strata = np.unique(crossed, return_inverse=True)[1]
+        strata = combine([np.zeros(layout.nobs, dtype=np.intp), *columns])[layout.order]
         present = np.zeros((layout.n_groups, strata.max() + 1))
         present[layout.groups, strata] = 1
         is_mixed = present.sum(axis=0) > 1

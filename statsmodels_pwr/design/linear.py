@@ -1,5 +1,6 @@
 """Least squares on blocks, groups and nuisance columns, without their dummies."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,25 @@ class LinearModel:
         params = self.step(y, ones)
         return params + self.step(y - self.predict(params), ones)
 
+    def solve(self, y: Floats) -> Floats:
+        """Fit by least squares in one quick pass, for iterations that mend their own rounding."""
+        cells = self.layout.cell_sums(y)
+        effects = self._solve_effects(cells.sum(axis=2), cells.sum(axis=1))
+        return np.concatenate([y @ self._basis.T, effects], axis=1)
+
+    def _solve_effects(self, groups: Floats, blocks: Floats) -> Floats:
+        """Solve the normal equations of the groups and blocks, given their right sides."""
+        counts, q = self.layout.counts, self._n_effects
+        sizes = counts.sum(axis=0)
+        effects = (groups[:, :q] - (blocks / sizes) @ counts[:q].T) @ self._inverse_information
+        return np.concatenate([effects, (blocks - effects @ counts[:q]) / sizes], axis=1)
+
+    @cached_property
+    def _inverse_information(self) -> Floats:
+        counts, q = self.layout.counts, self._n_effects
+        information = np.diag(self.layout.sizes) - (counts / counts.sum(axis=0)) @ counts.T
+        return np.linalg.inv(information[:q, :q])
+
     def predict(self, params: Floats) -> Floats:
         """Compute the fitted values."""
         coordinates, groups, blocks = self._split(params)
@@ -101,10 +121,9 @@ class LinearModel:
 
     def group_covariance(self) -> Floats:
         """Compute the covariance of the centred group effects at unit error variance."""
-        counts, q = self.layout.counts, self._n_effects
-        information = np.diag(self.layout.sizes) - (counts / counts.sum(axis=0)) @ counts.T
+        q = self._n_effects
         covariance = np.zeros((q + 1, q + 1))
-        covariance[:q, :q] = np.linalg.inv(information[:q, :q])
+        covariance[:q, :q] = self._inverse_information
         if len(self.kept):
             spread = solve_triangular(self._triangle, self._explained[:, :q], trans="T")
             covariance[:q, :q] += spread.T @ spread

@@ -13,6 +13,14 @@ MAX_GROUPS = 100
 MAX_VALUES = 200_000_000
 
 
+def combine(codes: list[np.ndarray]) -> Ints:
+    """Give each combination of codes that occurs a number, in sorted order."""
+    cells = codes[0]
+    for column in codes[1:]:
+        cells = np.unique(cells * (int(column.max()) + 1) + column, return_inverse=True)[1]
+    return cells
+
+
 @dataclass(frozen=True)
 class Factor:
     """A categorical variable in which every level occurs."""

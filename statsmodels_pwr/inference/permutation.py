@@ -86,8 +86,11 @@ class Permutation:
 
     def raw(self) -> Floats:
         """Test each pair alone."""
-        alone = np.eye(len(self._first), dtype=bool)
-        return np.array([self._pvalue(members) for members in alone])
+        return np.array([self.alone(pair) for pair in range(len(self._first))])
+
+    def alone(self, pair: int) -> float:
+        """Test one pair alone."""
+        return self._pvalue(np.arange(len(self._first)) == pair)
 
     def single_step(self) -> Floats:
         """Test each pair against the maximum of the whole family."""

@@ -1,7 +1,5 @@
 """What the paper's methods share: align the response, then rank it."""
 
-from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
@@ -10,17 +8,21 @@ import numpy as np
 
 from .._typing import Floats
 from ..checks import cautions
+from ..checks.blindness import blind_test
 from ..design.geometry import Geometry
 from ..inference.adjust import Reference
 from ..inference.budget import check_budget
+from ..inference.curves import marginal_isf
 from ..ranks.align import Alignment, align_fitted, align_fixed
 from ..ranks.discrete import TieBias, tie_bias
-from ..ranks.pairs import PairModel, Sums
+from ..ranks.pairs import PairModel
+from ..ranks.reach import reach
 from ..ranks.scores import Scores
-from .base import Description, Fit, Method
+from .base import Caution, Description, Fit, Method
 from .options import Options
 
 _MANY_TO_PERMUTE = 5
+_AMPLE_REACH = 1.5
 _ALIGNMENTS = {
     "robust": "robust (Huber fit with the groups in the model)",
     "hybrid": "hybrid (robust slopes; means for blocks)",
@@ -36,7 +38,7 @@ class AlignedRanks(Method):
 
     default_align: ClassVar[str] = "reduced"
     scores: Scores
-    cautions = cautions.OF_ALIGNED_RANKS
+    cautions: ClassVar[tuple[Caution, ...]] = (blind_test, *cautions.OF_ALIGNED_RANKS)
 
     def __init__(self, geometry: Geometry, options: Options) -> None:
         sizes = np.unique(geometry.layout.sizes).tolist()
@@ -64,15 +66,6 @@ class AlignedRanks(Method):
         align = "hybrid" if is_hybrid else "robust"
         return super().complete(replace(options, align=align, may_keep_ties=True))
 
-    @abstractmethod
-    def sums(self, values: Floats) -> Sums:
-        """Rank aligned values, and regress their scores."""
-
-    @property
-    def statistics(self) -> Callable[[Floats], Sums] | Scores:
-        """What a permutation test computes from rearranged aligned values."""
-        return self.sums
-
     @cached_property
     def pair_model(self) -> PairModel:
         """The regression of each pair on its own rows."""
@@ -91,6 +84,18 @@ class AlignedRanks(Method):
                 cause = f"cannot be told apart from {', '.join(nuisance.terms)}"
             return f"The pair {self.names[p]} {cause}"
         return None
+
+    def reach(self, alpha: float) -> Floats:
+        """Give each pair's largest statistic over what Bonferroni's bound asks of it."""
+        df = np.maximum(self.pair_model.df.sum(), 1)
+        critical = marginal_isf(alpha / len(self.options.family), df, self.options.direction == 0)
+        free_share = self.geometry.reduced.df_resid / self.layout.nobs
+        return reach(self.pair_model, free_share, float(critical))
+
+    def weakest(self) -> int | None:
+        """Find the pair of least reach, unless all have plenty."""
+        found = self.reach(self.options.alpha)
+        return int(found.argmin()) if found.min() < _AMPLE_REACH else super().weakest()
 
     def fit(self, y: Floats) -> Fit:
         """Align, unless that would bias a response with many ties; then rank."""
@@ -114,7 +119,7 @@ class AlignedRanks(Method):
         """Permute the aligned values or, where exactness needs it, the response."""
         if self.options.dist == "permutation" and self._realigns:
             return self.reference(fit.y[0], fit.sums, lambda y: self.fit(y).sums)
-        return self.reference(fit.alignment.values[0], fit.sums, self.statistics)
+        return super().null(fit)
 
     def describe(self, fit: Fit) -> Description:
         """Name the scores and the alignment."""
@@ -123,7 +128,7 @@ class AlignedRanks(Method):
         if self.options.may_keep_ties and not is_aligned:
             alignment = "none, to keep the response's ties; the scores are adjusted"
         lines = self.lines(fit, _SCORES.get(name, name), alignment)
-        return Description("Rank", lines, "shifts", [], False)
+        return Description("Rank", lines, "shifts", [], "method='joint'")
 
     def _align(self, y: Floats) -> Alignment:
         options, geometry, nuisance = self.options, self.geometry, self.design.nuisance

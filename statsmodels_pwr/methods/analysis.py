@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._messages import rows_named
 from .._typing import Floats
+from ..checks.overlap import hardly_overlap
 from ..design.estimability import check_aligned
 from ..inference.adjust import Reference
 from .base import Description, Estimates, Fit, Method
@@ -88,7 +90,14 @@ class Analysis:
     @cached_property
     def description(self) -> Description:
         """The method's part of the summary."""
-        return self.method.describe(self.fit)
+        method, described = self.method, self.method.describe(self.fit)
+        covariates, pairs = method.design.nuisance.covariates, method.options.family.pairs
+        if len(covariates) and (apart := hardly_overlap(covariates, method.layout, *pairs)).any():
+            described.notes.append(
+                f"The covariates hardly overlap in {rows_named(method.names, apart)}, so the "
+                "comparison there rests on the fitted line."
+            )
+        return described
 
     def estimates(self, alpha: float) -> Estimates:
         """Give the effects, with limits at level `alpha`."""

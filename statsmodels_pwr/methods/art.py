@@ -25,7 +25,7 @@ class RankTransform(AlignedRanks):
     def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
         """Give shifts or, where a pair cannot be ranked alone, differences of means."""
         if self.pair_problem:
-            return partial(mean_effects, self, fit_means(self.model, fit.y), self.sums)
+            return partial(mean_effects, self, fit_means(self.model, fit.y))
         return Shifts(self, fit.alignment, pooled_threshold)
 
     def describe(self, fit: Fit) -> Description:

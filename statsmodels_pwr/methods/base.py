@@ -8,8 +8,10 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from statsmodels.stats.contrast import ContrastResults
 
 from .._typing import Floats
+from ..checks.assumptions import f_test
 from ..design.geometry import Geometry
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues
 from ..inference.asymptotic import Asymptotic
@@ -19,9 +21,14 @@ from ..inference.studentize import Scale, Studentizer
 from ..ranks.align import Alignment
 from ..ranks.contrasts import ContrastModel
 from ..ranks.discrete import TieBias
+from ..ranks.joint import JointFit
 from ..ranks.pairs import PairModel, Sums, pair_loadings
 from ..ranks.scores import Scores
 from .options import Options
+
+Caution = Callable[..., Iterable[str]]
+
+_FEW_TO_PERMUTE = 12
 
 
 class Fit(NamedTuple):
@@ -31,6 +38,7 @@ class Fit(NamedTuple):
     alignment: Alignment
     sums: Sums
     ties: TieBias | None = None
+    joint: JointFit | None = None
 
 
 class Estimates(NamedTuple):
@@ -48,7 +56,8 @@ class Description(NamedTuple):
     lines: dict[str, str]
     effects: str
     notes: list[str]
-    intervals_match_tests: bool
+    # The option that makes tests, intervals and effects agree throughout.
+    agreeing: str
 
 
 class Method(ABC):
@@ -62,7 +71,9 @@ class Method(ABC):
     # The scores of the tests of assumptions; None for the values themselves.
     scores: Scores | None
     # Each gives the warnings of one kind, from the method and its fit of one data set.
-    cautions: ClassVar[tuple[Callable[..., Iterable[str]], ...]]
+    cautions: ClassVar[tuple[Caution, ...]]
+    # Why the default took this method, if it is not the first choice.
+    reason = ""
 
     def __init__(self, geometry: Geometry, options: Options) -> None:
         self.geometry, self.design, self.layout = geometry, geometry.design, geometry.layout
@@ -125,14 +136,33 @@ class Method(ABC):
         family = self.options.family
         return Permutation(self.scheme, family, self.studentizer, values, sums, statistics)
 
-    @abstractmethod
     def null(self, fit: Fit) -> Reference:
         """Give the null distribution of one data set's tests."""
+        return self.reference(fit.alignment.values[0], fit.sums, self.statistics)
+
+    def sums(self, values: Floats) -> Sums:
+        """Compute the contrasts' sums from aligned values."""
+        return self.fit(values).sums
+
+    @property
+    def statistics(self) -> Callable[[Floats], Sums] | Scores:
+        """What a permutation test computes from rearranged aligned values."""
+        return self.sums
+
+    def weakest(self) -> int | None:
+        """Find the comparison that is likeliest to be blind, if any may be."""
+        if self.options.dist != "permutation" or self.layout.sizes.min() > _FEW_TO_PERMUTE:
+            return None
+        return int((np.abs(self.options.family.weights) @ (1 / self.layout.sizes)).argmax())
 
     def pvalues(self, reference: Reference, sums: Sums, alpha: float) -> Floats:
         """Compute one data set's adjusted p-values."""
         steps = Steps.of(sums, self.studentizer)
         return adjusted_pvalues(reference, steps, self.options.family, self.options.adjust, alpha)
+
+    def overall_test(self, fit: Fit) -> ContrastResults:
+        """Test that all groups are equal."""
+        return f_test(self.scores, fit.alignment.values, self.geometry.reduced, self.geometry.full)
 
     def locations(self, values: Floats) -> Floats:
         """Give the centre of each group."""
@@ -142,6 +172,7 @@ class Method(ABC):
         """Fill in the lines of the summary that every method has."""
         return {
             "Method": f"{self.name} ({self.summary})",
+            **({"Chosen because": self.reason} if self.reason else {}),
             "Scores": scores,
             "Alignment": alignment if self.design.nuisance.terms else "none",
             "Adjustment": self.options.adjust,

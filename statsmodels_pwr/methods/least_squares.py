@@ -9,10 +9,11 @@ import numpy as np
 from .._messages import warn
 from .._typing import Floats
 from ..checks import cautions
-from ..inference.adjust import Reference
+from ..checks.blindness import blind_test
 from ..inference.budget import check_budget
 from ..ranks.align import align_fitted
 from ..ranks.contrasts import ContrastModel
+from ..ranks.pairs import Sums
 from .base import Description, Estimates, Fit, Method
 from .options import Options
 
@@ -23,7 +24,7 @@ class LeastSquares(Method):
     name, summary = "ls", "least squares"
     scores = None
     model: ContrastModel
-    cautions = (cautions.perfect_fits, cautions.unequal_spreads)
+    cautions = (blind_test, cautions.perfect_fits, cautions.unequal_spreads)
 
     def complete(self, options: Options) -> Options:
         """Ignore the options of ranks, and refuse means of categories."""
@@ -43,18 +44,20 @@ class LeastSquares(Method):
         """Fit the full model."""
         return fit_means(self.model, y)
 
-    def null(self, fit: Fit) -> Reference:
-        """Permute the aligned values, if any."""
-        return self.reference(fit.alignment.values[0], fit.sums, self.model.sums)
+    def sums(self, values: Floats) -> Sums:
+        """Regress aligned values."""
+        return self.model.sums(values)
 
     def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
         """Give differences of adjusted means."""
-        return partial(mean_effects, self, fit, self.model.sums)
+        return partial(mean_effects, self, fit)
 
     def describe(self, fit: Fit) -> Description:
         """Say that nothing was ranked."""
         lines = self.lines(fit, "none", "none")
-        return Description("Least-Squares", lines, "differences of adjusted means", [], True)
+        return Description(
+            "Least-Squares", lines, "differences of adjusted means", [], "adjust='single-step'"
+        )
 
     def locations(self, values: Floats) -> Floats:
         """Give the mean of each group."""
@@ -67,10 +70,10 @@ def fit_means(model: ContrastModel, y: Floats) -> Fit:
     return Fit(y, alignment, model.sums(alignment.values, alignment.tolerance))
 
 
-def mean_effects(method: Method, fit: Fit, statistics: Callable, alpha: float) -> Estimates:
+def mean_effects(method: Method, fit: Fit, alpha: float) -> Estimates:
     """Turn the sums of a least-squares `fit` into effects, by the critical value of `method`."""
     layout, values, unit = method.layout, fit.alignment.values[0], method.model.unit_error
     effect, sd = fit.sums.s[0] * unit, np.sqrt(method.studentizer.own(fit.sums)[0][0]) * unit
     resid = values - layout.by_group(layout.group_means(values))
-    reach = method.reference(resid, fit.sums, statistics).critical_value(alpha) * sd
+    reach = method.reference(resid, fit.sums, method.statistics).critical_value(alpha) * sd
     return Estimates(effect, sd, np.column_stack([effect - reach, effect + reach]))

@@ -58,6 +58,7 @@ class Options:
 def read_options(design: Design, given: Mapping[str, Any]) -> Options:
     """Check the arguments of `PairwiseRank.fit` against a design."""
     scores, align, dist, slopes = given["scores"], given["align"], given["dist"], None
+    scores = "wilcoxon" if scores is None else scores
     if not callable(scores):
         choice("scores", scores, NAMED)
     if isinstance(align, str):

@@ -29,8 +29,8 @@ class Pairwise(AlignedRanks):
         """The regression of each pair, if each can have one."""
         if self.pair_problem:
             raise ValueError(
-                f"{self.pair_problem}, so it cannot be ranked on its own. Use method='art', "
-                "which ranks all groups together."
+                f"{self.pair_problem}, so it cannot be ranked on its own. Use "
+                "method='joint', which ranks all rows together."
             )
         return self.pair_model
 
@@ -54,7 +54,7 @@ class Pooled(Pairwise):
     name, summary = "pwr_w", "pairwise ranks, pooled scale"
     scale, has_one_scale, default_align = "pooled", True, "robust"
     threshold = staticmethod(pooled_threshold)
-    cautions = (cautions.shrunk_scale, *cautions.OF_ALIGNED_RANKS)
+    cautions = (cautions.shrunk_scale, *Pairwise.cautions)
 
     def complete(self, options: Options) -> Options:
         """Pool only over pairs that a hypothesis makes equal."""

@@ -34,7 +34,7 @@ class Alignment(NamedTuple):
         )
 
 
-def _median(values: Floats) -> Floats:
+def median(values: Floats) -> Floats:
     """Take the median of each batch row; np.median is ten times slower on long rows."""
     half, is_odd = divmod(values.shape[1], 2)
     split = np.partition(values, half, axis=1)
@@ -47,7 +47,7 @@ def align_fixed(layout: Layout, y: Floats, slopes: Floats, blocks: Floats) -> Al
     if not layout.has_nuisance:
         # Nothing is computed, so only equal values tie.
         return Alignment(y, np.zeros((len(y), 1)), 2 * EPS * np.abs(y), slopes, blocks)
-    return _subtract(layout, y, _median(y), slopes, blocks - blocks.mean(), np.zeros((len(y), 1)))
+    return subtract(layout, y, median(y), slopes, blocks - blocks.mean(), np.zeros((len(y), 1)))
 
 
 def align_fitted(
@@ -66,7 +66,7 @@ def align_fitted(
     """
     if not model.layout.has_nuisance:
         return align_fixed(model.layout, y, np.zeros((1, 0)), np.zeros((1, 1)))
-    centre = _median(y)
+    centre = median(y)
     centred = y - centre
     params = model.fit(centred)
     error = 32 * EPS * np.abs(centred).mean(axis=1, keepdims=True)
@@ -81,15 +81,16 @@ def align_fitted(
         extra = own.coefficients(own.fit(resid))
         slopes[:, columns] += extra.slopes
         # The median, so that one wild block does not move all the others.
-        blocks += extra.blocks - _median(extra.blocks)
+        blocks += extra.blocks - median(extra.blocks)
         if columns.any():
             error += 32 * EPS * np.abs(resid).mean(axis=1, keepdims=True)
-    return _subtract(model.layout, y, centre, slopes, blocks, error)
+    return subtract(model.layout, y, centre, slopes, blocks, error)
 
 
-def _subtract(
+def subtract(
     layout: Layout, y: Floats, centre: Floats, slopes: Floats, blocks: Floats, fit_error: Floats
 ) -> Alignment:
+    """Align with fitted values that are known to within `fit_error`."""
     values = y - centre - np.dot(slopes, layout.x)
     # Each row's own magnitudes, so that one outlier does not tie the rest.
     size = np.abs(y) + np.abs(centre) / 8
@@ -112,14 +113,14 @@ def _huber(model: LinearModel, y: Floats, start: Floats) -> tuple[Floats, Floats
     params = start.copy()
     error, usable = np.zeros((len(y), 1)), np.ones(len(y), dtype=bool)
     # The second bound keeps every weight above zero.
-    floor = np.maximum(64 * EPS * _typical_size(y), 1e-150)
+    floor = np.maximum(64 * EPS * typical_size(y), 1e-150)
     live = np.arange(len(y))
     fitted = model.predict(params)
     halfway = np.zeros((len(y), 1))
     for count in range(1, _MAX_STEPS + 1):
         resid = y - fitted
         size = np.abs(resid)
-        scale = _median(size) / _MAD_OF_NORMAL
+        scale = median(size) / _MAD_OF_NORMAL
         collapsed = scale <= floor[live]
         if count == _MAX_STEPS // 2:
             halfway[live] = scale
@@ -144,8 +145,8 @@ def _huber(model: LinearModel, y: Floats, start: Floats) -> tuple[Floats, Floats
     return params, error, usable
 
 
-def _typical_size(centred: Floats) -> Floats:
+def typical_size(centred: Floats) -> Floats:
     """Find a size of the values that neither outliers nor many zeros can distort."""
     size = np.abs(centred)
     smallest = np.where(size > 0, size, np.inf).min(axis=1, keepdims=True)
-    return np.maximum(_median(size), np.where(np.isfinite(smallest), smallest, 1.0))
+    return np.maximum(median(size), np.where(np.isfinite(smallest), smallest, 1.0))

@@ -21,11 +21,14 @@ class ContrastModel:
         self.unit_error: Floats = np.linalg.norm(self._differences, axis=1)
         self.df: Floats = np.full(len(weights), float(model.df_resid))
 
+    def contrasts(self, params: Floats) -> Floats:
+        """Give the contrasts of fitted parameters, each over its `unit_error`."""
+        return self.model.coefficients(params).groups @ self._weights.T / self.unit_error
+
     def sums(self, values: Floats, tolerance: Floats | None = None) -> Sums:
         """Regress `values`, each of which is known to within its `tolerance`."""
         params = self.model.fit(values)
-        effects = self.model.coefficients(params).groups
-        s = effects @ self._weights.T / self.unit_error
+        s = self.contrasts(params)
         rss = ((values - self.model.predict(params)) ** 2).sum(axis=1, keepdims=True)
         error = 32 * EPS * np.abs(values) + (0 if tolerance is None else tolerance)
         noise = (error**2).sum(axis=1, keepdims=True)

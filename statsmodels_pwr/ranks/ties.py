@@ -15,7 +15,7 @@ def _runs(starts_run: Bools) -> tuple[Ints, Ints]:
     return begin, begin + np.repeat(lengths, lengths).reshape(starts_run.shape)
 
 
-def _sorted(values: Floats) -> tuple[Ints, Floats]:
+def sort_rows(values: Floats) -> tuple[Ints, Floats]:
     """Sort each batch row; the order indexes the flattened batch."""
     order = np.argsort(values, axis=1)
     order += np.arange(0, values.size, values.shape[1])[:, None]
@@ -29,7 +29,7 @@ def rank_spans(values: Floats) -> tuple[Ints, Ints, Ints | None]:
     Returns the flat sorting order, and for each value the number of values below
     it and the number at or below it. The latter is None if nothing is tied.
     """
-    order, ordered = _sorted(values)
+    order, ordered = sort_rows(values)
     below = np.empty(values.size, dtype=np.intp)
     starts_run = np.ones(values.shape, dtype=bool)
     starts_run[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
@@ -51,7 +51,7 @@ def coarse(values: Floats) -> Floats:
 
 def snap(values: Floats, tolerance: Floats) -> Floats:
     """Make neighbours equal where they differ by no more than their tolerance."""
-    order, ordered = _sorted(values)
+    order, ordered = sort_rows(values)
     slack = tolerance.take(order)
     starts_run = np.ones(values.shape, dtype=bool)
     gaps = np.diff(ordered, axis=1)

@@ -1,36 +1,21 @@
 """Say in words and figures what was tested and what came out."""
 
-from typing import NamedTuple
-
 import numpy as np
-import pandas as pd
 
 from .._typing import Floats
-from ..design.spec import Design
-from ..inference.adjust import BY_MAXIMUM
-from ..methods.base import Description
+from .notes import footnotes
+from .record import Record
 from .tables import Report, TextTable
 
 _ALTERNATIVES = {0: "!= 0 (two-sided)", 1: "> 0 (greater)", -1: "< 0 (less)"}
 
 
-class Record(NamedTuple):
-    """An analysis as plain values."""
-
-    design: Design
-    method: Description
-    control: int | None
-    direction: int
-    adjust: str
-    symbol: str
-    alpha: float
-    frame: pd.DataFrame
-
-
 def build_summary(record: Record, title: str | None) -> Report:
     """Lay out the results."""
     title = f"Simultaneous {record.method.kind} Tests" if title is None else str(title)
-    return Report([TextTable(_header(record), title=title), _comparisons(record)], _notes(record))
+    return Report(
+        [TextTable(_header(record), title=title), _comparisons(record)], footnotes(record)
+    )
 
 
 def _header(record: Record) -> list[list[str]]:
@@ -72,9 +57,12 @@ def _comparisons(record: Record) -> TextTable:
     low, high = {0: (alpha / 2, 1 - alpha / 2), 1: (alpha, 1), -1: (0, 1 - alpha)}[direction]
     headers = ["effect", "std err", record.symbol, "P raw", "P adj"]
     headers += [f"[{low:.10g}", f"{high:.10g}]", ""]
-    effect, error, lower, upper = _in_units(
-        frame[["effect", "std_err", "ci_lower", "ci_upper"]].to_numpy().T
-    )
+    figures = frame[["effect", "std_err", "ci_lower", "ci_upper"]].to_numpy().T
+    effect, error, lower, upper = _in_units(figures)
+    # Beside an unbounded interval, a standard error would claim a precision that is not there.
+    error = [
+        "n/a" if open_ else text for text, open_ in zip(error, record.is_unbounded, strict=True)
+    ]
     columns = [
         [str(name) for name in frame.index],
         effect,
@@ -104,37 +92,3 @@ def _in_units(values: Floats) -> list[list[str]]:
     decimals = max(3 - int(np.floor(np.log10(typical))), 0)
     style = f".{decimals}f" if decimals <= 6 and largest < 1e7 else ".3e"
     return [[format(value + 0.0, style) for value in row] for row in values]
-
-
-def _notes(record: Record) -> list[str]:
-    design, frame, alpha, adjust = record.design, record.frame, record.alpha, record.adjust
-    rate = "false discovery rate" if "fdr" in adjust.lower() else "familywise level"
-    notes = [
-        f"* Rejected at {rate} {alpha:g}.",
-        f"Effects are {record.method.effects}, in the units of {design.response_name}.",
-    ]
-    if design.nuisance.factors:
-        notes.append("To compare another factor of the formula, name it with group=.")
-    notes += record.method.notes
-    intervals = f"Intervals are single-step, with {100 * (1 - alpha):.10g}% joint confidence"
-    if adjust == "single-step":
-        ending = ", and use a scale of their own, so near the level they may disagree with P adj."
-        notes.append(intervals + ("." if record.method.intervals_match_tests else ending))
-    else:
-        notes.append(f"{intervals}, so {adjust} testing may reject a pair whose interval holds 0.")
-        reason = "it comes from all P raw"
-        if adjust in BY_MAXIMUM:
-            reason = "it also tests smaller sets of pairs"
-        if len(frame) > 1:
-            notes.append(f"P adj need not follow from the statistic alone: {reason}.")
-    sides = {0: ["ci_lower", "ci_upper"], 1: ["ci_lower"], -1: ["ci_upper"]}[record.direction]
-    if np.isinf(frame[sides].to_numpy()).any():
-        causes = "too few rows"
-        if len(design.nuisance.covariates):
-            causes += " or too little overlap in the covariates"
-        if record.method.lines["Distribution"].startswith("permutation"):
-            causes += ", or the test too few permutations"
-        notes.append(f"An infinite limit means that, to bound the effect, the pair has {causes}.")
-    if (frame["std_err"] == 0).any():
-        notes.append("A standard error of 0 comes from heavy ties. Report the interval instead.")
-    return notes

@@ -1,15 +1,18 @@
 """Run several procedures on the same simulated responses, and count their errors."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._typing import Bools, Floats
 from ..inference.decisions import Decider
-from ..methods.base import Method
+from ..methods.base import Fit, Method
 from ..model import prepare
 from .study import Study
+
+Decide = Callable[[Fit], Bools]
 
 MEASURES = ("fwer", "minimal_power", "proportional_power")
 
@@ -24,36 +27,46 @@ class Trial:
         procedures: list[Mapping[str, Any]],
         alphas: list[float],
     ) -> None:
-        self._study, self._alphas = study, alphas
-        self._methods = [prepare(study.geometry, given) for given in procedures]
-        self._deciders = [[_decider(method, alpha) for alpha in alphas] for method in self._methods]
-        self._is_false = [
-            m.studentizer.orient(m.options.family.weights @ means) > 0 for m in self._methods
-        ]
+        self._study, self._shape = study, (len(procedures), len(alphas))
+        # The default's choice can depend on the level. Levels that agree share one fit.
+        self._tests: list[tuple[Method, list[tuple[int, int, Decide]]]] = []
+        for k, given in enumerate(procedures):
+            shared: dict[str, tuple[Method, list]] = {}
+            for level, alpha in enumerate(alphas):
+                method = prepare(study.geometry, {**given, "alpha": alpha})
+                method, levels = shared.setdefault(method.name, (method, []))
+                levels.append((k, level, decider(method, alpha)))
+            self._tests += shared.values()
+        self._means = means
 
     def run(self, seed: np.random.SeedSequence, replicates: int) -> Floats:
         """Sum each measure and its square over a batch: (2, procedures, levels, measures)."""
         y = self._study.draw(np.random.default_rng(seed), replicates)
-        totals = np.empty((2, len(self._methods), len(self._alphas), len(MEASURES)))
-        for k, method in enumerate(self._methods):
+        totals = np.empty((2, *self._shape, len(MEASURES)))
+        for method, levels in self._tests:
             fit = method.fit(y)
-            for level, decider in enumerate(self._deciders[k]):
-                alpha = self._alphas[level]
-                rejected = decider(fit.sums) if decider else _one_by_one(method, y, alpha)
-                outcomes = _outcomes(rejected, self._is_false[k])
+            is_false = method.studentizer.orient(method.options.family.weights @ self._means) > 0
+            for k, level, decide in levels:
+                outcomes = _outcomes(decide(fit), is_false)
                 totals[:, k, level] = outcomes.sum(axis=1), (outcomes**2).sum(axis=1)
         return totals
 
 
-def _decider(method: Method, alpha: float) -> Decider | None:
+def decider(method: Method, alpha: float) -> Decide:
+    """Give the function that flags the comparisons that a batch of fits rejects."""
     family, adjust = method.options.family, method.options.adjust
     if method.options.dist == "permutation":
-        return None
-    return Decider(method.maximum, method.studentizer, family, method.model.df, adjust, alpha)
+        return partial(_one_by_one, method, alpha)
+    batched = Decider(method.maximum, method.studentizer, family, method.model.df, adjust, alpha)
+    return partial(_at_once, batched)
 
 
-def _one_by_one(method: Method, y: Floats, alpha: float) -> Bools:
-    fits = (method.fit(row[None]) for row in y)
+def _at_once(batched: Decider, fit: Fit) -> Bools:
+    return batched(fit.sums)
+
+
+def _one_by_one(method: Method, alpha: float, batch: Fit) -> Bools:
+    fits = (method.fit(row[None]) for row in batch.y)
     return np.array([method.pvalues(method.null(fit), fit.sums, alpha) for fit in fits]) <= alpha
 
 

@@ -51,7 +51,7 @@ def test_options(anorexia, options, message):
         ({"formula": 3}, "formula as text"),
         ({"data": np.ones((3, 3))}, "DataFrame"),
         ({"alpha": "0.05"}, "alpha as a number"),
-        ({"method": None}, "method as one of"),
+        ({"method": 1}, "method as one of"),
         ({"rng": "seed"}, "rng"),
         ({"contrl": "FT"}, "Did you mean 'control'"),
     ],
@@ -168,8 +168,9 @@ def test_empty_cell(cabbages, coding, rows):
 def test_pair_that_cannot_be_ranked_alone(columns, message):
     columns = columns | {"y": np.random.default_rng(0).normal(size=len(columns["g"]))}
     model = PairwiseRank.from_formula("y ~ g + C(b) + C(c)", columns)
-    with pytest.raises(ValueError, match=f"{message}.*method='art'"):
-        model.fit()
+    with pytest.raises(ValueError, match=f"{message}.*method='joint'"):
+        model.fit("pwr_w")
+    assert model.fit().method == model.fit(dist="t").method == "joint"
     res = model.fit("art")
     assert_allclose(res.effect, model.fit("ls").effect)
     assert "intervals are by least squares" in str(res)
@@ -241,7 +242,7 @@ def frames(draw):
 @given(
     data=frames(),
     right=st.sampled_from(["g", "g + x", "g + C(b)", "g + x + C(b)", "g * x", "g * C(b)"]),
-    method=st.sampled_from(METHODS),
+    method=st.sampled_from([*METHODS, "joint", None]),
     alternative=st.sampled_from(["two-sided", "less"]),
     adjust=st.sampled_from([None, "step-down", "holm"]),
     dist=st.sampled_from([None, "permutation"]),

@@ -107,11 +107,13 @@ def test_number_of_hypotheses():
 @pytest.mark.parametrize(("groups", "adjust"), [(8, "closed"), (9, "step-down")])
 def test_default_adjustment(groups, adjust):
     model = PairwiseRank.from_formula("y ~ C(g)", random_frame(0, [6] * groups))
-    assert (model.fit().pvalue == model.fit(align="robust", adjust=adjust, dist="t").pvalue).all()
+    assert (
+        model.fit("pwr_w").pvalue == model.fit(align="robust", adjust=adjust, dist="t").pvalue
+    ).all()
 
 
 def test_tied_pairs_share_a_step_down_pvalue():
-    res = PairwiseRank(*stacked(*np.arange(24).reshape(4, 6))).fit(adjust="step-down")
+    res = PairwiseRank(*stacked(*np.arange(24).reshape(4, 6))).fit("pwr_w", adjust="step-down")
     assert np.ptp(res.pvalue) == 0
 
 

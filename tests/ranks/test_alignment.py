@@ -59,7 +59,7 @@ def test_one_huge_outlier_ties_nothing(anorexia, formula):
     results = []
     for outlier in (1e3, 1e12):
         anorexia.loc[5, "weight_after"] = outlier
-        results.append(pairwise_rank_test(formula, anorexia))
+        results.append(pairwise_rank_test(formula, anorexia, method="pwr_w"))
     assert_same(*results)
 
 
@@ -92,7 +92,7 @@ def test_dense_data_do_not_chain_into_one_tie():
 @pytest.mark.parametrize("blocks", ["C(b)", "C(b // 2):C(b % 2)"])
 def test_hybrid_is_robust_slopes_and_block_means(blocks):
     data = random_frame(0, (12, 10, 11), n_blocks=8)
-    res = pairwise_rank_test(f"y ~ C(g) + x + {blocks}", data)
+    res = pairwise_rank_test(f"y ~ C(g) + x + {blocks}", data, method="pwr_w")
     huber = smf.rlm("y ~ C(g) + x + C(b)", data).fit(maxiter=500, conv="coefs", tol=1e-11)
     assert res.align_params["x"] == pytest.approx(huber.params["x"])
     rest = data.y - huber.params["x"] * data.x

@@ -139,6 +139,6 @@ def test_given_slopes(formula):
 
 def test_score_functions():
     model = PairwiseRank.from_formula(FULL, random_frame(5))
-    assert_same(model.fit(scores=lambda u: 3 * u + 1), model.fit())
+    assert_same(model.fit(scores=lambda u: 3 * u + 1), model.fit("pwr_w"))
     only_scalars = model.fit(scores=lambda u: 1 if u > 0.5 else -1 if u < 0.5 else 0)
     assert_same(only_scalars, model.fit(scores="sign"))

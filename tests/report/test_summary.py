@@ -8,7 +8,7 @@ from statsmodels.iolib.summary import Summary
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
 
-from ..helpers import ANOREXIA, BARLEY, random_frame, stacked
+from ..helpers import ANOREXIA, BARLEY, ignore_cautions, random_frame, stacked
 
 LABELS = ['<b>a&b</b>, "q"', "=1+1", r"x_1 5% $a$ \y"]
 
@@ -17,8 +17,9 @@ def words(res):
     return " ".join(str(res).split())
 
 
+@ignore_cautions
 def test_names_the_whole_analysis(barley):
-    res = pairwise_rank_test(BARLEY, barley, control="M", alternative="less")
+    res = pairwise_rank_test(BARLEY, barley, method="pwr_w", control="M", alternative="less")
     assert isinstance(res.summary(), Summary)
     for phrase in [
         "Dep. Variable: yield_1932",
@@ -32,8 +33,6 @@ def test_names_the_whole_analysis(barley):
         "Adjustment: closed",
         "multivariate t, df = ",
         "treatment - control = 0, against < 0",
-        "P adj need not follow from the statistic alone",
-        "closed testing may reject a pair whose interval holds 0",
     ]:
         assert phrase in words(res)
 
@@ -105,3 +104,21 @@ def test_latex_is_literal(awkward):
     assert r"\textless{}b\textgreater{}a\&b" in latex
     assert r"x\_1 5\% \$a\$ \textbackslash{}y" in latex
     assert r"units of \textless{}i\textgreater{}\_\%" in latex
+
+
+def test_notes_appear_only_where_they_apply(anorexia, cabbages):
+    res = pairwise_rank_test(ANOREXIA, anorexia)
+    assert "interval that holds 0 in CBT - Cont:" in words(res)
+    assert "With method='joint', the table agrees" in words(res)
+    for phrase in ("holds 0", "add up", "overlap", "agrees"):
+        assert phrase not in words(res.summary(alpha=0.01))
+    res = pairwise_rank_test("vitamin_c ~ C(date) + head_weight + C(cultivar)", cabbages)
+    assert abs(res.effect @ [1, -1, 1]) > 1
+    assert "d16 - d20, d16 - d21, d20 - d21 do not add up" in words(res)
+
+
+@pytest.mark.parametrize("method", ["pwr_w", "joint", "ls"])
+def test_names_pairs_whose_covariates_hardly_overlap(method):
+    data = random_frame(0, (40, 40, 40)).eval("x = x + 4 * (g == 2)")
+    res = pairwise_rank_test("y ~ C(g) + x", data, method=method, adjust="holm")
+    assert "hardly overlap in 0 - 2, 1 - 2, so" in words(res)

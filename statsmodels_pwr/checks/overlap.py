@@ -1,0 +1,23 @@
+"""Find the pairs whose covariates hardly overlap."""
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ..design.layout import Layout
+from ..inference.curves import marginal_sf
+
+# In standard deviations within groups. Two normal curves this far apart share a fifth.
+_APART = 2.5
+_CLEAR = 0.01
+
+
+def hardly_overlap(covariates: Floats, layout: Layout, first: Ints, second: Ints) -> Bools:
+    """Flag the pairs that a covariate, given in the user's order, clearly sets apart."""
+    x, df = covariates[:, layout.order], layout.nobs - layout.n_groups
+    means = layout.group_means(x)
+    spread = np.sqrt(((x - layout.by_group(means)) ** 2).sum(axis=1, keepdims=True) / df)
+    distance = np.abs(means[:, first] - means[:, second]) / np.where(spread > 0, spread, np.inf)
+    t = distance / np.sqrt(1 / layout.sizes[first] + 1 / layout.sizes[second])
+    # Tiny groups lie apart by chance.
+    is_clear = len(first) * marginal_sf(t, df, two_sided=True) < _CLEAR
+    return np.logical_or.reduce((distance > _APART) & is_clear)

@@ -1,0 +1,49 @@
+"""Choose the default method from the design and the options, never from the response."""
+
+import numpy as np
+
+from ..checks.cautions import SMALLEST_GROUP
+from ..design.geometry import Geometry
+from .base import Method
+from .joint import Joint
+from .options import Options
+from .pairwise import Pooled
+
+# By the number of pairs: the reach at which ranking them alone keeps 0.85 of the power of
+# Tukey's test under normal errors. Fitted to simulations; see the method page.
+_PAIRS = (3, 6, 10, 15, 21, 28, 45, 190, 4950)
+_REACH = (1.07, 1.15, 1.22, 1.27, 1.5, 1.7, 2.2, 3.2, 4.5)
+_COST_OF_BLOCKS = 0.6
+_USUAL_LEVEL = 0.05
+
+
+def choose(geometry: Geometry, options: Options, *, names_ranks: bool) -> Method:
+    """Take the paper's test wherever it works, or the call `names_ranks` in its terms."""
+    pooled = Pooled(geometry, options)
+    if names_ranks or options.dist == "permutation":
+        return pooled
+    if pooled.pair_problem:
+        reason = "some pairs cannot be ranked on their own"
+    elif options.dist or options.adjust == "single-step":
+        return pooled
+    else:
+        reason = _weakness(pooled)
+    if not reason:
+        return pooled
+    joint = Joint(geometry, options)
+    joint.reason = reason
+    return joint
+
+
+def _weakness(pooled: Pooled) -> str:
+    """Say why ranking each pair alone would not do here, if it would not."""
+    geometry, layout, options = pooled.geometry, pooled.layout, pooled.options
+    if layout.sizes.min() < SMALLEST_GROUP:
+        return "the groups are too small to rank each pair alone"
+    if geometry.has_thin_cells:
+        return "the cells are too small to rank each pair alone"
+    needed = np.interp(np.log(len(options.family)), np.log(_PAIRS), _REACH)
+    needed *= 1 + _COST_OF_BLOCKS * (1 - (geometry.reduced.df_resid + 1) / layout.nobs)
+    if pooled.reach(min(options.alpha, _USUAL_LEVEL)).min() < needed:
+        return "ranking each pair alone has too little power here"
+    return ""

@@ -1,0 +1,87 @@
+"""The joint rank fit, for designs in which a pair ranked alone has too little reach."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from statsmodels.stats.contrast import ContrastResults
+
+from .._messages import warn
+from .._typing import Floats
+from ..checks import cautions
+from ..checks.assumptions import f_result
+from ..design.layout import EPS
+from ..ranks.align import align_fixed, median, subtract
+from ..ranks.contrasts import ContrastModel
+from ..ranks.joint import ACCURACY, fit_joint, squared_tau
+from ..ranks.pairs import clean_sums
+from ..ranks.scores import Scores
+from .base import Description, Estimates, Fit, Method
+from .least_squares import mean_effects
+from .options import Options
+
+
+class Joint(Method):
+    """Rank regression on all rows; from there on, as least squares."""
+
+    name, summary = "joint", "one rank fit of all rows"
+    scores = Scores("wilcoxon", ())
+    model: ContrastModel
+    cautions = (cautions.collapsed_scale, cautions.perfect_fits, cautions.unequal_spreads)
+
+    def complete(self, options: Options) -> Options:
+        """Ignore the options of alignment, and refuse permutation."""
+        if options.dist == "permutation":
+            raise ValueError(
+                "method='joint' has no permutation test: permuting its residuals loses power "
+                "and is no more exact than its t distribution. Leave out dist=, or use "
+                "method='pwr_w'."
+            )
+        if options.align or options.scores != "wilcoxon":
+            warn(
+                "method='joint' fits its own slopes, with Wilcoxon scores, so it ignores align= "
+                "and scores=. Leave them out."
+            )
+        return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
+
+    def fit(self, y: Floats) -> Fit:
+        """Fit the full model by ranks."""
+        full, centre = self.geometry.full, median(y)
+        found = fit_joint(full, y - centre, centre, self.geometry.n_cells)
+        slopes, _, blocks = full.coefficients(found.params)
+        rounding = 32 * EPS * np.abs(y).mean(axis=1, keepdims=True)
+        error = np.where(found.collapsed[:, None], rounding, ACCURACY * found.scale)
+        if self.layout.has_nuisance:
+            blocks = blocks - blocks.mean(axis=1, keepdims=True)
+            alignment = subtract(self.layout, y, centre, slopes, blocks, error)
+        else:
+            alignment = align_fixed(self.layout, y, slopes, 0 * blocks)
+        s = self.model.contrasts(found.params)
+        rss = np.broadcast_to(squared_tau(found, full.df_resid) * full.df_resid, s.shape)
+        sums = clean_sums(s, rss, self.model.df, self.layout.nobs * error**2)
+        return Fit(y, alignment, sums, joint=found)
+
+    def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
+        """Give differences of adjusted means."""
+        return partial(mean_effects, self, fit)
+
+    def describe(self, fit: Fit) -> Description:
+        """Say whether least squares had to stand in."""
+        assert fit.joint is not None
+        scores, alignment = "Wilcoxon, smoothed", "by the same fit"
+        if fit.joint.collapsed[0]:
+            scores = "none: the response is mostly one value, so least squares stands in"
+        lines = self.lines(fit, scores, alignment)
+        return Description("Rank", lines, "shifts", [], "adjust='single-step'")
+
+    def overall_test(self, fit: Fit) -> ContrastResults:
+        """Test the groups' effects against the fit's own variance."""
+        assert fit.joint is not None
+        full, reduced = self.geometry.full, self.geometry.reduced
+        variance = fit.sums.rss[0, 0] / full.df_resid
+        if variance == 0:
+            return super().overall_test(fit)
+        df = reduced.df_resid - full.df_resid
+        (explained,) = reduced.residual_ss(full.predict(fit.joint.params))
+        return f_result(explained / df / variance, df, full.df_resid)

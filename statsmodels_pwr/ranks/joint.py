@@ -1,0 +1,168 @@
+"""
+The joint fit: Wilcoxon rank regression with smoothed ranks, on all rows at once.
+
+The method page gives the formulas. A step costs one sort.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Bools, Floats, Ints
+from ..design.layout import EPS
+from ..design.linear import LinearModel
+from .align import median, typical_size
+from .ties import sort_rows
+
+# The mean of min(z^2, 4) for a standard normal z.
+_NORMAL = 0.920537
+_CONVERGED = 1e-9
+# How close the fitted values come to the solution, as a share of the scale.
+ACCURACY = 30 * _CONVERGED
+_BOLD_STEPS, _MAX_STEPS = 100, 600
+_FLAT = 0.02
+
+
+class JointFit(NamedTuple):
+    """One row for each response. Where `collapsed`, the fit is that of least squares."""
+
+    params: Floats
+    resid: Floats
+    # The smoothed, centred ranks `a` and their derivatives `w`.
+    ranks: Floats
+    density: Floats
+    scale: Floats
+    collapsed: Bools
+
+
+class _Step(NamedTuple):
+    """How a step moved the fitted values, and how hard the ranks pushed them that way."""
+
+    moved: Floats
+    push: Floats
+
+    def curvature(self, ranks: Floats) -> Floats:
+        return (self.push - _dot(self.moved, ranks)) / _dot(self.moved, self.moved)
+
+
+def fit_joint(model: LinearModel, y: Floats, centre: Floats, cells: int) -> JointFit:
+    """Fit `y`, from which `centre` was taken. The width grows with the number of `cells`."""
+    n = y.shape[1]
+    width = 1 + 2 * cells * np.log(cells) / n
+    floor = 256 * EPS * (typical_size(y) + np.abs(centre))
+    params = model.solve(y)
+    blank: list[np.ndarray] = [np.empty(shape) for shape in [params.shape, *[y.shape] * 3]]
+    found = JointFit._make([*blank, np.empty((len(y), 1)), np.zeros(len(y), dtype=bool)])
+    live, rest = np.arange(len(y)), y
+    scale = halfway = np.full((len(y), 1), np.inf)
+    last = None
+    for count in range(1, _MAX_STEPS + 1):
+        resid = rest - model.predict(params)
+        order, ordered = sort_rows(resid)
+        # Ranks leave the intercept free. Drifting, it would cost the residuals their digits.
+        middle = median(ordered[:, (n - 1) // 2 : n // 2 + 1])
+        params[:, -model.layout.n_blocks :] += middle
+        resid -= middle
+        ordered -= middle
+        scale = _huber_scale(ordered, model.df_resid, scale)
+        collapsed = scale <= floor[live]
+        if count == _MAX_STEPS // 2:
+            halfway[live] = scale
+        elif count == _MAX_STEPS:
+            # Still shrinking by a steady factor, so its limit is zero.
+            collapsed |= scale < 0.99 * halfway[live]
+        h = width * np.where(collapsed, 1, scale)
+        sorted_ranks, density = smoothed_ranks(ordered, h)
+        ranks = _unsorted(sorted_ranks, order)
+
+        step = model.solve(ranks)
+        moved = model.predict(step)
+        is_still = np.abs(moved).max(axis=1, keepdims=True) <= _CONVERGED * scale + floor[live] / 64
+        done = (collapsed | is_still)[:, 0] | (count == _MAX_STEPS)
+        if done.any():
+            parts = params, resid, ranks, _unsorted(density, order), scale, collapsed[:, 0]
+            for whole, part in zip(found, parts, strict=True):
+                whole[live[done]] = part[done]
+            if done.all():
+                break
+
+        # Barzilai and Borwein's length: one over the curvature along the last step.
+        curvature = density.mean(axis=1, keepdims=True) if last is None else last.curvature(ranks)
+        is_far = (curvature[:, 0] < _FLAT) & ~done
+        if count > _BOLD_STEPS:
+            curvature = density.max(axis=1, keepdims=True)
+        length = 1 / np.clip(curvature, _FLAT, 1)
+        step *= length
+        moved *= length
+        if is_far.any():
+            # Rows far beyond the width, as after a wild outlier, need steps of their own size.
+            weights = h[is_far] / np.maximum(np.abs(resid[is_far]), h[is_far])
+            step[is_far] = model.step(ranks[is_far] / weights, weights)
+            moved[is_far] = model.predict(step[is_far])
+        params, last = params + step, _Step(moved, _dot(moved, ranks))
+        if done.any():
+            live, rest, params, scale = (part[~done] for part in (live, rest, params, scale))
+            last = _Step(*(part[~done] for part in last))
+
+    if (rows := found.collapsed).any():
+        found.params[rows] = model.fit(y[rows])
+        found.resid[rows] = found.ranks[rows] = y[rows] - model.predict(found.params[rows])
+        found.density[rows] = 1
+    return found
+
+
+def _unsorted(values: Floats, order: Ints) -> Floats:
+    restored = np.empty(values.shape)
+    restored.ravel()[order] = values
+    return restored
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("bn,bn->b", a, b)[:, None]
+
+
+def _huber_scale(deviations: Floats, df: int, start: Floats) -> Floats:
+    """Solve ``sum(min(d^2, 4 s^2)) = 0.920537 df s^2`` for each row of deviations d."""
+    n, squares = deviations.shape[1], deviations**2
+    variance, last = start**2, None
+    # Newton's method. The left side is concave in s^2, so it closes in from above.
+    for _ in range(100):
+        is_kept = squares <= 4 * variance
+        clipped = n - np.count_nonzero(is_kept, axis=1)[:, None]
+        if last is not None and (clipped == last).all():
+            break
+        room, last = _NORMAL * df - 4 * clipped, clipped
+        total = np.einsum("bn,bn->b", squares, is_kept)[:, None]
+        variance = np.divide(total, room, out=np.full(total.shape, np.inf), where=room > 0)
+    return np.sqrt(variance)
+
+
+def smoothed_ranks(ordered: Floats, width: Floats) -> tuple[Floats, Floats]:
+    """For each sorted value, average its differences clipped at `width`, and count the others."""
+    batch, n = ordered.shape
+    # Gaps beyond the width all count alike. Closing them up keeps outliers out of the sums.
+    x = np.zeros((batch, n))
+    gaps = np.diff(ordered, axis=1)
+    gaps /= width
+    np.cumsum(np.minimum(gaps, 2, out=gaps), axis=1, out=x[:, 1:])
+    x -= x[:, [n // 2]]
+    # Laid end to end, the rows need only one search.
+    line = (x + (np.ptp(x[:, [0, -1]]) + 2) * np.arange(batch)[:, None]).ravel()
+    above = np.searchsorted(line, line + 1, side="right")
+    below = np.cumsum(np.bincount(above, minlength=line.size + 1)[:-1])
+    sums = np.zeros((batch, n + 1))
+    np.cumsum(x, axis=1, out=sums[:, 1:])
+    row = np.arange(batch)[:, None]
+    above, below = above.reshape(batch, n) + row, below.reshape(batch, n) + row
+    near = above - below
+    ranks = near * x - sums.take(above) + sums.take(below)
+    ranks += above + below - (2 * (n + 1) * row + n)
+    ranks *= width / n
+    return ranks, near / n
+
+
+def squared_tau(fit: JointFit, df: int) -> Floats:
+    """Estimate the variance that takes the place of the residual mean square."""
+    n, typical = fit.ranks.shape[1], fit.density.mean(axis=1, keepdims=True)
+    correction = 1 + (1 - df / n) * fit.density.var(axis=1, keepdims=True) / typical**2
+    return (correction / typical) ** 2 * _dot(fit.ranks, fit.ranks) / df
