@@ -19,21 +19,28 @@ _MOST_POINTS = 400
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def _canvas(ax: "Axes | None", width: float, height: float) -> tuple[Any, "Axes"]:
-    if ax is not None:
-        return ax.figure, ax
+def _pyplot() -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError:
         raise ImportError(
             "Plots need matplotlib. Install it with: pip install matplotlib"
         ) from None
-    return plt.subplots(figsize=(width, height), layout="constrained")
+    return plt
+
+
+def _canvas(ax: "Axes | None", width: float, height: float) -> tuple[Any, "Axes"]:
+    if ax is not None:
+        return ax.figure, ax
+    return _pyplot().subplots(figsize=(width, height), layout="constrained")
 
 
 def _literal(text: object, width: int = 60) -> str:
     """Wrap a label, and keep dollar signs from starting mathematics."""
-    return textwrap.fill(str(text), width, break_on_hyphens=False).replace("$", r"\$")
+    settings = _pyplot().rcParams
+    wrapped = textwrap.fill(str(text), width, break_on_hyphens=False)
+    is_parsed = settings["text.parse_math"] or settings["text.usetex"]
+    return wrapped.replace("$", r"\$") if is_parsed else wrapped
 
 
 def _rows_height(labels: list[str], least: float) -> float:

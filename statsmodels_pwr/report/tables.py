@@ -5,9 +5,7 @@ statsmodels' own tables escape nothing in HTML or CSV and little in LaTeX, and
 grow past 80 columns with their labels.
 """
 
-import csv
 import html
-import io
 import re
 import textwrap
 import unicodedata
@@ -18,29 +16,49 @@ from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 78
 
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
+_GREEK += " pi rho sigma tau upsilon phi chi psi omega"
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+# Signs that pdflatex cannot read, though it has them.
+_MATH = {
+    **{
+        sign: "\\" + name
+        for signs, names in [
+            ("αβγδεζηθικλμνξπρστυφχψω", _GREEK),
+            ("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITALS),
+            ("≥≤≠≈±×∞µ→←", "geq leq neq approx pm times infty mu rightarrow leftarrow"),
+        ]
+        for sign, name in zip(signs, names.split(), strict=True)
+    },
+    **{sign: f"_{digit}" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{sign: f"^{digit}" for digit, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+    "−": "-",
+}
 _LATEX = str.maketrans(
     {sign: "\\" + sign for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
     # After a line break, LaTeX would read these as its options.
-    | {"[": "{[}", "]": "{]}", "*": "{*}"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}", "\r": " ", "\n": " "}
+    | {sign: rf"\ensuremath{{{command}}}" for sign, command in _MATH.items()}
 )
 _NUMBER = re.compile(r"[-+]?(inf|[\d.]+(e[-+]?\d+)?)")
 
 
 def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", text.translate(_LATEX))
+    return re.sub("-(?=-)", "-{}", unicodedata.normalize("NFC", text).translate(_LATEX))
 
 
-def _csv(rows: list[list[str]]) -> str:
+def _csv(rows: list[list[str]], separator: str = ",") -> str:
     def inert(cell: str) -> str:
         # A spreadsheet would run it as a formula.
-        runs = cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell)
-        return "'" + cell if runs else cell
+        if cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell):
+            cell = "'" + cell
+        # The csv module would leave bare what other programs split at.
+        is_bare = separator not in cell and not re.search('[",;\t\r\n]', cell)
+        return cell if is_bare else '"' + cell.replace('"', '""') + '"'
 
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows([map(inert, row) for row in rows])
-    return out.getvalue().rstrip("\n")
+    return "\n".join(separator.join(map(inert, row)) for row in rows)
 
 
 def _width(text: str) -> int:
@@ -73,15 +91,27 @@ class TextTable(SimpleTable):
     ) -> None:
         stubs = [row[0] for row in rows]
         super().__init__([row[1:] for row in rows], headers, stubs, title=title)
-        self._head = [["", *headers]] if headers else []
-        self._body = rows
+
+    def _rows(self, *, header: bool) -> list[list[str]]:
+        rows = [row for row in self if (row.datatype == "header") == header]
+        return [[str(cell.data) for cell in row] for row in rows]
+
+    @property
+    def _head(self) -> list[list[str]]:
+        return self._rows(header=True)
+
+    @property
+    def _body(self) -> list[list[str]]:
+        return self._rows(header=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Copy and pickle from the text, not from the cells."""
         return TextTable, (self._body, self._head[0][1:] if self._head else None, self.title)
 
     def as_text(self, **fmt_dict: Any) -> str:
-        """Render as text."""
+        """Render as text; with options, in statsmodels' own layout."""
+        if fmt_dict:
+            return str(super().as_text(**fmt_dict))
         title = [line.center(WIDTH).rstrip() for line in _wrap(self.title, WIDTH) if line]
         lines = self._columns() if self._head else self._prose()
         return "\n".join([*title, "=" * WIDTH, *lines, "=" * WIDTH])
@@ -115,7 +145,8 @@ class TextTable(SimpleTable):
 
     def as_csv(self, **fmt_dict: Any) -> str:
         """Render as CSV."""
-        return _csv(([[self.title]] if self.title else []) + self._head + self._body)
+        title = [[self.title]] if self.title else []
+        return _csv(title + self._head + self._body, fmt_dict.get("colsep", ","))
 
     def as_html(self, **fmt_dict: Any) -> str:
         """Render as HTML."""
@@ -167,7 +198,7 @@ class Report(Summary):
 
     @property
     def _notes(self) -> list[str]:
-        return (self.extra_txt or "").splitlines()
+        return self.extra_txt.split("\n") if self.extra_txt else []
 
     def as_text(self) -> str:
         """Render as text."""

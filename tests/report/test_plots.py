@@ -53,3 +53,12 @@ def test_long_literal_labels_stay_apart(plot):
     boxes = [label.get_window_extent() for label in figure.axes[0].get_yticklabels()]
     assert all(box.x0 >= 0 for box in boxes)
     assert not any(a.overlaps(b) for a, b in pairwise(boxes))
+
+
+def test_dollars_where_matplotlib_does_not_parse_them():
+    data = random_frame(0, [12] * 2)
+    with plt.rc_context({"text.parse_math": False}):
+        (ax,) = (
+            pairwise_rank_test("y ~ g", data.assign(g="$" + data.g.astype(str))).plot_aligned().axes
+        )
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["$0", "$1"]

@@ -122,3 +122,32 @@ def test_names_pairs_whose_covariates_hardly_overlap(method):
     data = random_frame(0, (40, 40, 40)).eval("x = x + 4 * (g == 2)")
     res = pairwise_rank_test("y ~ C(g) + x", data, method=method, adjust="holm")
     assert "hardly overlap in 0 - 2, 1 - 2, so" in words(res)
+
+
+def labelled(*labels):
+    data = random_frame(0, [12] * len(labels))
+    return pairwise_rank_test("y ~ g", data.assign(g=np.array(labels, dtype=object)[data.g]))
+
+
+@pytest.mark.parametrize("label", ["A\r=1+1", "A\n=1+1", "A;=1+1", "A\t=1+1"])
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_a_label_stays_one_inert_cell(label, separator):
+    text = labelled(label, "B").summary().tables[1].as_csv(colsep=separator)
+    _, row = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+    assert (row[0], len(row)) == (f"{label} - B", 9)
+    assert text.count(f'"{label} - B"') == 1
+
+
+def test_latex_spells_out_signs():
+    latex = labelled("≥65", "α", "CO₂ 5 µg").summary().as_latex()
+    assert latex.isascii()
+    assert r"\ensuremath{\alpha} - \ensuremath{\geq}65" in latex
+
+
+def test_an_edited_cell_shows_in_every_format(anorexia):
+    summary = pairwise_rank_test(ANOREXIA, anorexia).summary()
+    summary.tables[1][1][1].data = "edited"
+    summary.tables[1][0][1].data = "lb"
+    for text in (str(summary), summary.as_csv(), summary.as_html(), summary.as_latex()):
+        assert "edited" in text
+        assert "lb" in text
