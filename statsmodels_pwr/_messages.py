@@ -48,5 +48,14 @@ def unknown(what: str, value: object, choices: Iterable[object]) -> ValueError:
     options = list(choices)
     folded = {str(option).casefold(): option for option in options}
     near = difflib.get_close_matches(str(value).casefold(), folded, n=1, cutoff=0.5)
+    # "0" is nearer to 0.0 than to 2.0, whatever their spelling.
+    near = [text for text in folded if _same_number(text, value)] or near
     hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
     return ValueError(f"Unknown {what} {value!r}.{hint} Choose from {listing(options, 30)}.")
+
+
+def _same_number(text: str, value: object) -> bool:
+    try:
+        return float(text) == float(str(value))
+    except ValueError:
+        return False

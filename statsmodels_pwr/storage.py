@@ -7,6 +7,8 @@ free to change. To change a field, raise `FORMAT` and convert the older states.
 
 from typing import Any
 
+import numpy as np
+
 from .design.geometry import Geometry
 from .design.spec import Blocks, Design, Factor, Nuisance
 from .inference.families import Family
@@ -20,11 +22,11 @@ FORMAT = 2
 State = dict[str, Any]
 
 _FIELDS: dict[type, str] = {
-    Design: "response response_name is_ordinal groups nuisance index n_dropped",
+    Design: "response response_name categories groups nuisance index n_dropped",
     Factor: "name codes levels",
     Blocks: "factor names position contrast",
-    Nuisance: "columns offsets names column_terms interactions group_slopes indicators "
-    "covariates covariate_offsets terms blocks factors averaged_over held_at empty_cell",
+    Nuisance: "columns offsets names column_terms interactions group_slopes indicators covariates "
+    "covariate_offsets terms blocks block_weights factors averaged_over held_at empty_cell",
     Options: "family direction scores align slopes adjust dist alpha n_resamples seed "
     "may_keep_ties",
     Family: "weights control",
@@ -68,7 +70,16 @@ def load_design(state: State) -> Design:
             f"This object was stored in format {state['format']}, and this release of "
             f"statsmodels-pwr reads up to format {FORMAT}. Upgrade the package."
         )
-    return _load(Design, state["design"])
+    design = state["design"]
+    return _load(Design, _design_from_format_1(design) if state["format"] == 1 else design)
+
+
+def _design_from_format_1(design: State) -> State:
+    count = int(design["response"].max()) + 1 if design["is_ordinal"] else 0
+    blocks = design["nuisance"]["blocks"]
+    levels = len(blocks["factor"]["levels"]) if blocks else 1
+    nuisance = design["nuisance"] | {"block_weights": np.full(levels, 1 / levels)}
+    return design | {"categories": [str(code) for code in range(count)], "nuisance": nuisance}
 
 
 def dump_analysis(analysis: Analysis) -> State:

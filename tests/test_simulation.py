@@ -1,3 +1,4 @@
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -177,6 +178,8 @@ def test_plot_power():
         ({"means": [1]}, "at least two groups"),
         ({"sizes": [5, 5]}, "1 or 3 values for sizes"),
         ({"sizes": 2.5}, "whole numbers"),
+        ({"sizes": 10**9}, "limit is 45,000,000"),
+        ({"covariates": 10**8}, "limit is 45,000,000"),
         ({"n_grid": [5]}, "either sizes"),
         ({"errors": "lognorm"}, "Did you mean 'lognormal'"),
         ({"errors": lambda rng, size: rng.normal(size=3)}, "of shape"),
@@ -196,3 +199,19 @@ def test_bad_arguments(arguments, message):
 def test_errors_of_the_wrong_form(errors):
     with pytest.raises(TypeError, match="errors"):
         simulate([0, 1], 10, errors=errors)
+
+
+@pytest.mark.parametrize("errors", ["lognormal", "exponential", stats.chi2(2)])
+def test_a_scale_does_not_move_the_median(errors):
+    tests = {"median test": {"scores": "sign"}}
+    (row,) = simulate(
+        [0, 0], 50, errors=errors, scale=[1, 2], procedures=tests, n_reps=1000
+    ).itertuples()
+    assert row.fwer < 0.1
+
+
+@pytest.mark.parametrize("errors", ["normal", lambda rng, size: rng.random(size)])
+def test_the_multiprocessing_back_end(errors):
+    with joblib.parallel_config(backend="multiprocessing"):
+        table = simulate([0, 1], 8, errors=errors, n_reps=2500, n_jobs=2)
+    assert table.equals(simulate([0, 1], 8, errors=errors, n_reps=2500))

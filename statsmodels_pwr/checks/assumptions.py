@@ -8,8 +8,8 @@ import numpy as np
 from statsmodels.stats.contrast import ContrastResults
 
 from .._typing import Floats
+from ..design.limits import check_size
 from ..design.linear import LinearModel
-from ..design.spec import MAX_VALUES
 from ..ranks.align import align_fitted
 from ..ranks.scores import Scores
 
@@ -23,8 +23,9 @@ def slopes_test(method: Method, fit: Fit) -> ContrastResults:
     covariates = nuisance.covariates[:, layout.order]
     if not len(covariates):
         raise ValueError("The model has no numeric covariate, so it has no slopes to compare.")
-    if covariates.size * layout.n_groups > MAX_VALUES:
-        raise ValueError("A slope for each group needs too much memory. Test a subset of the rows.")
+    # The fit's own arrays are still held.
+    columns = 2 * len(layout.x) + len(covariates) * layout.n_groups
+    check_size(layout.nobs, columns, "A slope for each group", "Test a subset of the rows.")
     shared = ~nuisance.group_slopes
     common = np.concatenate([layout.x[shared], covariates])
     repeated = np.repeat(nuisance.covariate_offsets, layout.n_groups - 1)

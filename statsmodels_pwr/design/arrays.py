@@ -47,8 +47,7 @@ def _exog_columns(exog: Any) -> list[tuple[str, Any]]:
     if not isinstance(exog, list | tuple | np.ndarray):
         if hasattr(exog, "dtype") or hasattr(exog, "type"):
             return [(_name(exog, "x1"), exog)]
-        table = Table(exog)
-        return [(str(name), exog[name]) for name in table.names]
+        return [(str(name), exog[name]) for name in Table(exog).names]
     matrix = exog if isinstance(exog, np.ndarray) else np.array(exog, dtype=object)
     if matrix.ndim not in (1, 2):
         raise ValueError(f"Expected exog with 1 or 2 dimensions, got {matrix.ndim}.")

@@ -3,18 +3,19 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._messages import unknown
 from .._typing import Bools
 from .columns import is_missing
-from .expressions import Expression
+from .expressions import Expression, Rows
 from .groups import choose_groups, code_group, cross
 from .nuisance import build_nuisance
 from .spec import Design
 from .table import Table
 from .terms import classify
-from .variables import read_response, read_variable
+from .variables import read_response, read_variable, value_columns
 
 
 def build_design(
@@ -42,21 +43,26 @@ def build_design(
         else table.conform(variables[str(name)], name)
         for name in names
     }
-    chosen = table.rows(subset)
-    keep = _complete_rows(columns, chosen, missing)
-    dropped = {}
-    if not keep.all():
-        dropped = {name: column[chosen & ~keep] for name, column in columns.items()}
-        columns = {name: c[keep].reset_index(drop=True) for name, c in columns.items()}
-
-    index = table.index[keep]
+    chosen = Rows(table, table.rows(subset))
+    # Code that fills in missing values must see them. The rest runs on complete rows.
+    early = {e: e.evaluate(columns, chosen) for e in expressions if e.filled}
+    kept = _complete(_gaps(expressions, early, columns, chosen), len(chosen.positions), missing)
+    rows = Rows(table, chosen.positions[kept])
     values = {
-        e: read_variable(e, e.evaluate(columns, index), keep, table.index) for e in expressions
+        e: read_variable(e, early[e], chosen, kept)
+        if e in early
+        else read_variable(e, e.evaluate(columns, rows), rows, None)
+        for e in expressions
     }
-    response, is_ordinal = read_response(values[expressions[0]])
+    response, categories = read_response(values[expressions[0]])
     model = [tuple(values[e] for e in term) for term in terms]
     factors = [values[e] for e in expressions[1:]]
-    compared = {v: code_group(v, dropped) for v in choose_groups(factors, model, group)}
+    compared = {}
+    for variable in choose_groups(factors, model, group):
+        whole = columns.get(variable.expression.source)
+        compared[variable] = code_group(
+            variable, None if whole is None else chosen.take(whole), whole
+        )
     groups = cross(list(compared.values()))
     # The same column may be written twice, as in C(g, Sum) + g:x.
     by_source = {v.expression.source: factor for v, factor in compared.items()}
@@ -67,21 +73,35 @@ def build_design(
     return Design(
         response=response,
         response_name=expressions[0].name,
-        is_ordinal=is_ordinal,
+        categories=categories,
         groups=groups,
-        nuisance=build_nuisance(classify(model, compared, groups)),
-        index=index,
-        n_dropped=int(chosen.sum() - keep.sum()),
+        nuisance=build_nuisance(classify(model, compared, groups, set()), "equal"),
+        index=rows.index.copy(),
+        n_dropped=int((~kept).sum()),
     )
 
 
-def _complete_rows(columns: dict[Hashable, pd.Series], chosen: Bools, missing: str) -> Bools:
-    keep, counts = chosen.copy(), []
-    for name, column in columns.items():
-        absent = is_missing(column) & chosen
+def _gaps(
+    expressions: list[Expression],
+    early: dict[Expression, Any],
+    columns: dict[Hashable, pd.Series],
+    rows: Rows,
+) -> dict[Hashable, Bools]:
+    """Find the rows in which each input is missing, and stays so."""
+    absent = {name: is_missing(column)[rows.positions] for name, column in columns.items()}
+    gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in e.filled}
+    for expression, value in early.items():
+        left = np.any([is_missing(part) for part in value_columns(expression, value, rows)], axis=0)
+        gaps[expression.text] = left & np.any([absent[name] for name in expression.filled], axis=0)
+    return gaps
+
+
+def _complete(gaps: dict[Hashable, Bools], count: int, missing: str) -> Bools:
+    keep, counts = np.ones(count, dtype=bool), []
+    for name, absent in gaps.items():
         keep &= ~absent
         if absent.any():
-            counts.append(f"{name!r} ({absent.sum()} of {chosen.sum()} rows)")
+            counts.append(f"{name!r} ({absent.sum()} of {count} rows)")
     if counts and missing == "raise":
         raise ValueError(
             f"Values are missing in {', '.join(counts)}. Fill them in, or pass "

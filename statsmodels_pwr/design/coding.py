@@ -9,12 +9,11 @@ import pandas as pd
 import patsy
 
 from .._typing import Floats
+from .limits import MAX_COLUMNS
 from .spec import Factor
 from .variables import Variable
 
 Term = tuple[Variable, ...]
-
-MAX_COLUMNS = 2000
 
 
 class Column(NamedTuple):

@@ -1,21 +1,22 @@
 """Decide what a column holds, whatever its dtype, and refuse what is ambiguous."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._messages import listing, warn
+from .._messages import listing
 from .._typing import Bools, Floats
-from .spec import Factor
+from .rounding import mend
 
-_NUMBER_LIKE = re.compile(r"[-+−<>~≤≥$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
+# Not "<18", which names a class as often as it hides a number.
+_NUMBER_LIKE = re.compile(r"[-+−$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
 _PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
+_FEW_LABELS = 10
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
 
@@ -34,7 +35,7 @@ def kind_of(column: pd.Series) -> str:
     if inferred in _TIMES or column.dtype.kind in "mM":
         return "time"
     if inferred in _NUMBERS or (
-        inferred.startswith("mixed") and all(isinstance(v, Real | Decimal) for v in column)
+        inferred.startswith("mixed") and all(isinstance(v, Real | Decimal) for v in column.dropna())
     ):
         return "number"
     return "text"
@@ -49,33 +50,27 @@ def is_missing(column: pd.Series) -> Bools:
 
 
 def as_floats(column: pd.Series, name: Hashable) -> Floats:
-    """Copy numbers to float64."""
+    """Copy numbers to float64, without the rounding error of earlier arithmetic."""
     if column.dtype.kind == "c":
         raise ValueError(f"{name!r} holds complex numbers. Use real ones.")
-    if column.dtype.kind == "f" and column.dtype.itemsize < 8:
-        # Widening 80.7 gives 80.69999695, which would break ties after alignment.
-        narrow = column.to_numpy(dtype=f"f{column.dtype.itemsize}")
-        distinct, where = np.unique(narrow, return_inverse=True)
-        return distinct.astype(str).astype(float)[where]
-    return column.to_numpy(dtype=float, copy=True)
+    values = native(column).to_numpy()
+    return mend(values) if values.dtype.kind == "f" else values.astype(float)
 
 
-def plain(column: pd.Series, name: Hashable, *, keep_integers: bool) -> pd.Series:
-    """Give a complete column a dtype in which arithmetic cannot overflow."""
+def native(column: pd.Series) -> pd.Series:
+    """Give numbers and booleans a numpy dtype of their own kind; whole numbers get 64 bits."""
     kind = kind_of(column)
-    if kind == "boolean":
-        return column.astype(bool)
-    if kind != "number":
+    if kind not in ("number", "boolean") or column.dtype.kind == "c":
         return column
-    if keep_integers and types.infer_dtype(column) == "integer":
-        return column.astype(np.int64) if column.max() < 2**63 else column
-    values = as_floats(column, name)
-    if not keep_integers and np.isinf(values).any():
-        raise ValueError(
-            f"{name!r} is infinite in {np.isinf(values).sum()} of its rows. Correct "
-            "those values, or set them to NaN to drop the rows."
-        )
-    return pd.Series(values)
+    has_gaps = column.dtype.kind != "f" and column.hasnans
+    if kind == "boolean":
+        return column.astype("boolean" if has_gaps else bool)
+    if types.infer_dtype(column, skipna=True) == "integer" and len(column.dropna()):
+        if -(2**63) <= column.dropna().min() <= column.dropna().max() < 2**63:
+            return column.astype("Int64" if has_gaps else np.int64)
+        return column
+    width = min(column.dtype.itemsize, 8) if column.dtype.kind == "f" else 8
+    return pd.Series(column.to_numpy(dtype=f"f{width}", na_value=np.nan), column.index)
 
 
 def is_two_valued(numbers: Floats) -> Bools:
@@ -97,8 +92,9 @@ def refuse_disguised_numbers(column: pd.Series, name: Hashable, or_else: str = "
     texts = [value for value in values if isinstance(value, str)]
     real = [v for v in values if str(v).strip().casefold() not in _PLACEHOLDERS]
     numeric = sum(bool(_NUMBER_LIKE.fullmatch(str(value))) for value in real)
-    # Categories "1", "2", "3" were declared to be labels.
-    is_declared = kind == "category" and all(text.isdigit() for text in texts)
+    # A few categories, or numerals alone, were declared to be labels.
+    is_label = len(texts) == len(real) == len(values) <= _FEW_LABELS
+    is_declared = kind == "category" and (is_label or all(text.isdigit() for text in texts))
     if is_declared or not texts or 2 * numeric <= len(real):
         return
     unreadable = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").isna()
@@ -107,84 +103,3 @@ def refuse_disguised_numbers(column: pd.Series, name: Hashable, or_else: str = "
         f"{name!r} looks numeric but holds text, such as {listing(offenders, 5)}. Convert it "
         f"with pd.to_numeric, or read the file with decimal=, thousands= or na_values=.{or_else}"
     )
-
-
-def factorize(
-    column: pd.Series,
-    name: str,
-    order: Sequence[Hashable] | None = None,
-    most: int | None = None,
-) -> Factor:
-    """Code the levels that occur: in `order`, else a Categorical's, else sorted."""
-    try:
-        codes, uniques = pd.factorize(column)
-    except TypeError as error:
-        raise TypeError(f"The levels of {name!r} must be hashable: {error}.") from None
-    if most is not None:
-        check_group_count(name, len(uniques), most)
-    levels = [_builtin(level) for level in uniques.tolist()]
-    if order is None and isinstance(column.dtype, pd.CategoricalDtype):
-        order = column.cat.categories.tolist()
-    ranking = _sorting(levels) if order is None else _ordering(levels, order, name)
-    levels = [levels[k] for k in ranking]
-    _warn_of_lookalikes(levels, name)
-    return Factor(name, np.argsort(ranking)[codes], tuple(levels))
-
-
-def check_group_count(name: str, count: int, most: int) -> None:
-    """Refuse too many groups, before anything is built for them."""
-    if count > most:
-        raise ValueError(
-            f"{name!r} has {count:,} levels, and at most {most} groups can be compared. "
-            "If it is an ID, a block or a covariate, name the factor to compare with "
-            "group=."
-        )
-
-
-def _builtin(level: Any) -> Hashable:
-    return level.item() if isinstance(level, np.number | np.bool_ | np.str_) else level
-
-
-def _sorting(levels: list[Any]) -> list[int]:
-    def by_type(k: int) -> tuple[str, Any]:
-        level = levels[k]
-        if isinstance(level, Real):
-            return "", level
-        # Sets compare by inclusion, which is no order at all.
-        text = sorted(map(str, level)) if isinstance(level, frozenset) else level
-        return type(level).__name__, str(text)
-
-    positions = sorted(range(len(levels)), key=by_type)
-    try:
-        return sorted(positions, key=levels.__getitem__)
-    except TypeError:
-        return positions
-
-
-def _ordering(levels: list[Hashable], order: Sequence[Hashable], name: str) -> list[int]:
-    place = {level: k for k, level in enumerate(order)}
-    stray = [level for level in levels if level not in place]
-    if stray:
-        raise ValueError(
-            f"{name!r} holds {listing(stray)}, which levels= does not list. Add them, "
-            "or leave their rows out with subset=."
-        )
-    return sorted(range(len(levels)), key=lambda k: place[levels[k]])
-
-
-def _warn_of_lookalikes(levels: list[Hashable], name: str) -> None:
-    alike: dict[str, list[Hashable]] = {}
-    for level in levels:
-        alike.setdefault(str(level).strip().casefold(), []).append(level)
-    twins = [level for same in alike.values() if len(same) > 1 for level in same]
-    if twins:
-        warn(
-            f"{name!r} has levels that differ only by case, spaces or type: "
-            f"{listing(twins)}. They are kept apart. If they are the same, clean the "
-            "column, for example with .str.strip().str.lower()."
-        )
-    if "" in alike:
-        warn(
-            f"{name!r} has a blank level, which counts as a level like any other. If it "
-            "means missing, replace it with None."
-        )

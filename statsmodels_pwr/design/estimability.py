@@ -7,18 +7,21 @@ from scipy.sparse.csgraph import connected_components
 from .._messages import listing
 from .._typing import Floats
 from .layout import Layout
+from .limits import check_size
 from .linear import LinearModel
-from .spec import MAX_VALUES, Design
+from .spec import Design
 
 
 def check_cells(design: Design) -> None:
-    """Refuse more combinations of pairs and blocks than memory can hold."""
-    blocks, g = design.nuisance.blocks, len(design.groups.levels)
-    if blocks is not None and g * g * len(blocks.factor.levels) > MAX_VALUES:
-        raise ValueError(
-            f"{blocks.factor.name!r} has {len(blocks.factor.levels):,} levels, too many "
-            f"for {g} groups. Check that it is not an ID, or use coarser blocks."
+    """Refuse more combinations of groups and blocks than memory can hold."""
+    nuisance = design.nuisance
+    if nuisance.blocks is not None:
+        factor, groups = nuisance.blocks.factor, len(design.groups.levels)
+        what = (
+            f"A cell for each of {groups} groups and {len(factor.levels):,} {factor.name!r} levels"
         )
+        cure = "Check that it is not an ID, or use coarser blocks."
+        check_size(groups * len(factor.levels), len(nuisance.columns), what, cure)
 
 
 def check_connected(design: Design, layout: Layout) -> None:

@@ -1,18 +1,21 @@
 """Read a formula."""
 
 import keyword
+import math
 import re
 from typing import Any
 
 import patsy
+from patsy.parse_formula import parse_formula
 
 from .._messages import warn
 from .build import build_design
-from .expressions import read_expression
+from .hints import QUOTED, refuse_r_syntax
+from .limits import MAX_TERMS
+from .names import read_expression
 from .spec import Design
 from .table import Table
 
-_QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
 _CALL = re.compile(r"\w+\([^()]*\)")
 _WORDS = re.compile(r"\w+([ .-]\w+)+")
 
@@ -42,14 +45,15 @@ def design_from_formula(
         )
     table = Table(data)
     # Such a name can parse as something else: pre-test is pre, less the term test.
-    outside_calls, count = _QUOTED.sub("", formula), 1
+    outside_calls, count = QUOTED.sub("", formula), 1
     while count:
         outside_calls, count = _CALL.subn("", outside_calls)
     _refuse_unquoted(outside_calls, [n for n in map(str, table.names) if _WORDS.fullmatch(n)])
     dotted = [name for name in map(str, table.names) if "." in name and _WORDS.fullmatch(name)]
     try:
         response, terms = _parse(formula)
-        written = sorted({f for term in terms for f in term}, key=lambda f: _start(f, terms))
+        factors = sorted((f for term in terms for f in term), key=lambda f: f.origin.start)
+        written = list(dict.fromkeys(factors))
         expressions = [read_expression(f.code, table, env) for f in [response, *written]]
         for expression in expressions:
             # As in x.old, which would be an attribute of the column x.
@@ -72,15 +76,18 @@ def design_from_formula(
     )
 
 
-def _start(factor: Any, terms: list[tuple[Any, ...]]) -> int:
-    return min(other.origin.start for term in terms for other in term if other == factor)
-
-
 def _parse(formula: str) -> tuple[Any, list[tuple[Any, ...]]]:
+    refuse_r_syntax(formula)
     try:
-        described = patsy.ModelDesc.from_formula(formula)
+        count = _review(parse_formula(formula), doubts := list[str]())
+        described = patsy.ModelDesc.from_formula(formula) if count <= MAX_TERMS else None
     except Exception as error:
         raise ValueError(f"Could not read the formula {formula!r}: {error}") from None
+    if described is None:
+        raise ValueError(
+            f"The formula expands to {count:,} terms, and the limit is {MAX_TERMS:,}. Join "
+            "covariates with +, not *."
+        )
     left = [factor for term in described.lhs_termlist for factor in term.factors]
     if not left:
         raise ValueError("The formula needs a response, as in 'y ~ C(group) + x'.")
@@ -92,21 +99,40 @@ def _parse(formula: str) -> tuple[Any, list[tuple[Any, ...]]]:
             "Expected one response before the ~. Put arithmetic inside I(), as in "
             "'I(after - before) ~ C(group)'."
         )
-    if re.search(r"\(\s*1\s*\|", _QUOTED.sub("", formula)):
-        raise ValueError("Random effects are not supported. For (1 | block), write C(block).")
     terms = [term.factors for term in described.rhs_termlist if term.factors]
-    for code in dict.fromkeys(factor.code for term in terms for factor in term):
-        for match in re.finditer(rf"(?<![\w.]){re.escape(code)}\s*\*\*\s*(\d+)", formula):
-            before = formula[: match.start()]
-            if before.count("(") == before.count(")"):
-                warn(
-                    f"In a formula, {match[0]} means just {code}. For a power, write I({match[0]})."
-                )
+    for doubt in doubts:
+        warn(doubt)
     return left[0], terms
 
 
+def _review(node: Any, doubts: list[str]) -> int:
+    """Bound the number of terms without expanding them, and note operators that do nothing."""
+    counts = [_review(argument, doubts) for argument in node.args]
+    if len(counts) != 2:
+        return counts[0] if counts else 1
+    (a, b), (left, right) = counts, node.args
+    written, first, second = (n.origin.relevant_code() for n in (node, left, right))
+    if (node.type == "**" and a == 1) or (node.type in "*:" and a == 1 and first == second):
+        doubts.append(
+            f"In a formula, {written} means just {first}. For a power, write I({written})."
+        )
+    elif node.type == "-" and right.type == "PYTHON_EXPR" and _words(second) - _words(first):
+        doubts.append(
+            f"In a formula, - {second} removes a term, and there is no such term. For a "
+            f"difference, write it inside I(), as in I(x - {second})."
+        )
+    if node.type == "**":
+        power = int(second) if second.isdigit() else 1
+        return sum(math.comb(a, k) for k in range(1, min(power, a) + 1))
+    return {"*": a + b + a * b, ":": a * b, "-": a, "~": b}.get(node.type, a + b)
+
+
+def _words(code: str) -> set[str]:
+    return set(re.findall(r"\w+", code))
+
+
 def _refuse_unquoted(formula: str, names: list[str]) -> None:
-    bare = _QUOTED.sub("", formula)
+    bare = QUOTED.sub("", formula)
     for name in sorted(names, key=len, reverse=True):
         is_plain = name.isidentifier() and not keyword.iskeyword(name)
         if is_plain or not re.search(r"[^\W\d]", name):

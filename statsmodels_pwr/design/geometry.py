@@ -23,7 +23,9 @@ class Geometry:
         self.design, nuisance = design, design.nuisance
         estimability.check_cells(design)
         blocks = None if nuisance.blocks is None else nuisance.blocks.factor.codes
-        self.layout = Layout(design.groups.codes, blocks, nuisance.columns, nuisance.offsets)
+        self.layout = Layout(
+            design.groups.codes, blocks, nuisance.columns, nuisance.offsets, nuisance.block_weights
+        )
         estimability.check_connected(design, self.layout)
         self.reduced = LinearModel(self.layout, with_groups=False)
         self.full = LinearModel(self.layout, with_groups=True)

@@ -1,15 +1,17 @@
 """Choose the factor to compare, and code its groups."""
 
 import itertools
-from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._messages import listing, unknown, warn
-from .columns import check_group_count, factorize, is_missing, plain, refuse_disguised_numbers
-from .spec import MAX_GROUPS, Factor
+from .columns import is_missing, native, refuse_disguised_numbers
+from .hints import MELT
+from .levels import factorize, find_level, positions
+from .limits import check_group_count
+from .spec import Factor
 from .variables import Variable
 
 _FEW_CODES = 10
@@ -75,6 +77,7 @@ def _default(variables: list[Variable], terms: list[tuple[Variable, ...]]) -> li
         raise ValueError(
             "The formula has no categorical factor to compare: numeric columns are "
             f"covariates. If {written[0]} labels the groups, write C({written[0]})."
+            + ("" if codes else f" {MELT}")
         )
     first = factors[0]
     if codes:
@@ -124,20 +127,24 @@ def _named(name: Any, variables: list[Variable]) -> list[Variable]:
     return factors[:1]
 
 
-def code_group(variable: Variable, dropped: Mapping[Hashable, pd.Series]) -> Factor:
-    """Code one compared factor; `dropped` holds the incomplete rows of each column."""
-    name, source = variable.expression.name, variable.expression.source
-    factor = factorize(variable.column, name, variable.levels, MAX_GROUPS)
-    if source in dropped:
-        known = dropped[source][~is_missing(dropped[source])]
-        seen = plain(known, name, keep_integers=True).unique().tolist()
-        lost = [level for level in seen if level not in factor.levels]
+def code_group(variable: Variable, chosen: pd.Series | None, whole: pd.Series | None) -> Factor:
+    """Code a compared factor. If it is a column, give its `chosen` rows, and the `whole` of it."""
+    name = variable.expression.name
+    factor = factorize(variable.column, name, variable.levels, is_group=True)
+    if chosen is not None and len(chosen) > len(variable.column):
+        seen = list(native(chosen[~is_missing(chosen)]).unique())
+        lost = [v for v, k in zip(seen, positions(factor.levels, seen), strict=True) if k is None]
         if lost:
             warn(
-                f"Every row of {name!r} = {listing(lost)} has a missing value, so it is "
-                "left out of the comparisons. Fill in the values, or drop the term that "
+                f"Every row of {name!r} = {listing(pd.Series(lost).tolist())} has a missing value, "
+                "so it is left out of the comparisons. Fill in the values, or drop the term that "
                 "lacks them."
             )
+    # The coding cannot matter, but a misspelt reference may mean a misread column.
+    reference = getattr(variable.contrast, "reference", getattr(variable.contrast, "omit", None))
+    is_position = isinstance(reference, int) and abs(reference + 0.5) < len(factor.levels)
+    if not (reference is None or is_position or (whole is not None and reference in set(whole))):
+        find_level(factor, reference, "reference level")
     return factor
 
 
@@ -149,7 +156,7 @@ def cross(factors: list[Factor]) -> Factor:
         shape = [len(factor.levels) for factor in factors]
         cell = np.ravel_multi_index([factor.codes for factor in factors], shape)
         filled, codes = np.unique(cell, return_inverse=True)
-        check_group_count(name, len(filled), MAX_GROUPS)
+        check_group_count(name, len(filled))
         levels = [
             tuple(factor.levels[k] for factor, k in zip(factors, at, strict=True))
             for at in zip(*np.unravel_index(filled, shape), strict=True)

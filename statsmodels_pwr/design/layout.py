@@ -17,7 +17,14 @@ class Layout:
     `x` has one row a column; `offsets` is the size of what centring took from each.
     """
 
-    def __init__(self, groups: Ints, blocks: Ints | None, x: Floats, offsets: Floats) -> None:
+    def __init__(
+        self,
+        groups: Ints,
+        blocks: Ints | None,
+        x: Floats,
+        offsets: Floats,
+        block_weights: Floats | None = None,
+    ) -> None:
         blocks = np.zeros(len(groups), dtype=np.intp) if blocks is None else blocks
         self.n_groups, self.n_blocks = int(groups.max()) + 1, int(blocks.max()) + 1
         self.nobs, n_cells = len(groups), self.n_groups * self.n_blocks
@@ -32,6 +39,7 @@ class Layout:
         self.groups = self.by_group(np.arange(self.n_groups, dtype=np.int16))
         self.blocks = blocks[self.order]
         self.x, self.offsets = x.take(self.order, axis=1), offsets
+        self._block_weights = block_weights
 
     @property
     def has_nuisance(self) -> bool:
@@ -43,6 +51,10 @@ class Layout:
         other = copy.copy(self)
         other.x, other.offsets = x, offsets
         return other
+
+    def centre_blocks(self, effects: Floats) -> Floats:
+        """Make block effects average zero, as the groups' means weight them."""
+        return effects - np.average(effects, axis=-1, weights=self._block_weights, keepdims=True)
 
     def by_group(self, values: np.ndarray) -> np.ndarray:
         """Spread one value a group over the rows."""

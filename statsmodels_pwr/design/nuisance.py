@@ -9,26 +9,35 @@ import math
 
 import numpy as np
 
-from .coding import MAX_COLUMNS, Column, Term, code_terms, main_effect
+from .coding import Column, Term, code_terms, main_effect
 from .columns import is_two_valued
-from .grid import marginal, row_values
-from .spec import MAX_VALUES, Blocks, Factor, Nuisance
+from .grid import averaged, block_weights, factor_part, row_values
+from .limits import MAX_COLUMNS, check_size
+from .spec import Blocks, Factor, Nuisance
 from .terms import Model
 from .variables import Variable
 
+_TOO_WIDE = (
+    "Only one factor may have very many levels, and it must be a main effect with the default "
+    "coding. Check for an ID column, or use fewer rows or terms."
+)
 
-def build_nuisance(model: Model) -> Nuisance:
+
+def build_nuisance(model: Model, weights: str) -> Nuisance:
     """Build all that the terms hold besides the groups."""
     rows, interactions = len(model.groups.codes), model.interactions
-    columns = _dense_columns(model)
+    covariates = np.concatenate([np.empty((0, rows)), *model.covariates.values()])
+    means = covariates.mean(axis=1)
+    columns, sets = _dense_columns(model), averaged(model, weights, set())
     values, offsets = np.empty((len(columns), rows)), np.empty(len(columns))
     for k, column in enumerate(columns):
-        at = marginal(model, column, _own(model, column))
+        at = factor_part(model, column, _own(model, column), sets)
+        at *= math.prod(
+            x[column.parts[v]].mean() for v, x in model.covariates.items() if v in column.parts
+        )
         row = math.prod(row_values(model, *part) for part in column.parts.items())
         values[k], offsets[k] = row - at[model.groups.codes], np.abs(at).max()
 
-    covariates = np.concatenate([np.empty((0, rows)), *model.covariates.values()])
-    means = covariates.mean(axis=1)
     discrete = model.factors.keys() - model.compared
     discrete |= {v for v, x in model.covariates.items() if is_two_valued(x).all()}
     factors = {v: factor for v, factor in model.factors.items() if v not in model.own}
@@ -48,6 +57,7 @@ def build_nuisance(model: Model) -> Nuisance:
         covariate_offsets=np.abs(means),
         terms={_text(term): _reading(term, model.factors) for term in model.nuisance_terms},
         blocks=None if model.absorbed is None else _blocks(model, model.absorbed, terms),
+        block_weights=block_weights(model, sets),
         factors=sorted(factors.values(), key=lambda factor: factor.name),
         averaged_over=[factor.name for v, factor in factors.items() if v in partners],
         held_at={
@@ -67,20 +77,29 @@ def _dense_columns(model: Model) -> list[Column]:
     terms = [term for term in model.nuisance_terms if term != (model.absorbed,)]
     if not terms:
         return []
-    rows = len(model.groups.codes)
-    for term in terms:
-        width = math.prod(
-            len(model.factors[v].levels) if v.numbers is None else len(v.numbers) for v in term
-        )
-        if width > MAX_COLUMNS or width * rows > MAX_VALUES:
-            raise ValueError(
-                f"{_text(term)} needs about {width:,} columns of {rows:,} rows, which is "
-                "too large. Only one factor may have very many levels, and it must be a "
-                "main effect with the default coding. Check for an ID column."
-            )
+    rows, cure, present = len(model.groups.codes), _TOO_WIDE, set(map(frozenset, model.terms))
+    widths = {term: _width(model, term, present) for term in terms}
+    widest, total = max(widths, key=widths.__getitem__), sum(widths.values())
+    what = f"The model, of which {_text(widest)} needs the most,"
+    if total > MAX_COLUMNS:
+        raise ValueError(f"{what} has {total:,} columns, and the limit is {MAX_COLUMNS:,}. {cure}")
+    check_size(rows, total, what, cure)
     dense = [term for term in model.terms if term != (model.absorbed,)]
     columns = code_terms(dense, model.factors, model.compared)
     return [column for column in columns if not _own(model, column).issuperset(column.parts)]
+
+
+def _width(model: Model, term: Term, present: set[frozenset[Variable]]) -> int:
+    """Bound a term's columns: a factor needs one fewer if the term without it is there."""
+    width = 1
+    for variable in term:
+        rest = frozenset(term) - {variable}
+        if variable.numbers is not None:
+            width *= len(variable.numbers)
+        else:
+            count = len(model.factors[variable].levels)
+            width *= count - 1 if not rest or rest in present else count
+    return width
 
 
 def _reading(term: Term, coded: dict[Variable, Factor]) -> str:

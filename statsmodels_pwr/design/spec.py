@@ -8,10 +8,6 @@ import pandas as pd
 
 from .._typing import Bools, Floats, Ints
 
-MAX_GROUPS = 100
-# The most numbers that one array may hold.
-MAX_VALUES = 200_000_000
-
 
 def combine(codes: list[np.ndarray]) -> Ints:
     """Give each combination of codes that occurs a number, in sorted order."""
@@ -97,6 +93,7 @@ class Nuisance:
     # Each term as written, with how it was read, such as "linear" or "6 levels".
     terms: dict[str, str]
     blocks: Blocks | None
+    block_weights: Floats
     factors: list[Factor]
     # What interacts with the group: factors, and covariates with their means.
     averaged_over: list[str]
@@ -131,7 +128,8 @@ class Design:
 
     response: Floats
     response_name: str
-    is_ordinal: bool
+    # In order, if the response is their codes.
+    categories: list[str]
     groups: Factor
     nuisance: Nuisance
     index: pd.Index

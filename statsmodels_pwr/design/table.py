@@ -3,11 +3,13 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
 from .._messages import listing
-from .._typing import Bools
+from .._typing import Ints
+from .limits import check_size
 
 _LABELLED = (pd.Series, pd.DataFrame, Mapping)
 
@@ -23,11 +25,14 @@ def as_series(values: Any, name: Hashable) -> pd.Series:
             # An Arrow dictionary, which pandas does not treat as categorical.
             return values.array.__arrow_array__().to_pandas().set_axis(values.index)
         return values
-    library = type(values).__module__.partition(".")[0]
-    if library == "pyarrow":
+    values = nw.from_native(values, series_only=True, pass_through=True)
+    if isinstance(values, nw.Series):
+        if not values.implementation.is_pyarrow():
+            return _from_narwhals(values)
+        values = values.to_native()
+    if hasattr(values, "to_pandas") and not hasattr(values, "columns"):
+        # Arrow converts itself: through narwhals, a dictionary's nulls turn into labels.
         return values.to_pandas(integer_object_nulls=True)
-    if library == "polars" and hasattr(values, "dtype"):
-        return _from_polars(values)
     if isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
         values = values[:, 0]
     if isinstance(values, str | bytes | set) or not hasattr(values, "__len__"):
@@ -38,13 +43,13 @@ def as_series(values: Any, name: Hashable) -> pd.Series:
     return pd.Series(values, dtype=object if isinstance(values, list | tuple) else None)
 
 
-def _from_polars(values: Any) -> pd.Series:
-    # Not to_pandas, which needs pyarrow.
-    if type(values.dtype).__name__ == "Enum":
-        levels = values.dtype.categories.to_list()
-        return pd.Series(pd.Categorical(values.to_list(), levels, ordered=True))
-    if values.null_count() and not values.dtype.is_float():
+def _from_narwhals(values: nw.Series) -> pd.Series:
+    if values.null_count() and (values.dtype.is_integer() or values.dtype == nw.Boolean):
         return pd.Series(values.to_list(), dtype=object)
+    # Not to_pandas, which would need pyarrow.
+    if values.dtype == nw.Enum:
+        levels = values.cat.get_categories().to_list()
+        return pd.Series(pd.Categorical(values.to_list(), levels, ordered=True))
     return pd.Series(values.to_numpy())
 
 
@@ -52,74 +57,100 @@ class Table:
     """Columns by name. A column that nobody asks for is never touched."""
 
     def __init__(self, data: Any) -> None:
-        self._data = data
         self._labels: pd.Index | None = None
-        self._length: int | None = None
-        self.names: list[Hashable]
+        self._columns: dict[Hashable, pd.Series] = {}
+        # Unknown for a dict, until a column has been read.
+        self.length: int | None = None
         if isinstance(data, pd.DataFrame):
-            self.names = list(data.columns)
-            self._labels, self._length = data.index, len(data)
-        elif isinstance(data, Mapping):
-            self.names = list(data)
-        elif hasattr(data, "column_names"):
-            self.names = list(data.column_names)
-        elif hasattr(data, "get_column"):
-            self.names = list(data.columns)
-        else:
-            raise TypeError(
-                "Expected data as a pandas or polars DataFrame, a pyarrow Table or a "
-                f"dict of columns, got {type(data).__name__}."
-            )
+            self._labels = data.index
+        elif not isinstance(data, Mapping):
+            native, data = data, nw.from_native(data, pass_through=True)
+            if not isinstance(data, nw.DataFrame):
+                hint = " Collect it first." if isinstance(data, nw.LazyFrame) else ""
+                raise TypeError(
+                    "Expected data as a pandas or polars DataFrame, a pyarrow Table or a "
+                    f"dict of columns, got {type(native).__name__}.{hint}"
+                )
+        self._data = data
+        self.names: list[Hashable] = list(data if isinstance(data, Mapping) else data.columns)
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether rows are matched by label. Otherwise they go by position."""
+        return self._labels is not None
 
     @property
     def index(self) -> pd.Index:
         """The row labels, known once a column has been read."""
-        return pd.RangeIndex(self._length or 0) if self._labels is None else self._labels
+        return pd.RangeIndex(self.length or 0) if self._labels is None else self._labels
 
     def column(self, name: Hashable) -> pd.Series:
         """Read a column of the table."""
         if self.names.count(name) > 1:
             raise ValueError(f"Several columns are named {name!r}. Rename or drop one.")
-        return self.conform(self._data[name], name)
+        if name not in self._columns:
+            values = self._data[name]
+            if self._labels is None and isinstance(values, _LABELLED):
+                self._labels = as_series(values, name).index
+            self._columns[name] = self.conform(values, name)
+        return self._columns[name]
 
     def conform(self, values: Any, name: Hashable) -> pd.Series:
         """Check that values line up with the rows, and label them by position."""
         series = as_series(values, name)
-        if self._length is None:
-            self._length = len(series)
-        if len(series) != self._length:
-            raise ValueError(f"Expected {self._length} values for {name!r}, got {len(series)}.")
-        if isinstance(values, _LABELLED):
-            if self._labels is None:
+        if self.length is None:
+            self.length = len(series)
+            if isinstance(values, _LABELLED) and self._labels is None:
                 self._labels = series.index
-            elif not series.index.equals(self._labels):
-                raise ValueError(
-                    f"The index of {name!r} differs from that of the other data, so its "
-                    "rows cannot be matched. Reindex it, or put it in the same DataFrame."
-                )
-        return series.reset_index(drop=True)
+        if len(series) != self.length:
+            raise ValueError(f"Expected {self.length} values for {name!r}, got {len(series)}.")
+        if (
+            self.has_labels
+            and isinstance(values, _LABELLED)
+            and not series.index.equals(self.index)
+        ):
+            raise ValueError(
+                f"The index of {name!r} differs from that of the other data, so its "
+                "rows cannot be matched. Reindex it, or put it in the same DataFrame."
+            )
+        return series.set_axis(pd.RangeIndex(len(series)))
 
-    def rows(self, subset: Any) -> Bools:
-        """Turn a mask or a collection of row labels into a mask."""
+    def rows(self, subset: Any) -> Ints:
+        """Turn a mask or a collection of row labels into positions, in the table's order."""
         index = self.index
         if subset is None:
-            return np.ones(len(index), dtype=bool)
-        chosen = as_series(list(subset) if isinstance(subset, set) else subset, "subset")
+            check_size(len(index))
+            return np.arange(len(index))
+        chosen = as_series(
+            list(subset) if isinstance(subset, set | pd.MultiIndex) else subset, "subset"
+        )
         if pd.api.types.infer_dtype(chosen, skipna=True) != "boolean":
-            labels = pd.Index(chosen.tolist())
-            absent = labels[~labels.isin(index)]
-            if len(absent):
-                raise ValueError(
-                    f"subset holds labels that are not in the index: {listing(absent)}."
-                )
-            # Zeros and ones, one a row, would select the rows labelled 0 and 1.
-            if len(labels) == len(index) > 2 and labels.isin([0, 1]).all():
-                raise ValueError("subset holds a 0 or a 1 for each row. For a mask, pass booleans.")
-            return np.asarray(index.isin(labels))
-        if isinstance(subset, _LABELLED) and not chosen.index.equals(index):
+            return self._labelled(pd.Index(chosen.tolist()))
+        if self.has_labels and isinstance(subset, _LABELLED) and not chosen.index.equals(index):
             if not (chosen.index.is_unique and index.isin(chosen.index).all()):
                 raise ValueError("The index of the subset mask does not match the data's.")
             chosen = chosen.reindex(index)
         if len(chosen) != len(index):
             raise ValueError(f"Expected a subset mask of {len(index)} values, got {len(chosen)}.")
-        return chosen.astype("boolean").to_numpy(dtype=bool, na_value=False)
+        return np.flatnonzero(chosen.astype("boolean").to_numpy(dtype=bool, na_value=False))
+
+    def _labelled(self, labels: pd.Index) -> Ints:
+        index = self.index
+        if len(absent := labels[~labels.isin(index)]):
+            raise ValueError(f"subset holds labels that are not in the index: {listing(absent)}.")
+        # Zeros and ones, one a row, would select the rows labelled 0 and 1.
+        if len(labels) == len(index) > 2 and labels.isin([0, 1]).all():
+            raise ValueError("subset holds a 0 or a 1 for each row. For a mask, pass booleans.")
+        if index.is_unique and len(labels):
+            return np.sort(index.get_indexer_for(labels))
+        rows = np.flatnonzero(index.isin(labels))
+        # Each label once, or once for each of its rows, can only mean those rows.
+        if (
+            not labels.is_unique
+            and not (labels.value_counts().sub(index[rows].value_counts()) == 0).all()
+        ):
+            raise ValueError(
+                "Both subset and the index repeat labels, so it is unclear which rows are meant. "
+                "Pass a boolean mask, or reset the index."
+            )
+        return rows

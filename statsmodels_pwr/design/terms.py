@@ -1,14 +1,15 @@
 """Classify the terms of a model by their relation to the groups."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Floats
 from .coding import Term, spans_levels
-from .columns import factorize
-from .spec import Factor
+from .levels import factorize
+from .spec import Factor, combine
 from .variables import Variable
 
 
@@ -24,6 +25,9 @@ class Model(NamedTuple):
     own: set[Variable]
     covariates: dict[Variable, Floats]
     absorbed: Variable | None
+    # The other factors, in sets whose levels do not all occur together; and (inner, outer).
+    linked: list[list[Variable]]
+    nested: set[tuple[Variable, Variable]]
 
     @property
     def nuisance_terms(self) -> list[Term]:
@@ -36,8 +40,10 @@ class Model(NamedTuple):
         return [term for term in self.nuisance_terms if self.own.intersection(term)]
 
 
-def classify(terms: list[Term], compared: dict[Variable, Factor], groups: Factor) -> Model:
-    """Give each variable its role."""
+def classify(
+    terms: list[Term], compared: dict[Variable, Factor], groups: Factor, held: set[Variable]
+) -> Model:
+    """Give each variable its role. Those that are `held` at chosen values need columns."""
     others = [v for v in dict.fromkeys(itertools.chain(*terms)) if v not in compared]
     factors = {
         v: factorize(v.column, v.expression.name, v.levels) for v in others if v.numbers is None
@@ -54,8 +60,56 @@ def classify(terms: list[Term], compared: dict[Variable, Factor], groups: Factor
             f"{text} appears only with a covariate, so the groups have no level of their "
             f"own. Add the term {text}, or use * in place of :."
         )
-    absorbed = _choose_absorbed(terms, factors)
-    return Model(terms, groups, factors | compared, set(compared), own, covariates, absorbed)
+    linked, nested = _links(terms, {v: f for v, f in factors.items() if v not in own}, own)
+    bound = {v for members in linked if not held.isdisjoint(members) for v in members}
+    absorbed = _choose_absorbed(terms, {v: f for v, f in factors.items() if v not in bound})
+    coded = factors | compared
+    return Model(terms, groups, coded, set(compared), own, covariates, absorbed, linked, nested)
+
+
+def _links(
+    terms: list[Term], factors: dict[Variable, Factor], own: set[Variable]
+) -> tuple[list[list[Variable]], set[tuple[Variable, Variable]]]:
+    """Find the factors that must be averaged together, as some of their cells do not exist."""
+    pairs = itertools.permutations(factors, 2)
+    nested = {(a, b) for a, b in pairs if _determines(factors[a], factors[b])}
+    links = set(nested)
+    # A factor may be written in several ways.
+    twins = {a: {a} | {b for b in factors if {(a, b), (b, a)} <= nested} for a in factors}
+    used = {v: {term for term in terms if twins[v].intersection(term)} for v in factors}
+    partners = {v for v in factors if any(own.intersection(term) for term in used[v])}
+    for term in terms:
+        inside = [v for v in term if v in factors]
+        count = math.prod(len(factors[v].levels) for v in inside)
+        if len(inside) < 2 or combine([factors[v].codes for v in inside]).max() + 1 == count:
+            continue
+        # The weights of what interacts with the groups define the effects, and must stay equal.
+        if len(partners.intersection(inside)) > 1 and not own.intersection(term):
+            continue
+        for a, b in itertools.permutations(inside, 2):
+            links.add((a, b))
+            if (b, a) not in nested and (
+                used[a] < used[b] or (b in partners and a not in partners)
+            ):
+                nested.add((a, b))
+    linked = {v: [v] for v in factors}
+    for a, b in links:
+        merged = [v for v in factors if v in linked[a] or v in linked[b]]
+        linked |= dict.fromkeys(merged, merged)
+    return [members for v, members in linked.items() if members[0] is v], nested
+
+
+def _determines(inner: Factor, outer: Factor) -> bool:
+    """Whether each level of `inner` lies within one of `outer`."""
+    if not len(inner.levels) >= len(outer.levels) > 1:
+        return False
+    parent = np.empty(len(inner.levels), dtype=np.intp)
+    # The first rows settle most cases.
+    for rows in (slice(1000), slice(None)):
+        parent[inner.codes[rows]] = outer.codes[rows]
+        if (parent[inner.codes[rows]] != outer.codes[rows]).any():
+            return False
+    return True
 
 
 def _follows(values: np.ndarray, groups: Factor) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from .._messages import listing
 from .._typing import Bools, Floats
 from .columns import as_floats, is_missing, kind_of, refuse_disguised_numbers
-from .expressions import Coded, Expression
+from .expressions import Coded, Expression, Rows
 from .table import as_series
 
 # Fourth powers must neither overflow nor vanish.
@@ -29,20 +29,19 @@ class Variable:
     levels: Sequence[Hashable] | None = None
 
 
-def read_variable(expression: Expression, value: Any, keep: Bools, index: pd.Index) -> Variable:
-    """Check a factor's value on the rows in `keep`, out of all those in `index`."""
+def read_variable(expression: Expression, value: Any, rows: Rows, kept: Bools | None) -> Variable:
+    """Check a factor's value on `rows`, or on those of them that are `kept`."""
     text = expression.text
     coded = value if isinstance(value, Coded) else None
-    value = value if coded is None else coded.data
-    if coded is None and getattr(value, "ndim", 1) == 2 and value.shape[1] > 1:
-        parts = [column for _, column in pd.DataFrame(value).items()]
-    elif np.isscalar(value) or value is None:
-        raise ValueError(f"{text} gives one value, and must give one for each row.")
-    else:
-        parts = [as_series(value, text)]
-    if expression.code is not None:
-        labels = value.index if isinstance(value, pd.Series | pd.DataFrame) else None
-        parts = [_computed(part, text, keep, labels, index) for part in parts]
+    parts = value_columns(expression, value, rows)
+    if kept is not None:
+        parts = [part[kept] for part in parts]
+    if expression.code is not None and (lost := np.any(list(map(is_missing, parts)), axis=0).sum()):
+        raise ValueError(
+            f"{text} gives NaN in {lost} of the rows whose data are complete, as the log "
+            "of a negative number does. Change the transform, or leave those rows out "
+            "with subset=."
+        )
     kind = kind_of(parts[0])
     if coded is not None:
         return Variable(expression, "category", parts[0], None, coded.contrast, coded.levels)
@@ -51,11 +50,15 @@ def read_variable(expression: Expression, value: Any, keep: Bools, index: pd.Ind
     if any(kind_of(part) not in ("number", "boolean") for part in parts):
         raise ValueError(f"{text} gives several columns, so all must be numeric.")
     numbers = np.array([as_floats(part, text) for part in parts])
-    if np.isinf(numbers).any():
+    if count := np.isinf(numbers).any(axis=0).sum():
+        if expression.code is None:
+            raise ValueError(
+                f"{expression.name!r} is infinite in {count} of its rows. Correct those values, "
+                "or set them to NaN to drop the rows."
+            )
         raise ValueError(
-            f"{text} is infinite in {np.isinf(numbers).any(axis=0).sum()} of its rows, "
-            "as the log of 0 is. Change the transform, or leave those rows out with "
-            "subset=."
+            f"{text} is infinite in {count} of its rows, as the log of 0 is. Change the "
+            "transform, or leave those rows out with subset=."
         )
     largest = np.abs(numbers).max(axis=1)
     extreme = largest[(largest > _LARGEST) | ((largest > 0) & (largest < 1 / _LARGEST))]
@@ -67,41 +70,51 @@ def read_variable(expression: Expression, value: Any, keep: Bools, index: pd.Ind
     return Variable(expression, "number", parts[0], numbers)
 
 
-def _computed(
-    column: pd.Series, text: str, keep: Bools, labels: pd.Index | None, index: pd.Index
-) -> pd.Series:
-    rows = int(keep.sum())
-    if labels is not None and not labels.equals(index) and not labels.equals(index[keep]):
-        is_unlabelled = all(i.equals(pd.RangeIndex(len(i))) for i in (labels, index))
+def value_columns(expression: Expression, value: Any, rows: Rows) -> list[pd.Series]:
+    """Split what a factor's code returned into columns that line up with `rows`."""
+    text, table, is_coded = expression.text, rows.table, isinstance(value, Coded)
+    value = value.data if is_coded else value
+    if not is_coded and getattr(value, "ndim", 1) == 2 and value.shape[1] > 1:
+        parts = [column for _, column in pd.DataFrame(value).items()]
+    elif np.isscalar(value) or value is None:
+        raise ValueError(f"{text} gives one value, and must give one for each row.")
+    else:
+        parts = [as_series(value, text)]
+    labels = value.index if isinstance(value, pd.Series | pd.DataFrame) else None
+    is_own = labels is not None and labels.equals(rows.index)
+    if table.has_labels and not (labels is None or is_own or labels.equals(table.index)):
+        is_unlabelled = all(i.equals(pd.RangeIndex(len(i))) for i in (labels, table.index))
         if not is_unlabelled:
             raise ValueError(
                 f"The index of {text} differs from that of the data, so its rows cannot be "
                 "matched. Make it a column of the DataFrame."
             )
-    if len(column) == len(keep) != rows:
-        # Data that the formula reached on its own, as in other_frame.x.
-        column = column[keep]
-    if len(column) != rows:
-        raise ValueError(f"Expected {rows} values from {text}, got {len(column)}.")
-    lost = is_missing(column).sum()
-    if lost:
-        raise ValueError(
-            f"{text} gives NaN in {lost} of the rows whose data are complete, as the log "
-            "of a negative number does. Change the transform, or leave those rows out "
-            "with subset=."
-        )
-    return column
+    is_foreign = len(parts[0]) != len(rows.positions) or not expression.inputs
+    if len(parts[0]) == table.length and is_foreign:
+        # Data that the formula reached on its own, as in other.x.
+        parts = [rows.take(part) for part in parts]
+    if len(parts[0]) != len(rows.positions):
+        raise ValueError(f"Expected {len(rows.positions)} values from {text}, got {len(parts[0])}.")
+    return parts
 
 
-def read_response(variable: Variable) -> tuple[Floats, bool]:
-    """Return the response, and whether it is the codes of ordered categories."""
+def read_response(variable: Variable) -> tuple[Floats, list[str]]:
+    """Return the response and, if it is the codes of ordered categories, their names."""
     name, column = variable.expression.name, variable.column
-    is_ordinal = bool(getattr(column.dtype, "ordered", False))
+    categories = list(column.cat.categories) if getattr(column.dtype, "ordered", False) else []
     if variable.numbers is not None:
         if len(variable.numbers) > 1:
             raise ValueError(f"The response {name} has several columns. Analyse each alone.")
         values = variable.numbers[0]
-    elif is_ordinal:
+    elif categories:
+        labels = [category for category in categories if isinstance(category, str)]
+        if 0 < len(labels) < len(categories):
+            raise ValueError(
+                f"The response {name!r} mixes numbers with the labelled values {listing(labels)}, "
+                "as a file from Stata or SPSS can. Read it with convert_categoricals=False, and "
+                "set codes for missing values to NaN. If the order is as meant, make all "
+                "categories text, with .cat.rename_categories(str)."
+            )
         values = column.cat.codes.to_numpy(dtype=float)
     elif variable.kind == "boolean":
         values = column.to_numpy(dtype=float)
@@ -119,4 +132,4 @@ def read_response(variable: Variable) -> tuple[Floats, bool]:
             f"The response {name!r} is constant, so the groups cannot differ. Check the "
             "column and any subset."
         )
-    return values, is_ordinal
+    return values, list(map(str, categories))

@@ -10,6 +10,7 @@ from .._typing import Floats
 from ..checks import cautions
 from ..checks.blindness import blind_test
 from ..design.geometry import Geometry
+from ..design.limits import MAX_VALUES
 from ..inference.adjust import Reference
 from ..inference.budget import check_budget
 from ..inference.curves import marginal_isf
@@ -71,9 +72,16 @@ class AlignedRanks(Method):
         """The regression of each pair on its own rows."""
         return PairModel(self.layout, *self.options.family.pairs)
 
-    @property
+    @cached_property
     def pair_problem(self) -> str | None:
         """The first pair that cannot be analysed on its own rows, if there is one."""
+        columns = len(self.layout.x)
+        each = (self.layout.n_blocks + 2 * columns) * (columns + 4)
+        if max(len(self.options.family), self.layout.n_groups**2 // 2) * each > MAX_VALUES:
+            return (
+                f"With so many blocks and columns, the pairs pass the limit of {MAX_VALUES:,} "
+                "numbers. Each needs too much memory"
+            )
         model, nuisance = self.pair_model, self.design.nuisance
         for p in np.flatnonzero(~model.estimable | (model.df < 1)):
             if nuisance.blocks is not None and not model.shares_block[p]:
@@ -94,6 +102,8 @@ class AlignedRanks(Method):
 
     def weakest(self) -> int | None:
         """Find the pair of least reach, unless all have plenty."""
+        if self.pair_problem:
+            return int(self.model.unit_error.argmax())
         found = self.reach(self.options.alpha)
         return int(found.argmin()) if found.min() < _AMPLE_REACH else super().weakest()
 

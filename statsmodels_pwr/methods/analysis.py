@@ -10,7 +10,7 @@ from .._messages import rows_named
 from .._typing import Floats
 from ..checks.overlap import hardly_overlap
 from ..design.estimability import check_aligned
-from ..inference.adjust import Reference
+from ..inference.adjust import BY_MAXIMUM, Reference, from_raw
 from .base import Description, Estimates, Fit, Method
 
 
@@ -64,6 +64,13 @@ class Analysis:
     def pvalue(self) -> Floats:
         """The adjusted p-values."""
         return self.method.pvalues(self._reference, self.fit.sums, self.method.options.alpha)
+
+    def pvalues(self, alpha: float) -> Floats:
+        """Give the adjusted p-values for a level, on which two-stage methods depend."""
+        options = self.method.options
+        if options.adjust in BY_MAXIMUM or alpha == options.alpha:
+            return self.pvalue
+        return from_raw(self.pvalue_raw, options.adjust, alpha)
 
     @cached_property
     def pvalue_raw(self) -> Floats:

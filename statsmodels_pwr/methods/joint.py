@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from statsmodels.stats.contrast import ContrastResults
@@ -45,15 +45,21 @@ class Joint(Method):
             )
         return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
 
+    @cached_property
+    def width(self) -> float:
+        """The width of the smoothing, in scales."""
+        cells = self.geometry.n_cells
+        return float(1 + 2 * cells * np.log(cells) / self.layout.nobs)
+
     def fit(self, y: Floats) -> Fit:
         """Fit the full model by ranks."""
         full, centre = self.geometry.full, median(y)
-        found = fit_joint(full, y - centre, centre, self.geometry.n_cells)
+        found = fit_joint(full, y - centre, centre, self.width)
         slopes, _, blocks = full.coefficients(found.params)
         rounding = 32 * EPS * np.abs(y).mean(axis=1, keepdims=True)
         error = np.where(found.collapsed[:, None], rounding, ACCURACY * found.scale)
         if self.layout.has_nuisance:
-            blocks = blocks - blocks.mean(axis=1, keepdims=True)
+            blocks = self.layout.centre_blocks(blocks)
             alignment = subtract(self.layout, y, centre, slopes, blocks, error)
         else:
             alignment = align_fixed(self.layout, y, slopes, 0 * blocks)

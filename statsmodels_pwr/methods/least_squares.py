@@ -30,7 +30,7 @@ class LeastSquares(Method):
         """Ignore the options of ranks, and refuse means of categories."""
         if options.align not in ("", "ols") or options.scores != "wilcoxon":
             warn("method='ls' does not rank, so it ignores align= and scores=. Leave them out.")
-        if self.design.is_ordinal:
+        if self.design.categories:
             raise ValueError(
                 f"The response {self.design.response_name!r} holds ordered categories, which "
                 "have no means. Use a rank method, or convert it to numbers."

@@ -1,6 +1,6 @@
 """Check the options of a test. The method fills in those that were left out."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -12,7 +12,8 @@ from statsmodels.stats.multitest import multipletests
 from .._arguments import choice, count, level, seed_from
 from .._messages import listing, unknown
 from .._typing import Floats
-from ..design.spec import Design, Factor
+from ..design.levels import find_level
+from ..design.spec import Design
 from ..inference.adjust import BY_MAXIMUM
 from ..inference.families import Family
 from ..ranks.scores import NAMED, Kind
@@ -67,7 +68,9 @@ def read_options(design: Design, given: Mapping[str, Any]) -> Options:
         align, slopes = "given", _slopes(align, design.nuisance.slope_names)
     if dist is not None:
         choice("dist", dist, ("t", "normal", "range", "permutation"))
-    family = Family.of_pairs(len(design.groups.levels), _control(given["control"], design.groups))
+    groups, control = design.groups, given["control"]
+    control = None if control is None else find_level(groups, control, "control")
+    family = Family.of_pairs(len(groups.levels), control)
     options = Options(
         family=family,
         direction=_DIRECTIONS[choice("alternative", given["alternative"], _DIRECTIONS)],
@@ -83,23 +86,6 @@ def read_options(design: Design, given: Mapping[str, Any]) -> Options:
     if dist == "range" and not options.allows_range:
         raise ValueError("dist='range' is for two-sided tests of all pairs. Use 't' or 'normal'.")
     return options
-
-
-def _control(control: Any, groups: Factor) -> int | None:
-    if control is None:
-        return None
-    key = tuple(control) if isinstance(control, list) else control
-    if isinstance(key, np.floating):
-        # As the column's own narrow floats were widened.
-        key = float(str(key))
-    if not isinstance(key, Hashable):
-        raise TypeError(f"Expected control as one level of {groups.name!r}, got {control!r}.")
-    positions: dict[Hashable, int] = {value: k for k, value in enumerate(groups.levels)}
-    if isinstance(groups.levels[0], tuple):
-        positions |= {label: k for k, label in enumerate(groups.labels)}
-    if key not in positions:
-        raise unknown("control", control, groups.levels)
-    return positions[key]
 
 
 def _adjust(adjust: Any, n_groups: int) -> str:

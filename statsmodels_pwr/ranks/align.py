@@ -47,7 +47,9 @@ def align_fixed(layout: Layout, y: Floats, slopes: Floats, blocks: Floats) -> Al
     if not layout.has_nuisance:
         # Nothing is computed, so only equal values tie.
         return Alignment(y, np.zeros((len(y), 1)), 2 * EPS * np.abs(y), slopes, blocks)
-    return subtract(layout, y, median(y), slopes, blocks - blocks.mean(), np.zeros((len(y), 1)))
+    return subtract(
+        layout, y, median(y), slopes, layout.centre_blocks(blocks), np.zeros((len(y), 1))
+    )
 
 
 def align_fitted(
@@ -74,7 +76,7 @@ def align_fitted(
         huber, huber_error, usable = _huber(model, centred, params)
         params[usable], error[usable] = huber[usable], huber_error[usable]
     slopes, _, blocks = model.coefficients(params)
-    blocks = blocks - blocks.mean(axis=1, keepdims=True)
+    blocks = model.layout.centre_blocks(blocks)
     if averaged is not None:
         resid = centred - model.predict(params)
         own, columns = averaged

@@ -45,10 +45,9 @@ class _Step(NamedTuple):
         return (self.push - _dot(self.moved, ranks)) / _dot(self.moved, self.moved)
 
 
-def fit_joint(model: LinearModel, y: Floats, centre: Floats, cells: int) -> JointFit:
-    """Fit `y`, from which `centre` was taken. The width grows with the number of `cells`."""
+def fit_joint(model: LinearModel, y: Floats, centre: Floats, width: float) -> JointFit:
+    """Fit `y`, from which `centre` was taken. Ranks are smoothed over `width` scales."""
     n = y.shape[1]
-    width = 1 + 2 * cells * np.log(cells) / n
     floor = 256 * EPS * (typical_size(y) + np.abs(centre))
     params = model.solve(y)
     blank: list[np.ndarray] = [np.empty(shape) for shape in [params.shape, *[y.shape] * 3]]

@@ -16,10 +16,11 @@ def footnotes(record: Record) -> list[str]:
     """Say how to read the table."""
     design, alpha = record.design, record.alpha
     rate = "false discovery rate" if "fdr" in record.adjust.lower() else "familywise level"
+    units = "steps between the categories" if design.categories else "the units"
     notes = [
         f"* Rejected at {rate} {alpha:g}. Intervals have {100 * (1 - alpha):.10g}% joint "
         "confidence.",
-        f"Effects are {record.method.effects}, in the units of {design.response_name}.",
+        f"Effects are {record.method.effects}, in {units} of {design.response_name}.",
     ]
     if design.nuisance.factors:
         notes.append("To compare another factor of the formula, name it with group=.")

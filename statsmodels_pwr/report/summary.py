@@ -22,8 +22,10 @@ def _header(record: Record) -> list[list[str]]:
     design, control = record.design, record.control
     groups, nuisance = design.groups, design.nuisance
     response = design.response_name
-    if design.is_ordinal:
-        response += " (ordered categories, by their codes 0, 1, ...)"
+    if design.categories:
+        response += (
+            f" (ordered categories, by their codes 0, 1, ...: {' < '.join(design.categories)})"
+        )
     family = (
         "all pairs" if control is None else f"each against the control {groups.labels[control]}"
     )

@@ -1,17 +1,17 @@
 """The public entry to simulation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 from .._arguments import choice, count, level, seed_from
-from .._typing import Ints
-from ..design.columns import check_group_count
-from ..design.spec import MAX_GROUPS
+from .._typing import Floats, Ints
+from ..design.limits import check_group_count, check_size
 from ..inference.permutation import batch_size
 from ..methods import METHODS
 from ..model import check_names
@@ -29,6 +29,7 @@ _NAMED: dict[str, dict[str, Any]] = {
     **{method: {"method": method} for method in METHODS},
 }
 _LARGEST_BATCH = 1000
+_ROUND = 8
 _SECONDS_BEFORE_PROGRESS = 3
 
 
@@ -104,9 +105,10 @@ def simulate(
         since estimating them removes them exactly.
     errors : str or scipy distribution or callable
         "normal", "lognormal", "cauchy", "exponential", "laplace", "t3" or
-        "uniform" (on -1 to 1), each in its standard form; a scipy distribution;
-        or a function ``f(rng, size)`` that returns an array of shape `size`,
-        which is (replicates, rows).
+        "uniform" (on -1 to 1), each in its standard form, or a scipy distribution;
+        these are centred at their median. Or a function ``f(rng, size)`` that
+        returns an array of shape `size`, which is (replicates, rows). Centre its
+        draws yourself, or unequal scales will move the groups apart.
     scale : float or sequence of float
         What the errors are multiplied by, in every group or in each.
     procedures : str or list of str or dict
@@ -146,7 +148,7 @@ def simulate(
     locations = numbers("means", means)
     if len(locations) < 2:
         raise ValueError(f"Expected means for at least two groups, got {means!r}.")
-    check_group_count("means", len(locations), MAX_GROUPS)
+    check_group_count("means", len(locations))
     scales = numbers("scale", scale, len(locations))
     if (scales <= 0).any():
         raise ValueError(f"Expected scale above 0, got {scale!r}.")
@@ -173,12 +175,8 @@ def simulate(
             )
             trial = Trial(study, locations, list(tests.values()), alphas)
             step = min(batch_size(study.geometry.layout), _LARGEST_BATCH)
-            batches = [min(step, n_reps - start) for start in range(0, n_reps, step)]
-            jobs = map(delayed(trial.run), root.spawn(len(batches)), batches)
             totals = np.zeros((2, len(tests), len(alphas), len(MEASURES)))
-            for size, part in zip(
-                batches, Parallel(n_jobs, return_as="generator")(jobs), strict=True
-            ):
+            for size, part in _run(trial, root, n_reps, step, n_jobs):
                 totals += part
                 bar.update(size)
             n = counts[0] if np.ptp(counts) == 0 else counts.mean()
@@ -190,6 +188,18 @@ def simulate(
                     rows.append([name, n, value, *figures, n_reps])
     measures = [measure + suffix for measure in MEASURES for suffix in ("", "_se")]
     return SimulationTable(rows, columns=["procedure", "n", "alpha", *measures, "n_reps"])
+
+
+def _run(
+    trial: Trial, root: np.random.SeedSequence, n_reps: int, step: int, n_jobs: int | None
+) -> Iterator[tuple[int, Floats]]:
+    """Yield each batch's size and totals. They go in rounds, as not every back end can stream."""
+    sizes = (min(step, n_reps - start) for start in range(0, n_reps, step))
+    workers = effective_n_jobs(n_jobs)
+    with Parallel(n_jobs) as parallel:
+        while batch := list(islice(sizes, 1 if workers == 1 else _ROUND * workers)):
+            jobs = map(delayed(trial.run), root.spawn(len(batch)), batch)
+            yield from zip(batch, parallel(jobs), strict=True)
 
 
 def _procedures(procedures: Any) -> dict[str, Mapping[str, Any]]:
@@ -219,4 +229,5 @@ def _sizes(sizes: Any, n_grid: Any, n_groups: int) -> list[Ints]:
         designs = [np.full(n_groups, n) for n in numbers("n_grid", n_grid)]
     if not designs or any((counts < 2).any() or (counts % 1).any() for counts in designs):
         raise ValueError("Expected group sizes as whole numbers of at least 2.")
+    check_size(int(max(counts.sum() for counts in designs)), what="The study")
     return [counts.astype(np.intp) for counts in designs]

@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import wrap_non_picklable_objects
 
 from .._arguments import choice, count
 from .._typing import Floats, Ints
 from ..design.arrays import design_from_arrays
 from ..design.geometry import Geometry
+from ..design.limits import check_size
 
 Sampler = Callable[[np.random.Generator, tuple[int, int]], Any]
 
+# Each has median 0, so that a scale does not move a group.
 _ERRORS: dict[str, Sampler] = {
     "normal": lambda rng, size: rng.standard_normal(size),
-    "lognormal": lambda rng, size: rng.lognormal(size=size),
+    "lognormal": lambda rng, size: rng.lognormal(size=size) - 1,
     "cauchy": lambda rng, size: rng.standard_cauchy(size),
-    "exponential": lambda rng, size: rng.standard_exponential(size),
+    "exponential": lambda rng, size: rng.standard_exponential(size) - np.log(2),
     "laplace": lambda rng, size: rng.laplace(size=size),
     "t3": lambda rng, size: rng.standard_t(3, size),
     "uniform": lambda rng, size: rng.uniform(-1, 1, size),
@@ -40,8 +43,10 @@ def numbers(name: str, values: Any, length: int | None = None) -> Floats:
 
 def _from_scipy(distribution: Any, rng: np.random.Generator, size: tuple[int, int]) -> Any:
     if hasattr(distribution, "rvs"):
-        return distribution.rvs(size=size, random_state=rng)
-    return distribution.sample(size, rng=rng)
+        draws = distribution.rvs(size=size, random_state=rng)
+    else:
+        draws = distribution.sample(size, rng=rng)
+    return draws - distribution.median() if hasattr(distribution, "median") else draws
 
 
 def _called(name: str, form: str, function: Callable[..., Any], *arguments: Any) -> Floats:
@@ -58,7 +63,9 @@ def sampler(errors: Any) -> Sampler:
     """Turn a name, a scipy distribution or a function into a function."""
     if hasattr(errors, "rvs") or (hasattr(errors, "sample") and hasattr(errors, "cdf")):
         return partial(_from_scipy, errors)
-    return errors if callable(errors) else _ERRORS[choice("errors", errors, _ERRORS)]
+    function = errors if callable(errors) else _ERRORS[choice("errors", errors, _ERRORS)]
+    # The multiprocessing back end cannot send a lambda on its own.
+    return wrap_non_picklable_objects(function, keep_wrapper=True)
 
 
 class Study:
@@ -106,6 +113,7 @@ def _covariates(covariates: Any, groups: Ints, rng: np.random.Generator) -> Floa
     if covariates is None or (np.isscalar(covariates) and covariates == 0):
         return np.empty((len(groups), 0))
     if np.isscalar(covariates):
+        check_size(len(groups), count("covariates", covariates), "The study")
         return rng.standard_normal((len(groups), count("covariates", covariates)))
     if callable(covariates):
         covariates = _called("covariates", "f(rng, groups)", covariates, rng, groups.copy())

@@ -1,0 +1,49 @@
+"""Spot habits from R and from spreadsheets, and say what to write here."""
+
+import re
+
+import numpy as np
+
+QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+MELT = (
+    "If each group has a column of its own, stack them first: "
+    "data.melt(var_name='group', value_name='y')."
+)
+_STRATA = (
+    "Error() strata are not supported. If each subject has all the treatments, add C(subject) "
+    "as a block; otherwise reduce the data to one row for each subject."
+)
+_FUNCTIONS = {
+    **dict.fromkeys(["c", "factor", "ordered"], "Mark a factor with C()."),
+    "poly": "For poly(x, 2), write x + I(x**2).",
+    "ns": "For a natural spline, write cr(x, df=4).",
+    "s": "For a smooth curve, write cr(x, df=4).",
+    "ifelse": "Write np.where().",
+    "cut": "Write pd.cut().",
+    "relevel": "To compare with one level, pass control=.",
+    "interaction": "For the cells of two factors, write C(a):C(b).",
+    "offset": "Subtract an offset from the response, as in I(y - x).",
+    "Error": _STRATA,
+}
+_SYNTAX = {
+    r"\(\s*1\s*\|": "Random effects are not supported. For (1 | block), write C(block).",
+    r"\bas\.(factor|ordered|character)\(": "For R's as.factor(x), write C(x).",
+    r"\bas\.(numeric|integer)\(": "For R's as.numeric(x), write x.astype(float).",
+    r"\^\s*\(?[-\d.]": "In Python, a power is not ^ but **: write I(x**2), or (a + b)**2.",
+    r"%in%": "For b %in% a, write C(a):C(b).",
+    r"[~+]\s*\.\s*($|[-+])": "A dot does not stand for the other columns. Name each term.",
+    r"\w\$\w": "For R's data$x, write just x.",
+}
+
+
+def refuse_r_syntax(formula: str) -> None:
+    """Refuse what Python would misread, or not read at all."""
+    for pattern, hint in _SYNTAX.items():
+        if re.search(pattern, QUOTED.sub("", formula)):
+            raise ValueError(hint)
+
+
+def unknown_function(name: str) -> ValueError:
+    """Make the error for a function that is not defined."""
+    hint = f"Did you mean np.{name}?" if hasattr(np, name) else "Define it first."
+    return ValueError(f"Unknown function {name!r} in the formula. {_FUNCTIONS.get(name, hint)}")

@@ -1,0 +1,30 @@
+"""The limits of size, which keep a call within 4 GB. Each is checked before its arrays exist."""
+
+MAX_GROUPS = 100
+MAX_TERMS = 2000
+MAX_COLUMNS = 2000
+# The most numbers in one array, of which a fit holds several.
+MAX_VALUES = 45_000_000
+# The response, its ranks and their like take as much room as this many columns.
+_OVERHEAD = 4
+
+
+def check_size(rows: int, columns: int = 0, what: str = "The analysis", cure: str = "") -> None:
+    """Refuse a dense matrix that would not fit."""
+    if rows * (columns + _OVERHEAD) > MAX_VALUES:
+        raise ValueError(
+            f"{what} needs {rows:,} rows"
+            + (f" of {columns:,} columns" if columns else "")
+            + f", and the limit is {MAX_VALUES:,} for rows x (columns + {_OVERHEAD}). "
+            + (cure or "Use fewer rows or terms.")
+        )
+
+
+def check_group_count(name: str, count: int) -> None:
+    """Refuse too many groups."""
+    if count > MAX_GROUPS:
+        raise ValueError(
+            f"{name!r} has {count:,} levels, and at most {MAX_GROUPS} groups can be compared. "
+            "If it is an ID, a block or a covariate, name the factor to compare with "
+            "group=."
+        )

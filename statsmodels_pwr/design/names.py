@@ -1,0 +1,184 @@
+"""Resolve each name in a factor of a formula to data or to a function."""
+
+import ast
+import builtins
+import operator
+import unicodedata
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from .._messages import unknown
+from .expressions import Expression, categorical
+from .hints import MELT, unknown_function
+from .table import Table
+
+_PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+_OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}
+# Code that calls one of these has missing values in mind. Other code may hide them, as x > 0 does.
+_FILLERS = {
+    "fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num", "fmax", "fmin",
+    "isna", "isnull", "isnan", "notna", "notnull", "isfinite", "nan", "NA",
+}  # fmt: skip
+
+
+def read_expression(text: str, table: Table, env: Any) -> Expression:
+    """Parse a factor, and resolve each name in it to data or to a function."""
+    try:
+        tree = ast.parse(text, mode="eval").body
+    except SyntaxError:
+        raise ValueError(
+            f"Could not read {text!r} in the formula. Write a column whose name is not "
+            'a Python identifier, or is a keyword, as Q("name").'
+        ) from None
+    if any(isinstance(node, ast.Lambda | ast.comprehension) for node in ast.walk(tree)):
+        raise ValueError(
+            f"patsy cannot run the lambda or comprehension in {text}. Define a function, or "
+            "compute the column beforehand."
+        )
+    is_coded = _calls(tree, "C")
+    resolver = _Resolver(table, env)
+    tree = resolver.visit(tree)
+    core: Any = tree.args[0] if is_coded and tree.args else tree
+    source = resolver.inputs.get(core.id) if isinstance(core, ast.Name) else None
+    is_name = source is None and isinstance(core, ast.Name)
+    if is_name and not hasattr(env.namespace.get(core.id), "__len__"):
+        raise _unknown_column(core.id, table)
+    expression = Expression(text, resolver.inputs, source, is_coded, filled=resolver.filled)
+    if source is None or (is_coded and len(tree.args) + len(tree.keywords) > 1):
+        expression.code = ast.unparse(tree)
+        expression.env = patsy.EvalEnvironment(
+            [resolver.functions, env.namespace, {"np": np}], env.flags
+        )
+    return expression
+
+
+def _unknown_column(name: Hashable, table: Table) -> ValueError:
+    message = str(unknown("column", name, table.names))
+    return ValueError(message if "Did you mean" in message else f"{message} {MELT}")
+
+
+def _calls(node: ast.AST, function: str) -> bool:
+    return isinstance(node, ast.Call) and getattr(node.func, "id", None) == function
+
+
+def _is_arithmetic(node: Any) -> bool:
+    """Whether a call is one of numpy's from numbers to numbers, such as np.log."""
+    if getattr(getattr(node.func, "value", None), "id", None) != "np" or node.keywords:
+        return False
+    return not {"d->d", "dd->d"}.isdisjoint(getattr(getattr(np, node.func.attr, None), "types", ()))
+
+
+def _safely(*arguments: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name("_safely", ast.Load()), list(arguments), [])
+
+
+class _Resolver(ast.NodeTransformer):
+    """Rename functions and quoted columns, so that neither can hide the other."""
+
+    def __init__(self, table: Table, env: Any) -> None:
+        self.inputs: dict[str, Hashable] = {}
+        self.functions: dict[str, Any] = {"_operator": operator}
+        self.filled: set[Hashable] = set()
+        self._table, self._env = table, env
+        self._in_option = False
+        # Python normalizes identifiers: the micro sign is read as a Greek mu.
+        names = [name for name in table.names if isinstance(name, str)]
+        self._columns = {unicodedata.normalize("NFKC", name): name for name in names}
+        self._columns.update({name: name for name in names})
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        if _calls(node, "Q") and len(node.args) == 1:
+            return self._quoted(node.args[0])
+        is_coded = _calls(node, "C")
+        is_named, fills = isinstance(node.func, ast.Name), self._fills(node)
+        node.func = self._function(node.func) if is_named else self.visit(node.func)
+        node.args = [
+            self._option(arg, is_coded) if is_coded and k else self.visit(arg)
+            for k, arg in enumerate(node.args)
+        ]
+        for keyword in node.keywords:
+            keyword.value = self._option(keyword.value, is_coded)
+        if fills:
+            names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
+            self.filled |= {self.inputs[name] for name in names & self.inputs.keys()}
+        return _safely(node.func, *node.args) if _is_arithmetic(node) else node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        if type(node.op) not in _OPERATORS:
+            return node
+        function = ast.Attribute(ast.Name("_operator", ast.Load()), _OPERATORS[type(node.op)])
+        return _safely(function, node.left, node.right)
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        # What is looked up in, as w in w[site], has no rows, whatever its length.
+        node.value, node.slice = self._option(node.value, False), self.visit(node.slice)
+        return node
+
+    def _fills(self, node: ast.Call) -> bool:
+        """Whether a call deals with missing values, itself or in the user's function."""
+        called = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
+        names = {called}
+        if isinstance(node.func, ast.Name):
+            code = getattr(self._env.namespace.get(called), "__code__", None)
+            names.update(getattr(code, "co_names", ()))
+        elif called == "replace" and node.args:
+            names.update(getattr(inner, "attr", "") for inner in ast.walk(node.args[0]))
+        return not _FILLERS.isdisjoint(names)
+
+    def visit_Name(self, node: ast.Name) -> ast.Name:
+        name, namespace = node.id, self._env.namespace
+        if name in self._columns:
+            self.inputs[name] = self._columns[name]
+            self._table.column(self._columns[name])
+        elif name in namespace:
+            if not self._in_option and self._is_column(namespace[name]):
+                self.inputs[name] = name
+        elif name != "np" and name not in _PATSY and not hasattr(builtins, name):
+            raise _unknown_column(name, self._table)
+        return node
+
+    def _is_column(self, value: Any) -> bool:
+        if isinstance(value, pd.Series | pd.Categorical | np.ndarray | list):
+            return getattr(value, "ndim", 1) == 1 and self._table.length in (None, len(value))
+        return False
+
+    def _option(self, node: ast.expr, is_coded: bool) -> ast.expr:
+        """Visit an argument that sets up a transform, such as knots or a contrast."""
+        if is_coded and getattr(node, "id", None) in _PATSY:
+            return self._function(node)
+        outer, self._in_option = self._in_option, True
+        node = self.visit(node)
+        self._in_option = outer
+        return node
+
+    def _function(self, node: Any) -> ast.Name:
+        name = node.id
+        own = self._env.namespace.get(name)
+        if name == "C":
+            function: Any = categorical
+        elif name != "I" and callable(own):
+            function = own
+        else:
+            function = _PATSY.get(name, getattr(builtins, name, None))
+        if function is None:
+            raise unknown_function(name)
+        self.functions[f"_call_{name}"] = function
+        return ast.Name(f"_call_{name}", ast.Load())
+
+    def _quoted(self, argument: ast.expr) -> ast.Name:
+        try:
+            name = self._env.eval(ast.unparse(argument))
+        except NameError:
+            raise ValueError('Q() takes a name in quotes, as in Q("my column").') from None
+        if name not in self._table.names:
+            raise _unknown_column(name, self._table)
+        identifier = f"_column_{self._table.names.index(name)}"
+        self.inputs[identifier] = name
+        self._table.column(name)
+        return ast.Name(identifier, ast.Load())

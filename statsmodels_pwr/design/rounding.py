@@ -1,0 +1,103 @@
+"""
+Undo the rounding error of earlier arithmetic, so that values that should tie do.
+
+A change score such as 70.3 - 70.1 carries an error that grows with the baseline. Left in,
+it would rank equal changes by their baselines.
+"""
+
+import numpy as np
+
+from .._typing import Bools, Floats
+
+# The error that any arithmetic may leave, in units of the last place.
+_DRIFT = 2**14
+# The error that a subtraction may leave, in units of its result's lowest set bit.
+_CANCELLED = 4
+# A tie is this much narrower than its distance from other values, by each kind of error.
+_NARROW_DRIFT, _NARROW_CANCELLED = 1e-6, 2e-3
+# The wider kind also arises by chance, so it counts only if it joins this share of the values.
+_COMMON = 0.2
+_SAMPLE = 4096
+
+
+def mend(values: Floats) -> Floats:
+    """Give float64 values, equal where only rounding error sets them apart."""
+    if len(values) > _SAMPLE and values.dtype.itemsize == 8:
+        # Spare the sort where a sample shows nothing to mend.
+        sample = np.unique(values[:: len(values) // _SAMPLE])
+        if (_mend_distinct(sample) == sample).all():
+            return values.copy()
+    distinct, where = np.unique(values, return_inverse=True)
+    return _mend_distinct(distinct)[where]
+
+
+def _mend_distinct(values: Floats) -> Floats:
+    exact = values.astype(float)
+    # Widening 80.7 gives 80.69999695, which would break ties after alignment.
+    shown = exact if values.dtype.itemsize >= 8 else values.astype(str).astype(float)
+    if not len(values) or not np.isfinite(exact).all() or np.abs(exact).max() > 1e100:
+        return shown
+    info = np.finfo(values.dtype)
+    is_typed = _is_short(shown, min(info.precision - 1, 11))
+    if is_typed.all():
+        return shown
+    mantissa, exponent = np.frexp(exact)
+    bits = np.ldexp(np.abs(mantissa), 53).astype(np.int64)
+    cancelled = _CANCELLED * np.ldexp((bits & -bits).astype(float), exponent - 53)
+    # Near a true 0, the error has the size of the other values.
+    size = np.abs(exact)
+    if size.min() <= 64 * cancelled[size.argmin()]:
+        size = np.maximum(size, np.quantile(size, 0.9))
+    drift = _DRIFT * np.finfo(float).eps * size
+    error = np.where(is_typed, 0, np.maximum(cancelled, drift))
+
+    for decimals in range(10):
+        rounded = np.round(shown, decimals)
+        miss, unit = np.abs(rounded - shown), 10.0**-decimals
+        narrow = np.where(miss <= cancelled, _NARROW_CANCELLED, _NARROW_DRIFT)
+        if (miss <= np.minimum(error, narrow * unit)).all() and np.ptp(rounded) > 0:
+            return rounded + 0.0
+    tied = _tie(shown, is_typed, np.where(is_typed, 0, cancelled), _NARROW_CANCELLED)
+    if np.count_nonzero(np.diff(tied) == 0) < _COMMON * len(tied):
+        tied = shown
+    tied = _tie(tied, is_typed, np.where(is_typed, 0, drift), _NARROW_DRIFT)
+    return shown if (tied == shown).all() else _evenly_spaced(tied, np.abs(tied - shown).max())
+
+
+def _is_short(values: Floats, digits: int) -> Bools:
+    """Flag whole numbers and short decimals: someone typed them, so they are as meant."""
+    size = np.abs(values)
+    unit = 10.0 ** (digits - 1 - np.floor(np.log10(np.where(size > 1e-200, size, 1))))
+    # Powers of ten are exact only up to 1e22.
+    slack = np.where(unit > 1e22, 4e-16 * size, 0)
+    return (np.abs(np.round(size * unit) / unit - size) <= slack) | (values == np.round(values))
+
+
+def _tie(values: Floats, is_typed: Bools, error: Floats, narrow: float) -> Floats:
+    """Merge the runs of sorted values that lie within their error, and far from the others."""
+    gaps = np.diff(values)
+    # A value with few set bits by chance must not link whole runs.
+    bound = np.minimum(error[1:] + error[:-1], narrow * np.maximum(np.ptp(values), abs(values[0])))
+    starts = np.flatnonzero(np.append(True, gaps > bound))
+    ends = np.append(starts[1:], len(values)) - 1
+    around = np.concatenate([[np.inf], gaps, [np.inf]])
+    room = np.minimum(around[starts], around[ends + 1])
+    is_tie = (values[ends] - values[starts] <= narrow * room) & (ends > starts)
+    is_tie &= np.add.reduceat(is_typed, starts, dtype=int) <= 1
+    if len(starts) == 1:
+        is_tie &= np.ptp(values) <= 2 * error.max()
+    # A typed member stands for its run; otherwise the middle one.
+    chosen = np.maximum.reduceat(np.where(is_typed, np.arange(len(values)), -1), starts)
+    chosen = np.where(chosen < 0, (starts + ends) // 2, chosen)
+    lengths = ends - starts + 1
+    return np.where(np.repeat(is_tie, lengths), np.repeat(values[chosen], lengths), values)
+
+
+def _evenly_spaced(values: Floats, error: float) -> Floats:
+    """Put values such as thirds exactly on their steps, so that their differences tie too."""
+    gaps = np.diff(values)
+    if not gaps.any():
+        return values
+    steps = np.round((values - values[0]) / gaps[gaps > 0].min())
+    even = values[0] + steps * ((values[-1] - values[0]) / steps[-1])
+    return even if np.abs(even - values).max() <= 4 * error else values
