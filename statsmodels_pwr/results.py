@@ -1,8 +1,9 @@
 """The results class."""
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from copy import copy
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .model import PairwiseRank
+
+
+T = TypeVar("T")
+
+
+class _Copy(Generic[T]):
+    """An attribute that hands out copies, so that sorting one cannot change the results."""
+
+    def __init__(self, path: str) -> None:
+        self._read, self.__doc__ = attrgetter(path), None
+
+    def __get__(self, results: object, owner: type | None = None) -> T:
+        return cast(T, self if results is None else copy(self._read(results)))
 
 
 class PairwiseRankResults(ContrastResults):
@@ -74,24 +88,29 @@ class PairwiseRankResults(ContrastResults):
         The model that was fitted.
     """
 
+    statistic = tvalue = _Copy[Floats]("_analysis.tests.statistic")
+    pvalue = _Copy[Floats]("_analysis.pvalue")
+    reject = _Copy[Bools]("_reject")
+    score_diff = _Copy[Floats]("_analysis.tests.score_diff")
+    score_se = _Copy[Floats]("_analysis.tests.score_se")
+    scale = _Copy[float | Floats]("_analysis.tests.scale")
+    df_denom = _Copy[float | Floats]("_analysis.tests.df_denom")
+    pairs = _Copy[list[Any]]("_pairs")
+    c_names = _Copy[list[str]]("_names")
+
     def __init__(self, model: "PairwiseRank", analysis: Analysis) -> None:
         # ContrastResults.__init__ would compute unadjusted p-values and need the effects now.
-        self.model, self._analysis = model, analysis
-        method, tests = analysis.method, analysis.tests
+        self.model, self._analysis, method = model, analysis, analysis.method
         self._design, self._options = method.design, method.options
-        self.alpha: float = method.options.alpha
         self.method: str = method.name
+        self.alpha: float = method.options.alpha
         self.nobs: int = method.layout.nobs
-        self.pvalue: Floats = analysis.pvalue
-        self.reject: Bools = self.pvalue <= self.alpha
-        self.statistic = self.tvalue = tests.statistic
-        self.score_diff, self.score_se = tests.score_diff, tests.score_se
-        self.scale, self.df_denom = tests.scale, tests.df_denom
-        self.distribution = tests.distribution
+        self.distribution = analysis.tests.distribution
         self.dist_args = (self.df_denom,) if self.distribution == "t" else ()
+        self._reject = analysis.pvalue <= self.alpha
         levels, pairs = method.design.groups.levels, method.options.family.pairs
-        self.pairs = [(levels[i], levels[j]) for i, j in zip(*pairs, strict=True)]
-        self.c_names: list[str] = method.names
+        self._pairs = [(levels[i], levels[j]) for i, j in zip(*pairs, strict=True)]
+        self._names = method.names
 
     def __getstate__(self) -> storage.State:
         return storage.dump_analysis(self._analysis) | {"model": self.model}
@@ -111,7 +130,7 @@ class PairwiseRankResults(ContrastResults):
     @property
     def pvalue_raw(self) -> Floats:
         """The unadjusted p-values: each pair tested alone, with its own scale."""
-        return self._analysis.pvalue_raw
+        return self._analysis.pvalue_raw.copy()
 
     @property
     def effect(self) -> Floats:
@@ -135,7 +154,7 @@ class PairwiseRankResults(ContrastResults):
         """
         return self._analysis.estimates(self.alpha).sd.copy()
 
-    @cached_property
+    @property
     def corr(self) -> Floats:
         """The correlation matrix of the statistics when all groups are equal."""
         loadings = self._analysis.method.model.loadings()
@@ -150,7 +169,7 @@ class PairwiseRankResults(ContrastResults):
 
         It applies to the size of a statistic in the direction of the alternative.
         """
-        return self._analysis.critical_value
+        return copy(self._analysis.critical_value)
 
     @property
     def aligned(self) -> pd.Series:
@@ -207,7 +226,11 @@ class PairwiseRankResults(ContrastResults):
         names = self.c_names if xname is None else xname
         if isinstance(names, str) or len(names) != len(self.pairs):
             raise ValueError(f"Expected xname as a list of {len(self.pairs)} names, got {names!r}.")
-        effect, sd, limits = self._analysis.estimates(self._level(alpha))
+        alpha = self._level(alpha)
+        (effect, sd, limits), pvalue = (
+            self._analysis.estimates(alpha),
+            self._analysis.pvalues(alpha),
+        )
         columns = {
             "group1": [first for first, _ in self.pairs],
             "group2": [second for _, second in self.pairs],
@@ -215,12 +238,12 @@ class PairwiseRankResults(ContrastResults):
             "std_err": sd,
             "statistic": self.statistic,
             "pvalue_raw": self.pvalue_raw,
-            "pvalue_adj": self.pvalue,
+            "pvalue_adj": pvalue,
             "ci_lower": limits[:, 0],
             "ci_upper": limits[:, 1],
-            "reject": self.pvalue <= self._level(alpha),
+            "reject": pvalue <= alpha,
         }
-        return pd.DataFrame(columns, index=list(names))
+        return pd.DataFrame(columns, index=list(names), copy=True)
 
     def summary(
         self,
@@ -276,6 +299,10 @@ class PairwiseRankResults(ContrastResults):
         index = self._design.groups.index.rename(None)
         return pd.DataFrame(self._square(self.pvalue), index=index, columns=index)
 
+    @property
+    def _has_letters(self) -> bool:
+        return self._options.direction == 0 and self._options.family.is_all_pairs
+
     def letters(self) -> pd.Series:
         """
         Make a compact letter display.
@@ -289,10 +316,10 @@ class PairwiseRankResults(ContrastResults):
         Series
             The letters of each group.
         """
-        if self._options.family.control is not None:
+        if not self._has_letters:
             raise ValueError(
-                "Letters need all pairs to be compared, and this test has a control. Fit "
-                "again without control=."
+                "Letters need two-sided tests of all pairs. Fit again without control= and "
+                "alternative=."
             )
         order = np.argsort(self.group_table()["adjusted"].to_numpy(), kind="stable")
         letters = compact_letters(self._square(self.pvalue) > self.alpha, order)
@@ -376,6 +403,5 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        has_letters = self._options.family.control is None
-        letters = self.letters().tolist() if has_letters else None
+        letters = self.letters().tolist() if self._has_letters else None
         return plots.plot_aligned(self._design, self.aligned.to_numpy(), letters, ax)

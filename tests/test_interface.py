@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
+from statsmodels.stats.multitest import multipletests
 
 import statsmodels_pwr
 from statsmodels_pwr import datasets, pairwise_rank_test
@@ -77,3 +78,38 @@ def test_the_reference_lists_the_public_names():
     text = (Path(__file__).parents[1] / "docs" / "api.rst").read_text()
     documented = re.findall(r"auto(?:class|function|exception):: (?:statsmodels_pwr\.)?(\w+)", text)
     assert sorted(documented) == sorted(statsmodels_pwr.__all__)
+
+
+@pytest.mark.parametrize("method", ["pwr", "joint"])
+def test_results_stay_as_fitted(anorexia, method):
+    contrast = np.array([[1.0, 0], [0, 1], [-1, -1]])
+    data = anorexia.assign(b=np.arange(72) % 3)
+    res = pairwise_rank_test(ANOREXIA + " + C(b, contrast)", data, method=method)
+
+    def shown():
+        return str(res), *map(repr, [res.letters(), res.align_params, res.corr, res.critical_value])
+
+    before = shown()
+    contrast *= 2
+    for name in [*VECTORS.split(), "corr", "scale", "df_denom", "critical_value"]:
+        np.asarray(getattr(res, name))[...] = 0
+    res.c_names.reverse()
+    res.pairs.clear()
+    frame = res.summary_frame()
+    frame.iloc[:, 2:9] = 0.0
+    assert shown() == before
+
+
+@pytest.mark.parametrize("adjust", ["fdr_tsbh", "fdr_tsbky"])
+def test_two_stage_pvalues_follow_the_level(anorexia, adjust):
+    res = pairwise_rank_test(ANOREXIA, anorexia, adjust=adjust)
+    expected = multipletests(res.pvalue_raw, 0.1, adjust)[1]
+    assert res.summary_frame(alpha=0.1)["pvalue_adj"].to_numpy() == pytest.approx(expected)
+    assert res.pvalue != pytest.approx(expected)
+
+
+def test_no_letters_for_one_sided_tests(anorexia):
+    res = pairwise_rank_test(ANOREXIA, anorexia, alternative="greater")
+    with pytest.raises(ValueError, match="two-sided tests of all pairs"):
+        res.letters()
+    assert not res.plot_aligned().axes[0].texts
