@@ -47,13 +47,13 @@ class Geometry:
         return is_small and rows >= _TINY_GROUP * self.layout.n_groups
 
     @cached_property
-    def n_cells(self) -> int:
-        """The number of groups, or of cells if they interact with other factors."""
+    def cell_sizes(self) -> Ints:
+        """The rows in each group, or in each cell if the groups interact with other factors."""
         nuisance = self.design.nuisance
         partners = [f.codes for f in nuisance.factors if f.name in nuisance.averaged_over]
         if not partners:
-            return self.layout.n_groups
-        return int(combine([self.design.groups.codes, *partners]).max()) + 1
+            return self.layout.sizes
+        return np.bincount(combine([self.design.groups.codes, *partners]))
 
     @cached_property
     def has_thin_cells(self) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from statsmodels.stats.contrast import ContrastResults
@@ -14,7 +14,7 @@ from ..checks.assumptions import f_result
 from ..design.layout import EPS
 from ..ranks.align import align_fixed, median, subtract
 from ..ranks.contrasts import ContrastModel
-from ..ranks.joint import ACCURACY, fit_joint, squared_tau
+from ..ranks.joint import ACCURACY, fit_joint, smoothing_width, squared_tau
 from ..ranks.pairs import clean_sums
 from ..ranks.scores import Scores
 from .base import Description, Estimates, Fit, Method
@@ -45,16 +45,12 @@ class Joint(Method):
             )
         return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
 
-    @cached_property
-    def width(self) -> float:
-        """The width of the smoothing, in scales."""
-        cells = self.geometry.n_cells
-        return float(1 + 2 * cells * np.log(cells) / self.layout.nobs)
-
     def fit(self, y: Floats) -> Fit:
         """Fit the full model by ranks."""
         full, centre = self.geometry.full, median(y)
-        found = fit_joint(full, y - centre, centre, self.width)
+        found = fit_joint(
+            full, y - centre, centre, smoothing_width(self.geometry.cell_sizes, full.df_resid)
+        )
         slopes, _, blocks = full.coefficients(found.params)
         rounding = 32 * EPS * np.abs(y).mean(axis=1, keepdims=True)
         error = np.where(found.collapsed[:, None], rounding, ACCURACY * found.scale)

@@ -21,6 +21,9 @@ _CONVERGED = 1e-9
 ACCURACY = 30 * _CONVERGED
 _BOLD_STEPS, _MAX_STEPS = 100, 600
 _FLAT = 0.02
+# The width for residuals in steps. They show only if many rows share few parameters.
+_OVER_STEPS, _STEPS_SHOW, _FEW_TO_SHOW = 4.0, 0.85, 80
+_FREQUENCIES = np.arange(1.5, 13, 0.5, dtype=np.float32)
 
 
 class JointFit(NamedTuple):
@@ -45,8 +48,45 @@ class _Step(NamedTuple):
         return (self.push - _dot(self.moved, ranks)) / _dot(self.moved, self.moved)
 
 
+def smoothing_width(cell_sizes: Ints, df: int) -> float:
+    """Choose the width, in scales. The rule is empirical; the method page gives its grounds."""
+    cells, smallest = len(cell_sizes), cell_sizes.min()
+    usual = 1 + 2 * cells * np.log(cells) / cell_sizes.sum()
+    # Of two rows, neither can be told to be the outlier; of three or four, only barely.
+    for_cells = 9.0 if smallest <= 2 else 2.3 if smallest <= 4 else 0.0
+    # In a tiny study, estimating the ranks' variance costs more power than they gain.
+    return float(max(usual, for_cells, 42 / (cells * df)))
+
+
 def fit_joint(model: LinearModel, y: Floats, centre: Floats, width: float) -> JointFit:
     """Fit `y`, from which `centre` was taken. Ranks are smoothed over `width` scales."""
+    found = _iterate(model, y, centre, width)
+    if width < _OVER_STEPS and model.df_resid > max(_STEPS_SHOW * y.shape[1], _FEW_TO_SHOW):
+        rows = ~found.collapsed & _has_steps(found)
+        if rows.any():
+            wider = _iterate(model, y[rows], centre[rows], _OVER_STEPS)
+            for whole, part in zip(found, wider, strict=True):
+                whole[rows] = part
+    return found
+
+
+def _has_steps(fit: JointFit) -> Bools:
+    """
+    Flag residuals that cluster at even steps, as those of a rating scale do.
+
+    Where a step is close to the width, ranks answer small and large shifts differently, and
+    the error rate drifts. Steps show as a rise in the characteristic function.
+    """
+    n = fit.resid.shape[1]
+    shown = np.sort(fit.resid, axis=1)[:, :: max(n // 2048, 1)]
+    scaled = np.clip(shown / np.where(fit.scale > 0, fit.scale, 1), -1e3, 1e3).astype(np.float32)
+    waves = (frequency * scaled for frequency in _FREQUENCIES)
+    size = np.array([np.hypot(np.cos(x).mean(axis=1), np.sin(x).mean(axis=1)) for x in waves])
+    rise = (size - np.minimum.accumulate(size)).max(axis=0)
+    return rise > max(3 / np.sqrt(n), 0.1)
+
+
+def _iterate(model: LinearModel, y: Floats, centre: Floats, width: float) -> JointFit:
     n = y.shape[1]
     floor = 256 * EPS * (typical_size(y) + np.abs(centre))
     params = model.solve(y)

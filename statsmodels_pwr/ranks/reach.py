@@ -7,6 +7,8 @@ from .pairs import PairModel
 
 # The standard deviation of Wilcoxon scores within one of two equal groups that lie apart.
 _WITHIN = 48**-0.5
+# The chance of a tie on a rating scale. Aligning sorts tied rows by their covariates.
+_TIES = 0.3
 
 
 def reach(model: PairModel, free_share: float, critical: float) -> Floats:
@@ -19,8 +21,9 @@ def reach(model: PairModel, free_share: float, critical: float) -> Floats:
     first, second = model.layout.sizes[model.first], model.layout.sizes[model.second]
     rows, df, weight = first + second, np.maximum(model.df, 0), 1 / first + 1 / second
     s = rows / (2 * (rows + 1)) * model.unit_error / weight
-    # What the contrast has within the groups meets their scores in a random order.
-    s -= _WITHIN * np.sqrt(np.maximum(1 - model.unit_error**2 / weight, 0))
+    # What the contrast has within the groups meets their scores by chance or, with ties, by order.
+    within = np.sqrt(np.maximum(1 - model.unit_error**2 / weight, 0))
+    s -= _WITHIN * within * np.maximum(1, _TIES * np.sqrt(rows))
     # Aligning has already moved the scores' variance out of the nuisance directions.
     total = (df + 1) / free_share * (rows - 1) / (12 * (rows + 1))
     return s / (critical * np.sqrt(total.sum() / (df.sum() + critical**2)))

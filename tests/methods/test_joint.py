@@ -7,7 +7,13 @@ import patsy
 import pytest
 from numpy.testing import assert_allclose
 
-from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, datasets, pairwise_rank_test
+from statsmodels_pwr import (
+    PairwiseRank,
+    PairwiseRankWarning,
+    datasets,
+    pairwise_rank_test,
+    simulate,
+)
 
 from .. import reference
 from ..helpers import (
@@ -71,10 +77,10 @@ def test_reference_values(name, formula, tau, df, effect, sd):
 @pytest.mark.parametrize("rounded", [False, True])
 @pytest.mark.parametrize(
     ("right", "cells"),
-    [("", 4), ("+ x + z + C(b)", 4), ("* C(b, Sum) + x", 12), ("* center(x)", 4)],
+    [("", 4), ("+ x + z + C(b)", 4), ("* C(b, Sum) + x", 8), ("* center(x)", 4)],
 )
 def test_equals_the_literal_version(seed, rounded, right, cells):
-    data = random_frame(seed, means=[0, 3, 1, 9])
+    data = random_frame(seed, (10, 14, 12, 11), means=[0, 3, 1, 9], n_blocks=2)
     data["y"] = data.y.round() if rounded else data.y + 20 * (data.index == 5)
     z = np.asarray(patsy.dmatrix(f"C(g) {right}", data))
     b, _, tau, _, _ = reference.joint(data.y.to_numpy(), z, cells)
@@ -155,3 +161,18 @@ def test_options_that_it_does_not_take(anorexia):
         model.fit("joint", dist="permutation")
     with pytest.warns(PairwiseRankWarning, match="ignores align"):
         model.fit("joint", scores="sign")
+
+
+@pytest.mark.parametrize(
+    ("groups", "size", "errors"),
+    [
+        (20, 30, lambda rng, size: np.clip(np.round(2.6 + rng.normal(size=size)), 1, 5)),
+        (20, 2, "lognormal"),
+        (2, 3, "normal"),
+    ],
+)
+def test_close_to_tukey_where_ranks_cannot_gain(groups, size, errors):
+    """With the usual width, the first two are liberal and the last loses a tenth of the power."""
+    study = {"errors": errors, "procedures": ["joint", "ls"], "n_reps": 1000}
+    ours, tukey = simulate([0] * groups, size, **study)["fwer"]
+    assert ours == pytest.approx(tukey, abs=0.004)
