@@ -11,6 +11,7 @@ from .design.arrays import design_from_arrays
 from .design.formula import capture, design_from_formula
 from .design.geometry import Geometry
 from .design.spec import Design
+from .design.strata import Request
 from .methods import METHODS, Method
 from .methods.analysis import Analysis
 from .methods.choice import choose
@@ -73,6 +74,10 @@ class PairwiseRank:
         subset: Any = None,
         missing: str = "drop",
         eval_env: Any = 0,
+        *,
+        by: Any = None,
+        at: Mapping[Any, Any] | None = None,
+        weights: str = "equal",
     ) -> "PairwiseRank":
         """
         Build the model from a formula and a table.
@@ -96,6 +101,16 @@ class PairwiseRank:
         eval_env : int or patsy.EvalEnvironment
             Where names that are not columns are looked up: 0 is the caller's
             namespace, 1 its caller's, and -1 none.
+        by : str or list of str, optional
+            Factors within whose levels the groups are compared. All the comparisons
+            form one family. The formula needs the interaction, as in
+            ``"y ~ C(group) * C(site)"``.
+        at : dict, optional
+            Where to compare the groups, as in ``{"age": 60}``; a list of values makes a
+            stratum of each. They are raw values, to which the formula's transforms
+            apply. A factor can be held at a level. Other covariates are at their means.
+        weights : {"equal", "proportional"}
+            How the levels of other factors are averaged: equally, or by their rows.
 
         Returns
         -------
@@ -104,7 +119,13 @@ class PairwiseRank:
         """
         env = capture(eval_env, depth=1)
         design = design_from_formula(
-            formula, data, env, group=group, subset=subset, missing=missing
+            formula,
+            data,
+            env,
+            group=group,
+            subset=subset,
+            missing=missing,
+            request=Request(by, at, weights),
         )
         model = cls.__new__(cls)
         model._set_up(design, formula)
@@ -132,13 +153,16 @@ class PairwiseRank:
         alpha: float = 0.05,
         n_resamples: int = 9999,
         rng: Any = None,
+        *,
+        contrasts: Any = None,
+        equal_var: bool = True,
     ) -> PairwiseRankResults:
         """
         Compare the groups.
 
-        The default is not the published procedure, which loses control of the
-        familywise error rate when some groups differ. For that one, pass
-        ``align="reduced", adjust="single-step"``.
+        The default takes the paper's test wherever it has the power, but not as it was
+        published: that procedure loses control of the familywise error rate when some
+        groups differ. For it, pass ``align="reduced", adjust="single-step"``.
 
         Parameters
         ----------
@@ -180,6 +204,13 @@ class PairwiseRank:
             than this, all are used.
         rng : int or numpy.random.Generator, optional
             The source of the permutations. The default is a fixed seed.
+        contrasts : str or list or dict, optional
+            What to test in place of all pairs: a list of pairs of levels;
+            "consecutive", each level minus the one before; "mean", each minus the
+            average of all; "trend", the slope over numeric levels, or else over their
+            order; or ``{name: {level: weight}}``, with weights that sum to 0.
+        equal_var : bool
+            False gives each group its own spread. It needs "joint" or "ls".
 
         Returns
         -------
@@ -223,6 +254,10 @@ def pairwise_rank_test(
     subset: Any = None,
     missing: str = "drop",
     eval_env: Any = 0,
+    *,
+    by: Any = None,
+    at: Mapping[Any, Any] | None = None,
+    weights: str = "equal",
     **options: Any,
 ) -> PairwiseRankResults:
     """
@@ -234,7 +269,7 @@ def pairwise_rank_test(
         A patsy formula, such as ``"y ~ C(group) + age + C(block)"``.
     data : DataFrame or dict
         The columns that the formula uses.
-    group, subset, missing, eval_env : optional
+    group, subset, missing, eval_env, by, at, weights : optional
         As for `PairwiseRank.from_formula`.
     **options
         Any argument of `PairwiseRank.fit`, such as ``control`` or ``alternative``.
@@ -254,6 +289,9 @@ def pairwise_rank_test(
     >>> res.pvalue.round(4)
     array([0.0453, 0.0989, 0.0004])
     """
-    check_names(options, ["group", "subset", "missing", "eval_env"])
+    check_names(options, ["group", "subset", "missing", "eval_env", *Request._fields])
     env = capture(eval_env, depth=1)
-    return PairwiseRank.from_formula(formula, data, group, subset, missing, env).fit(**options)
+    model = PairwiseRank.from_formula(
+        formula, data, group, subset, missing, env, by=by, at=at, weights=weights
+    )
+    return model.fit(**options)

@@ -14,11 +14,11 @@ from statsmodels.stats.contrast import ContrastResults
 from . import storage
 from ._arguments import level
 from ._typing import Bools, Floats
-from .checks import assumptions
+from .checks import assumptions, terms
+from .design.spec import Outline
 from .methods.analysis import Analysis
-from .report import plots
-from .report.letters import compact_letters
-from .report.record import Record
+from .report import frames, plots
+from .report.record import logarithm
 from .report.summary import build_summary
 
 if TYPE_CHECKING:
@@ -71,11 +71,12 @@ class PairwiseRankResults(ContrastResults):
         The adjusted difference of mean scores and its standard error. Their
         ratio is `statistic`.
     pairs : list of tuple
-        The two levels of each comparison.
+        The two levels of each comparison, or None for a contrast that is not a pair.
     c_names : list of str
         The comparisons as text, such as ``"A - B"``.
     scale : float or ndarray
-        The variance of the scores: one for each pair under "pwr" and "sdcf".
+        The variance of the scores: one for each comparison under "pwr", "sdcf" and
+        ``equal_var=False``.
     df_denom : float or ndarray
         The degrees of freedom of the single-step test, shaped as `scale`.
         Infinite for the normal distribution.
@@ -101,16 +102,14 @@ class PairwiseRankResults(ContrastResults):
     def __init__(self, model: "PairwiseRank", analysis: Analysis) -> None:
         # ContrastResults.__init__ would compute unadjusted p-values and need the effects now.
         self.model, self._analysis, method = model, analysis, analysis.method
-        self._design, self._options = method.design, method.options
+        self._design = analysis.design
         self.method: str = method.name
         self.alpha: float = method.options.alpha
         self.nobs: int = method.layout.nobs
         self.distribution = analysis.tests.distribution
         self.dist_args = (self.df_denom,) if self.distribution == "t" else ()
         self._reject = analysis.pvalue <= self.alpha
-        levels, pairs = method.design.groups.levels, method.options.family.pairs
-        self._pairs = [(levels[i], levels[j]) for i, j in zip(*pairs, strict=True)]
-        self._names = method.names
+        self._pairs, self._names = frames.level_pairs(analysis), method.names
 
     def __getstate__(self) -> storage.State:
         return storage.dump_analysis(self._analysis) | {"model": self.model}
@@ -157,7 +156,7 @@ class PairwiseRankResults(ContrastResults):
     @property
     def corr(self) -> Floats:
         """The correlation matrix of the statistics when all groups are equal."""
-        loadings = self._analysis.method.model.loadings()
+        loadings = self._analysis.method.loadings(self._analysis.fit)
         corr = (loadings @ loadings.T).toarray()
         np.fill_diagonal(corr, 1.0)
         return np.clip(corr, -1, 1)
@@ -204,7 +203,11 @@ class PairwiseRankResults(ContrastResults):
         return self._analysis.estimates(self._level(alpha)).limits.copy()
 
     def summary_frame(
-        self, xname: Sequence[str] | None = None, alpha: float | None = None
+        self,
+        xname: Sequence[str] | None = None,
+        alpha: float | None = None,
+        *,
+        back_transform: bool = False,
     ) -> pd.DataFrame:
         """
         Tabulate the comparisons.
@@ -215,75 +218,48 @@ class PairwiseRankResults(ContrastResults):
             Names for the comparisons. The default is `c_names`.
         alpha : float, optional
             The level of the intervals and decisions. The default is that of the fit.
+        back_transform : bool
+            For a response under ``np.log``, ``np.log2`` or ``np.log10``: give ratios.
 
         Returns
         -------
         DataFrame
             The columns ``group1``, ``group2``, ``effect``, ``std_err``,
             ``statistic``, ``pvalue_raw``, ``pvalue_adj``, ``ci_lower``,
-            ``ci_upper`` and ``reject``.
+            ``ci_upper`` and ``reject``, then one for each variable of `by` and `at`.
         """
-        names = self.c_names if xname is None else xname
-        if isinstance(names, str) or len(names) != len(self.pairs):
-            raise ValueError(f"Expected xname as a list of {len(self.pairs)} names, got {names!r}.")
-        alpha = self._level(alpha)
-        (effect, sd, limits), pvalue = (
-            self._analysis.estimates(alpha),
-            self._analysis.pvalues(alpha),
-        )
-        columns = {
-            "group1": [first for first, _ in self.pairs],
-            "group2": [second for _, second in self.pairs],
-            "effect": effect,
-            "std_err": sd,
-            "statistic": self.statistic,
-            "pvalue_raw": self.pvalue_raw,
-            "pvalue_adj": pvalue,
-            "ci_lower": limits[:, 0],
-            "ci_upper": limits[:, 1],
-            "reject": pvalue <= alpha,
-        }
-        return pd.DataFrame(columns, index=list(names), copy=True)
+        return frames.comparisons(self._analysis, xname, self._level(alpha), back_transform)
 
     def summary(
         self,
         xname: Sequence[str] | None = None,
         alpha: float | None = None,
         title: str | None = None,
+        *,
+        back_transform: bool = False,
     ) -> Summary:
         """
         Describe the analysis and its results.
 
         Parameters
         ----------
-        xname : list of str, optional
-            Names for the comparisons. The default is `c_names`.
-        alpha : float, optional
-            The level of the intervals and decisions. The default is that of the fit.
+        xname, alpha : optional
+            As for `summary_frame`.
         title : str, optional
             A title in place of the default one.
+        back_transform : bool
+            For a log response: show ratios.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or export it by ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        frame = self.summary_frame(xname, alpha)
-        options, symbol = self._options, "t" if self.distribution == "t" else "z"
-        asked = options.family.control, options.direction, options.adjust
-        record = Record(
-            self._design, self._analysis.description, *asked, symbol, self._level(alpha), frame
-        )
+        record = frames.record(self._analysis, xname, self._level(alpha), back_transform)
         return build_summary(record, title)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
-
-    def _square(self, values: Floats) -> Floats:
-        (first, second), count = self._options.family.pairs, self._options.family.n_groups
-        square = np.where(np.eye(count, dtype=bool), 1.0, np.nan)
-        square[first, second] = square[second, first] = values
-        return square
 
     def pvalue_matrix(self) -> pd.DataFrame:
         """
@@ -294,36 +270,35 @@ class PairwiseRankResults(ContrastResults):
         DataFrame
             A symmetric table with 1 on the diagonal, and NaN for pairs that were
             not compared. A one-sided p-value stands on both sides of the
-            diagonal; its direction is that in `pairs`.
+            diagonal; its direction is that in `pairs`. The tables of strata are
+            stacked, so that ``.loc[stratum]`` gives one.
         """
-        index = self._design.groups.index.rename(None)
-        return pd.DataFrame(self._square(self.pvalue), index=index, columns=index)
+        grid, columns = self._design.grid, self._design.groups.index.rename(None)
+        index = grid.index(self._design.groups) if grid.keys else columns
+        return pd.DataFrame(np.concatenate(frames.squares(self._analysis)), index, columns)
 
-    @property
-    def _has_letters(self) -> bool:
-        return self._options.direction == 0 and self._options.family.is_all_pairs
-
-    def letters(self) -> pd.Series:
+    def letters(self, *, descending: bool = False) -> pd.Series:
         """
         Make a compact letter display.
 
-        Two groups share a letter exactly when their comparison is not rejected.
-        Letters run from a to z, then from A to Z, starting at the lowest group.
-        If more are needed they are numbered, and set apart by spaces.
+        Two groups of a stratum share a letter exactly when their comparison is not
+        rejected. Letters run from a to z, then from A to Z. If more are needed they
+        are numbered, and set apart by spaces.
+
+        Parameters
+        ----------
+        descending : bool
+            Start at the highest group rather than the lowest.
 
         Returns
         -------
         Series
-            The letters of each group.
+            The letters of each group, indexed as `adjusted_means`.
         """
-        if not self._has_letters:
-            raise ValueError(
-                "Letters need two-sided tests of all pairs. Fit again without control= and "
-                "alternative=."
-            )
-        order = np.argsort(self.group_table()["adjusted"].to_numpy(), kind="stable")
-        letters = compact_letters(self._square(self.pvalue) > self.alpha, order)
-        return pd.Series(letters, index=self._design.groups.index, name="letters")
+        return frames.letters(self._analysis, descending=descending)
+
+    def _letters(self) -> list[str] | None:
+        return self.letters().tolist() if frames.has_letters(self._analysis) else None
 
     def group_table(self) -> pd.DataFrame:
         """
@@ -333,30 +308,72 @@ class PairwiseRankResults(ContrastResults):
         -------
         DataFrame
             The size ``n``, the raw ``median``, and the ``adjusted`` location: the
-            median of the aligned values, or for "ls" the adjusted mean.
+            median of the aligned values, or for "ls" their mean.
         """
-        method, layout = self._analysis.method, self._analysis.method.layout
-        columns = {
-            "n": layout.sizes,
-            "median": layout.group_medians(self._design.response[layout.order]),
-            "adjusted": method.locations(self._analysis.aligned[layout.order]),
-        }
-        return pd.DataFrame(columns, index=self._design.groups.index, copy=True)
+        return frames.group_table(self._analysis)
+
+    def adjusted_means(
+        self, alpha: float | None = None, *, back_transform: bool = False
+    ) -> pd.DataFrame:
+        """
+        Estimate each group's level, with the other terms the same for all.
+
+        Under "ls" these are the marginal means of least squares. Under every other
+        method they come from the joint rank fit, and lie at the median of the errors.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the confidence level of each interval on its own. The default
+            is that of the fit.
+        back_transform : bool
+            For a log response: give the means in the original units.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``n``, ``estimate``, ``std_err``, ``ci_lower`` and
+            ``ci_upper``, indexed by stratum, if there are any, and group.
+        """
+        return frames.adjusted_means(self._analysis, self._level(alpha), back_transform)
+
+    def _outline(self, member: str) -> Outline:
+        if self._design.outline is None:
+            raise ValueError(
+                f"{member} needs the model's terms, which the release that stored this model did "
+                "not keep. Build the model again from its data."
+            )
+        return self._design.outline
+
+    def anova_table(self) -> pd.DataFrame:
+        """
+        Test each term after all those that do not contain it (type II).
+
+        Under "ls" these are the F tests of least squares; otherwise they come from
+        the joint rank fit. The p-values are not adjusted for one another.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``df_num``, ``df_denom``, ``F`` and ``pvalue``, by term.
+        """
+        return terms.term_table(*self._analysis.regression, self._outline("anova_table"))
 
     def overall_test(self) -> ContrastResults:
         """
         Test that all groups are equal.
 
         This is the ANCOVA F test on the scores of the aligned values, ranked over
-        all groups. For "ls" it is the F test on the response, and for "joint" that
-        of its fit.
+        all groups. For "ls" and "joint" it is the F test of their own fit. With
+        strata, it tests the average over them.
 
         Returns
         -------
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return self._analysis.method.overall_test(self._analysis.fit)
+        method, fit = self._analysis.whole
+        return method.overall_test(fit)
 
     def slopes_test(self) -> ContrastResults:
         """
@@ -371,23 +388,48 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return assumptions.slopes_test(self._analysis.method, self._analysis.fit)
+        return assumptions.slopes_test(*self._analysis.whole)
 
-    def plot_simultaneous(self, ax: "Axes | None" = None) -> "Figure":
+    def plot_simultaneous(
+        self, ax: "Axes | None" = None, *, back_transform: bool = False
+    ) -> "Figure":
         """
-        Plot the effects with their simultaneous intervals.
+        Plot what `summary` shows: the effects with their simultaneous intervals.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. The default is a new figure.
+        back_transform : bool
+            For a log response: plot ratios.
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        return plots.plot_simultaneous(self.summary_frame(), self.model.endog_names, self.alpha, ax)
+        record = frames.record(self._analysis, None, self.alpha, back_transform)
+        return plots.plot_simultaneous(record, ax)
+
+    def plot_means(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
+        """
+        Plot the adjusted means with their intervals and letters.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        back_transform : bool
+            For a log response: plot in the original units.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
+        means, name = self.adjusted_means(back_transform=back_transform), self.model.endog_names
+        name = logarithm(name)[1] if back_transform else name
+        return plots.plot_means(self._design, means, self._letters(), name, self.alpha, ax)
 
     def plot_aligned(self, ax: "Axes | None" = None) -> "Figure":
         """
@@ -403,5 +445,4 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        letters = self.letters().tolist() if self._has_letters else None
-        return plots.plot_aligned(self._design, self.aligned.to_numpy(), letters, ax)
+        return plots.plot_aligned(self._design, self._analysis.aligned, self._letters(), ax)

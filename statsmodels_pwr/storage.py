@@ -10,27 +10,32 @@ from typing import Any
 import numpy as np
 
 from .design.geometry import Geometry
-from .design.spec import Blocks, Design, Factor, Nuisance
+from .design.spec import Blocks, Covariate, Design, Factor, Grid, Nuisance, Outline
 from .inference.families import Family
 from .methods import METHODS
 from .methods.analysis import Analysis, Tests
 from .methods.base import Description, Estimates
 from .methods.options import Options
+from .methods.regression import AdjustedMeans
 
 FORMAT = 2
 
 State = dict[str, Any]
 
 _FIELDS: dict[type, str] = {
-    Design: "response response_name categories groups nuisance index n_dropped",
+    Design: "response response_name categories groups nuisance index n_dropped grid outline",
+    Grid: "strata keys weights offsets sizes codes",
+    Outline: "response terms group_codes absorbed sources factor_parts loads held",
+    Covariate: "name code values rows",
     Factor: "name codes levels",
     Blocks: "factor names position contrast",
     Nuisance: "columns offsets names column_terms interactions group_slopes indicators covariates "
     "covariate_offsets terms blocks block_weights factors averaged_over held_at empty_cell",
     Options: "family direction scores align slopes adjust dist alpha n_resamples seed "
-    "may_keep_ties",
-    Family: "weights control",
-    Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description",
+    "equal_var may_keep_ties",
+    Family: "weights control kind names n_strata",
+    Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means",
+    AdjustedMeans: "estimate std_err df",
     Tests: "statistic score_diff score_se scale df_denom distribution",
     Description: "kind lines effects notes agreeing",
     Estimates: "effect sd limits",
@@ -38,7 +43,8 @@ _FIELDS: dict[type, str] = {
 # The fields that hold a record, or a list of them.
 _RECORDS: dict[str, type] = {
     "groups": Factor, "factor": Factor, "factors": Factor, "blocks": Blocks, "nuisance": Nuisance,
-    "family": Family, "tests": Tests, "description": Description,
+    "family": Family, "tests": Tests, "description": Description, "grid": Grid,
+    "outline": Outline, "sources": Covariate, "means": AdjustedMeans,
 }  # fmt: skip
 
 
@@ -79,7 +85,9 @@ def _design_from_format_1(design: State) -> State:
     blocks = design["nuisance"]["blocks"]
     levels = len(blocks["factor"]["levels"]) if blocks else 1
     nuisance = design["nuisance"] | {"block_weights": np.full(levels, 1 / levels)}
-    return design | {"categories": [str(code) for code in range(count)], "nuisance": nuisance}
+    grid = _dump(Grid.plain(np.bincount(design["groups"]["codes"]), len(nuisance["columns"])))
+    categories = [str(code) for code in range(count)]
+    return design | {"categories": categories, "nuisance": nuisance, "grid": grid, "outline": None}
 
 
 def dump_analysis(analysis: Analysis) -> State:
@@ -112,7 +120,7 @@ def _from_format_1(state: State) -> State:
     family = _dump(Family.of_pairs(**options["family"]))
     return {
         "method": options["method"],
-        "options": options | {"family": family, "scores": state["scores"]},
+        "options": options | {"family": family, "scores": state["scores"], "equal_var": True},
         "found": {name: value for name, value in state["found"].items() if name != "reject"},
         "estimates": {a: dict(zip(names, e, strict=True)) for a, e in state["estimates"].items()},
     }

@@ -46,6 +46,8 @@ def test_alpha_of_the_fit_is_the_default(anorexia):
     ("name", "shape"),
     [
         ("anorexia", (72, 3)),
+        ("arthritis", (84, 4)),
+        ("teeth", (60, 3)),
         ("barley", (30, 4)),
         ("cabbages", (60, 4)),
         ("oats", (72, 4)),

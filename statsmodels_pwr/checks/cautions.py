@@ -122,7 +122,7 @@ def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
     """Compare each group with the clearly larger ones, by Brown and Forsythe's test."""
     layout, values, sizes = method.layout, fit.alignment.values[0], method.layout.sizes
     smaller = np.flatnonzero((_SIZE_RATIO * sizes <= sizes.max()) & (sizes > 2))
-    if not len(smaller):
+    if not len(smaller) or not method.options.equal_var:
         return
     distances = np.abs(values - layout.by_group(layout.group_medians(values)))
     totals, squares = layout.group_sums(distances), layout.group_sums(distances**2)
@@ -139,8 +139,8 @@ def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
                 f"Group {method.design.groups.levels[k]!r} is both smaller ({n[0]} rows) and "
                 f"more spread out than the larger groups (mean distance from the median "
                 f"{means[0]:.3g} against {means[1]:.3g}). The tests assume equal spreads, so its "
-                "p-values may be too small. Transform the response, for example by np.log, or "
-                "use a test for unequal spreads, such as Brunner and Munzel's."
+                "p-values may be too small. Pass equal_var=False, which method='joint' and 'ls' "
+                "take, or transform the response, for example by np.log."
             )
             return
 

@@ -13,7 +13,9 @@ _CLEAR = 0.01
 
 def hardly_overlap(covariates: Floats, layout: Layout, first: Ints, second: Ints) -> Bools:
     """Flag the pairs that a covariate, given in the user's order, clearly sets apart."""
-    x, df = covariates[:, layout.order], layout.nobs - layout.n_groups
+    x, df = covariates.take(layout.order, axis=1), layout.nobs - layout.n_groups
+    if not len(x):
+        return np.zeros(len(first), dtype=bool)
     means = layout.group_means(x)
     spread = np.sqrt(((x - layout.by_group(means)) ** 2).sum(axis=1, keepdims=True) / df)
     distance = np.abs(means[:, first] - means[:, second]) / np.where(spread > 0, spread, np.inf)

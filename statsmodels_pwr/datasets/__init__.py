@@ -14,6 +14,11 @@ _ABOUT = {
         "(CBT), family therapy (FT) or a control treatment (Cont).",
         "Hand et al. (1993), A Handbook of Small Data Sets, no. 285, via R's MASS.",
     ),
+    "arthritis": (
+        "A trial of a treatment for rheumatoid arthritis in 84 patients, with their sex and age. "
+        "improved is 0 for none, 1 for some and 2 for marked improvement.",
+        "Koch and Edwards (1988), via R's vcd.",
+    ),
     "barley": (
         "Yields of 5 varieties of barley at 6 locations, in 1931 and 1932.",
         "Immer, Hayes and Powers (1934), via R's MASS.",
@@ -47,6 +52,11 @@ _ABOUT = {
         "A response and 2 covariates for 3 groups of 5.",
         "Quade (1967), JASA 62, p. 1188, as quoted by IBM's SPSS support pages.",
     ),
+    "teeth": (
+        "Length of the cells that grow teeth in 60 guinea pigs, given vitamin C at 3 doses (mg a "
+        "day), as orange juice (OJ) or as ascorbic acid (VC).",
+        "Crampton (1947) and Bliss (1952), via R's datasets.",
+    ),
 }
 
 
@@ -57,8 +67,8 @@ def load(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : str
-        "anorexia", "barley", "cabbages", "oats", "orchard", "penguins", "pulmonary" or
-        "quade".
+        "anorexia", "arthritis", "barley", "cabbages", "oats", "orchard", "penguins",
+        "pulmonary", "quade" or "teeth".
 
     Returns
     -------

@@ -9,6 +9,7 @@ import pandas as pd
 from .build import build_design
 from .expressions import Expression
 from .spec import Design
+from .strata import Request
 from .table import Table
 
 
@@ -33,6 +34,7 @@ def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str) -> Desi
         group=expressions[1].name,
         subset=None,
         missing=missing,
+        request=Request(),
     )
 
 

@@ -6,16 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arguments import choice
 from .._messages import unknown
 from .._typing import Bools
 from .columns import is_missing
 from .expressions import Expression, Rows
+from .grid import build_grid, reference_grid
 from .groups import choose_groups, code_group, cross
-from .nuisance import build_nuisance
+from .nuisance import build_nuisance, dense_columns
+from .outline import build_outline
 from .spec import Design
+from .strata import Request, read_axes, read_strata, warn_of_same_answers
 from .table import Table
 from .terms import classify
-from .variables import read_response, read_variable, value_columns
+from .variables import read_response, read_variable, value_columns, values_at
 
 
 def build_design(
@@ -27,6 +31,7 @@ def build_design(
     group: Any,
     subset: Any,
     missing: str,
+    request: Request,
 ) -> Design:
     """
     Drop incomplete rows, evaluate the terms, and split off the groups.
@@ -36,6 +41,12 @@ def build_design(
     """
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise unknown("missing", missing, ["drop", "raise"])
+    if not isinstance(request.weights, str):
+        raise TypeError(
+            "Expected weights as 'equal' or 'proportional', for averaging over other factors. "
+            "Weights for rows are not supported."
+        )
+    weights = choice("weights", request.weights, ("equal", "proportional"))
     names = dict.fromkeys(name for e in expressions for name in e.inputs.values())
     columns = {
         name: table.column(name)
@@ -55,10 +66,12 @@ def build_design(
         for e in expressions
     }
     response, categories = read_response(values[expressions[0]])
-    model = [tuple(values[e] for e in term) for term in terms]
+    written = [tuple(values[e] for e in term) for term in terms]
     factors = [values[e] for e in expressions[1:]]
+    axes = read_axes(request, factors)
+    held = {variable for axis in axes for variable in axis.variables}
     compared = {}
-    for variable in choose_groups(factors, model, group):
+    for variable in choose_groups(factors, written, group, held):
         whole = columns.get(variable.expression.source)
         compared[variable] = code_group(
             variable, None if whole is None else chosen.take(whole), whole
@@ -70,14 +83,25 @@ def build_design(
         source = variable.expression.source
         if variable.numbers is None and source is not None and source in by_source:
             compared.setdefault(variable, by_source[source])
+    model = classify(written, compared, groups, held)
+
+    analysed = {name: rows.take(column) for name, column in columns.items()} if axes else {}
+    strata = read_strata(
+        axes, model, analysed, lambda v, at: values_at(v.expression, columns, rows, at)
+    )
+    warn_of_same_answers(axes, model, expressions[0].text)
+    dense, keys = dense_columns(model), [axis.name for axis in axes if axis.makes_strata]
+    reference = reference_grid(model, dense, strata, weights)
     return Design(
         response=response,
         response_name=expressions[0].name,
         categories=categories,
         groups=groups,
-        nuisance=build_nuisance(classify(model, compared, groups, set()), "equal"),
+        nuisance=build_nuisance(model, dense, reference, held),
         index=rows.index.copy(),
         n_dropped=int((~kept).sum()),
+        grid=build_grid(model, reference, strata, keys, weights),
+        outline=build_outline(model, reference, expressions[0].text, columns, rows),
     )
 
 

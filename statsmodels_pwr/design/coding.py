@@ -24,6 +24,11 @@ class Column(NamedTuple):
     parts: dict[Variable, Any]
 
 
+def term_text(term: Term) -> str:
+    """Write a term as patsy names it."""
+    return ":".join(variable.expression.text for variable in term)
+
+
 def code_terms(
     terms: list[Term], coded: dict[Variable, Factor], compared: set[Variable]
 ) -> Iterator[Column]:

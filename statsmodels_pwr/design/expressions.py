@@ -1,6 +1,6 @@
 """Evaluate one factor of a formula. Its code sees each column's own values and kind."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -86,24 +86,40 @@ class Expression:
 
     def evaluate(self, columns: Mapping[Hashable, pd.Series], rows: Rows) -> Any:
         """Compute the factor on some `rows` of the table's `columns`."""
+        return self.fitted(columns, rows)[0]
+
+    def fitted(
+        self, columns: Mapping[Hashable, pd.Series], rows: Rows
+    ) -> tuple[Any, Callable[[dict[str, pd.Series]], Any]]:
+        """Give the factor's value, and its code with the knots and centres that these rows set."""
         data = {key: native(rows.take(columns[name])) for key, name in self.inputs.items()}
         if self.code is None:
-            (values,) = data.values()
-            return Coded(values) if self.is_coded else values
-        # Copies, as a user's function may write into its argument.
-        given: dict[str, Any] = {key: column.copy() for key, column in data.items()}
-        given["_safely"] = lambda function, *args: safely(function, *map(rows.line_up, args))
+            return self._as_it_is(data), self._as_it_is
         factor, state = patsy.EvalFactor(self.code), dict[str, Any]()
-        try:
-            with np.errstate(all="ignore"):
-                for step in range(factor.memorize_passes_needed(state, self.env)):
-                    factor.memorize_chunk(state, step, given)
-                    factor.memorize_finish(state, step)
-                return factor.eval(state, given)
-        except Exception as error:
-            for key, name in self.inputs.items():
-                refuse_disguised_numbers(data[key], name)
-            cause = error.__cause__ or error
-            raise ValueError(
-                f"Could not evaluate {self.text} in the formula: {type(cause).__name__}: {cause}"
-            ) from cause
+
+        def run(data: dict[str, pd.Series], *, learns: bool = False) -> Any:
+            # Copies, as a user's function may write into its argument.
+            given: dict[str, Any] = {key: column.copy() for key, column in data.items()}
+            given["_safely"] = lambda function, *args: safely(function, *map(rows.line_up, args))
+            try:
+                with np.errstate(all="ignore"):
+                    for step in range(
+                        factor.memorize_passes_needed(state, self.env) if learns else 0
+                    ):
+                        factor.memorize_chunk(state, step, given)
+                        factor.memorize_finish(state, step)
+                    return factor.eval(state, given)
+            except Exception as error:
+                for key, name in self.inputs.items():
+                    refuse_disguised_numbers(data[key], name)
+                cause = error.__cause__ or error
+                raise ValueError(
+                    f"Could not evaluate {self.text} {'in the formula' if learns else 'for at='}: "
+                    f"{type(cause).__name__}: {cause}"
+                ) from cause
+
+        return run(data, learns=True), run
+
+    def _as_it_is(self, data: dict[str, pd.Series]) -> Any:
+        (values,) = data.values()
+        return Coded(values) if self.is_coded else values

@@ -14,6 +14,7 @@ from .hints import QUOTED, refuse_r_syntax
 from .limits import MAX_TERMS
 from .names import read_expression
 from .spec import Design
+from .strata import Request
 from .table import Table
 
 _CALL = re.compile(r"\w+\([^()]*\)")
@@ -35,7 +36,7 @@ def capture(eval_env: Any, depth: int) -> Any:
 
 
 def design_from_formula(
-    formula: str, data: Any, env: Any, *, group: Any, subset: Any, missing: str
+    formula: str, data: Any, env: Any, *, group: Any, subset: Any, missing: str, request: Request
 ) -> Design:
     """Build the design that a formula describes."""
     if not isinstance(formula, str):
@@ -73,6 +74,7 @@ def design_from_formula(
         group=group,
         subset=subset,
         missing=missing,
+        request=request,
     )
 
 

@@ -1,5 +1,6 @@
 """What a design determines, whatever the response and the test."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,10 @@ from .._typing import Ints
 from . import estimability
 from .columns import is_two_valued
 from .layout import Layout
+from .limits import MAX_GROUPS
 from .linear import LinearModel
-from .spec import Design, combine
+from .means import Means
+from .spec import Design, Factor, Grid, combine
 
 # Where robust block effects were found to inflate the error rate; see the method page.
 _MANY_BLOCKS, _SMALL_BLOCK, _TINY_GROUP = 5, 20, 7
@@ -30,6 +33,39 @@ class Geometry:
         self.reduced = LinearModel(self.layout, with_groups=False)
         self.full = LinearModel(self.layout, with_groups=True)
         estimability.check_separable(design, self.reduced, self.full)
+
+    @cached_property
+    def means(self) -> Means:
+        """The means on the reference grid."""
+        return Means(self.full, self.design.grid.offsets, self.design.nuisance.block_weights)
+
+    @cached_property
+    def cells(self) -> "Geometry | None":
+        """The same model with each mean as a group, if rows can be dealt out to the means."""
+        design, grid, nuisance = self.design, self.design.grid, self.design.nuisance
+        if len(grid.strata) == 1:
+            return self
+        if grid.codes is None or not grid.sizes.all() or grid.sizes.size > MAX_GROUPS:
+            return None
+        codes = grid.codes * self.layout.n_groups + design.groups.codes
+        columns = nuisance.columns - self.means.offsets.T[:, codes]
+        columns[np.abs(columns).max(axis=1) <= 1e-12 * np.abs(nuisance.columns).max(axis=1)] = 0
+        within = replace(
+            nuisance,
+            columns=columns,
+            offsets=nuisance.offsets + np.abs(self.means.offsets).max(axis=0),
+            factors=[factor for factor in nuisance.factors if factor.name not in grid.keys],
+            averaged_over=[name for name in nuisance.averaged_over if name not in grid.keys],
+        )
+        levels = [f"{label} | {name}" for name in grid.labels for label in design.groups.labels]
+        groups = Factor(design.groups.name, codes, tuple(levels))
+        plain = Grid.plain(grid.sizes.ravel(), len(columns))
+        try:
+            cells = Geometry(replace(design, groups=groups, nuisance=within, grid=plain))
+        except ValueError:
+            return None
+        # Without the interaction, a location for each cell would be another model.
+        return cells if cells.full.df_resid == self.full.df_resid else None
 
     @cached_property
     def blocks(self) -> LinearModel:
@@ -61,7 +97,7 @@ class Geometry:
         layout = self.layout
         # Under treatment coding, the last group has all the columns that any one has.
         own = layout.x[self.design.nuisance.interactions, layout.slices[-1]]
-        if not len(own):
+        if not own.any():
             return False
         length = np.linalg.norm(own, axis=1)
         effects = 1 + np.linalg.matrix_rank(own / np.where(length > 0, length, 1)[:, None])

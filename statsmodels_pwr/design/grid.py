@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from .coding import Column
-from .spec import Factor, combine
+from .limits import check_size
+from .spec import Factor, Grid, combine
+from .strata import Stratum, rows_of
 from .terms import Model
 from .variables import Variable
 
@@ -39,7 +41,7 @@ def row_values(model: Model, variable: Variable, part: Any) -> Floats:
     return variable.numbers[part]
 
 
-def averaged(model: Model, weights: str, held: set[Variable]) -> list[Cells]:
+def _averaged(model: Model, weights: str, held: set[Variable]) -> list[Cells]:
     """Weight the other factors' cells. The sets of cells in the list are independent."""
     sets = [_equal(model, linked) for linked in model.linked]
     if weights == "equal":
@@ -74,13 +76,9 @@ def _equal(model: Model, linked: list[Variable]) -> Cells:
     return Cells(codes, weights / weights.sum())
 
 
-def factor_part(model: Model, column: Column, own: set[Variable], sets: list[Cells]) -> Floats:
-    """
-    Give a column's value in each group's mean, leaving out its covariates.
-
-    The variables in `own` keep the group's value.
-    """
-    value = np.ones(len(model.groups.levels))
+def _factor_part(model: Model, column: Column, sets: list[Cells]) -> Floats:
+    """Give a column's value in each group's mean, leaving out its covariates."""
+    value, own = np.ones(len(model.groups.levels)), model.own_in(column.term)
     for variable in own.intersection(column.parts):
         value *= model.groups.by_level(row_values(model, variable, column.parts[variable]))
     for cells in sets:
@@ -93,9 +91,57 @@ def factor_part(model: Model, column: Column, own: set[Variable], sets: list[Cel
     return value
 
 
-def block_weights(model: Model, sets: list[Cells]) -> Floats:
-    """Give the weight of each level of the absorbed factor."""
+def _block_weights(model: Model, sets: list[Cells]) -> Floats:
     for cells in sets:
         if model.absorbed is not None and model.absorbed in cells.codes:
             return np.bincount(cells.codes[model.absorbed], cells.weights).astype(float)
     return np.ones(1)
+
+
+class Reference(NamedTuple):
+    """The design rows of all means. A leading axis runs over the strata."""
+
+    marginal: Floats
+    # Its factors, as `Outline` describes them.
+    factor_parts: Floats
+    loads: Bools
+    held: Floats
+    block_weights: Floats
+
+
+def reference_grid(
+    model: Model, columns: list[Column], strata: list[Stratum], weights: str
+) -> Reference:
+    """Hold what each stratum fixes; average the other factors, and take covariates' means."""
+    sets = _averaged(model, weights, set(strata[0].held))
+    rows = [(v, k) for v, x in model.covariates.items() for k in range(len(x))]
+    loads = np.array([[column.parts.get(v) == k for v, k in rows] for column in columns], bool)
+    loads = loads.reshape(len(columns), len(rows))
+    means = {v: x.mean(axis=1) for v, x in model.covariates.items()}
+    held = np.array([[s.held.get(v, means[v])[k] for v, k in rows] for s in strata])
+    check_size(len(strata) * len(model.groups.levels), len(columns), "The grid of means")
+    parts = np.empty((len(strata), len(model.groups.levels), len(columns)))
+    for stratum, part in zip(strata, parts, strict=True):
+        given = [cells.given(stratum.held) for cells in sets]
+        for k, column in enumerate(columns):
+            part[:, k] = _factor_part(model, column, given)
+    products = np.where(loads, held[:, None, :], 1).prod(axis=2)
+    return Reference(parts * products[:, None], parts, loads, held, _block_weights(model, sets))
+
+
+def build_grid(
+    model: Model, reference: Reference, strata: list[Stratum], keys: list[str], weights: str
+) -> Grid:
+    """Say where each mean lies, and which rows it has."""
+    groups, count = model.groups.codes, len(model.groups.levels)
+    sizes, codes, times = [], np.zeros_like(groups), np.zeros_like(groups)
+    for k, stratum in enumerate(strata):
+        rows = rows_of(model, stratum.held) if stratum.held else slice(None)
+        sizes.append(np.bincount(groups[rows], minlength=count))
+        if len(strata) > 1:
+            codes[rows] = k
+            times[rows] += 1
+    offsets = reference.marginal - reference.marginal.mean(axis=0)
+    values = [stratum.values for stratum in strata]
+    is_split = len(strata) > 1 and (times == 1).all()
+    return Grid(values, keys, weights, offsets, np.array(sizes), codes if is_split else None)

@@ -17,19 +17,28 @@ from .variables import Variable
 _FEW_CODES = 10
 
 
+def find_factors(given: Any, variables: list[Variable], option: str) -> list[Variable]:
+    """Find the factors that an option names."""
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    chosen = [found for name in names for found in _named(name, variables, option)]
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise ValueError(f"{option} must name one or more different factors, got {given!r}.")
+    return chosen
+
+
 def choose_groups(
-    variables: list[Variable], terms: list[tuple[Variable, ...]], group: Any
+    variables: list[Variable], terms: list[tuple[Variable, ...]], group: Any, held: set[Variable]
 ) -> list[Variable]:
     """Find the factors to compare among `variables`, which are in written order."""
-    if group is None:
-        chosen = _default(variables, terms)
+    if group is not None:
+        chosen = find_factors(group, variables, "group")
     else:
-        names = list(group) if isinstance(group, list | tuple) else [group]
-        chosen = [found for name in names for found in _named(name, variables)]
-        if not chosen or len(set(chosen)) < len(chosen):
-            raise ValueError(f"group must name one or more different factors, got {group!r}.")
+        free = [variable for variable in variables if variable not in held]
+        has_factor = any(variable.numbers is None for variable in free)
+        chosen = _default(free if has_factor else variables, terms)
     for variable in variables:
-        if variable in chosen and (group is not None or _is_only_factor(variable, variables)):
+        is_named = variable in held or (variable in chosen and group is not None)
+        if is_named or (variable in chosen and _is_only_factor(variable, variables)):
             continue
         if variable.numbers is None and not variable.expression.is_coded:
             _question_factor(variable, is_compared=variable in chosen)
@@ -105,9 +114,11 @@ def _squeezed(text: str) -> str:
     return "".join(text.split()).replace('"', "'")
 
 
-def _named(name: Any, variables: list[Variable]) -> list[Variable]:
+def _named(name: Any, variables: list[Variable], option: str) -> list[Variable]:
     if not isinstance(name, str | int):
-        raise TypeError(f"Expected group as a name or a list of names, got {type(name).__name__}.")
+        raise TypeError(
+            f"Expected {option} as a name or a list of names, got {type(name).__name__}."
+        )
     found = [v for v in variables if v.expression.source == name] or [
         v
         for v in variables
@@ -115,15 +126,18 @@ def _named(name: Any, variables: list[Variable]) -> list[Variable]:
         or (v.numbers is None and list(v.expression.inputs.values()) == [name])
     ]
     if not found and ":" in str(name):
-        return [v for part in str(name).split(":") for v in _named(part.strip(), variables)]
+        return [v for part in str(name).split(":") for v in _named(part.strip(), variables, option)]
     if not found:
         choices = [v.expression.name for v in variables if v.numbers is None]
-        error = unknown("group", name, choices)
-        raise ValueError(f"{error} The group must be a factor in the formula.")
+        error = unknown(option, name, choices)
+        raise ValueError(f"{error} It must be a factor in the formula.")
     factors = [variable for variable in found if variable.numbers is None]
     if not factors:
         text = found[0].expression.text
-        raise ValueError(f"{text} is numeric. To compare its values, write C({text}).")
+        cure = f"To compare its values, write C({text})."
+        if option == "by":
+            cure = f"Write C({text}) in the formula, or choose values with at=."
+        raise ValueError(f"{text} is numeric. {cure}")
     return factors[:1]
 
 

@@ -1,6 +1,8 @@
 """The limits of size, which keep a call within 4 GB. Each is checked before its arrays exist."""
 
 MAX_GROUPS = 100
+# Over all strata.
+MAX_MEANS, MAX_COMPARISONS = 500, 4950
 MAX_TERMS = 2000
 MAX_COLUMNS = 2000
 # The most numbers in one array, of which a fit holds several.

@@ -119,16 +119,36 @@ class LinearModel:
         _, groups, blocks = self._split(params)
         return Coefficients(slopes, groups, blocks)
 
-    def group_covariance(self) -> Floats:
-        """Compute the covariance of the centred group effects at unit error variance."""
-        q = self._n_effects
-        covariance = np.zeros((q + 1, q + 1))
-        covariance[:q, :q] = self._inverse_information
+    def representers(self, groups: Ints, x: Floats, blocks: Floats) -> tuple[Floats, Floats]:
+        """
+        Describe the means of `groups` at the columns' values `x`, with weights on the `blocks`.
+
+        Returns parameters whose fitted values are each mean's weights on the rows, and the
+        means' covariance at unit error variance.
+        """
+        own, weights = np.eye(self.layout.n_groups)[groups], np.tile(blocks, (len(groups), 1))
+        effects = np.concatenate([own[:, : self._n_effects], weights], axis=1)
+        solved, coordinates = self._solve_effects(own, weights), np.empty((len(groups), 0))
         if len(self.kept):
-            spread = solve_triangular(self._triangle, self._explained[:, :q], trans="T")
-            covariance[:q, :q] += spread.T @ spread
-        centring = np.eye(q + 1) - 1 / (q + 1)
-        return centring @ covariance @ centring
+            free = x[:, self.kept] - effects @ self._explained.T
+            coordinates = solve_triangular(self._triangle, free.T, trans="T").T
+        covariance = coordinates @ coordinates.T + effects @ solved.T
+        return np.concatenate([coordinates, solved], axis=1), covariance
+
+    def predict_rows(self, params: Floats, rows: slice) -> Floats:
+        """Compute some of the fitted values."""
+        coordinates, groups, blocks = self._split(params)
+        effects = groups[:, self.layout.groups[rows]] + blocks[:, self.layout.blocks[rows]]
+        return effects + coordinates @ self._basis[:, rows]
+
+    def leverages(self) -> Floats:
+        """Compute the diagonal of the hat matrix."""
+        counts, q = self.layout.counts, self._n_effects
+        inverse, shares = np.zeros((len(counts), len(counts))), counts / counts.sum(axis=0)
+        inverse[:q, :q] = self._inverse_information
+        pulled = inverse @ shares
+        cells = np.diag(inverse)[:, None] - 2 * pulled + (shares * pulled).sum(axis=0)
+        return self.layout.by_cell(cells + 1 / counts.sum(axis=0)) + (self._basis**2).sum(axis=0)
 
     def _split(self, params: Floats) -> tuple[Floats, Floats, Floats]:
         r, q = len(self._basis), self._n_effects

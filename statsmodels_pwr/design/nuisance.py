@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from .coding import Column, Term, code_terms, main_effect
+from .coding import Column, Term, code_terms, main_effect, term_text
 from .columns import is_two_valued
-from .grid import averaged, block_weights, factor_part, row_values
+from .grid import Reference, row_values
 from .limits import MAX_COLUMNS, check_size
 from .spec import Blocks, Factor, Nuisance
 from .terms import Model
@@ -23,21 +23,18 @@ _TOO_WIDE = (
 )
 
 
-def build_nuisance(model: Model, weights: str) -> Nuisance:
+def build_nuisance(
+    model: Model, columns: list[Column], reference: Reference, held: set[Variable]
+) -> Nuisance:
     """Build all that the terms hold besides the groups."""
     rows, interactions = len(model.groups.codes), model.interactions
+    marginal = reference.marginal.mean(axis=0)
+    values = np.empty((len(columns), rows))
+    for k, column in enumerate(columns):
+        row = math.prod(row_values(model, *part) for part in column.parts.items())
+        np.subtract(row, marginal[model.groups.codes, k], out=values[k])
     covariates = np.concatenate([np.empty((0, rows)), *model.covariates.values()])
     means = covariates.mean(axis=1)
-    columns, sets = _dense_columns(model), averaged(model, weights, set())
-    values, offsets = np.empty((len(columns), rows)), np.empty(len(columns))
-    for k, column in enumerate(columns):
-        at = factor_part(model, column, _own(model, column), sets)
-        at *= math.prod(
-            x[column.parts[v]].mean() for v, x in model.covariates.items() if v in column.parts
-        )
-        row = math.prod(row_values(model, *part) for part in column.parts.items())
-        values[k], offsets[k] = row - at[model.groups.codes], np.abs(at).max()
-
     discrete = model.factors.keys() - model.compared
     discrete |= {v for v, x in model.covariates.items() if is_two_valued(x).all()}
     factors = {v: factor for v, factor in model.factors.items() if v not in model.own}
@@ -45,9 +42,9 @@ def build_nuisance(model: Model, weights: str) -> Nuisance:
     terms = [column.term for column in columns]
     return Nuisance(
         columns=values,
-        offsets=offsets,
+        offsets=np.abs(marginal).max(axis=0),
         names=[column.name for column in columns],
-        column_terms=[_text(term) for term in terms],
+        column_terms=[term_text(term) for term in terms],
         interactions=np.array([term in interactions for term in terms], bool),
         group_slopes=np.array(
             [t in interactions and bool(model.covariates.keys() & t) for t in terms], bool
@@ -55,24 +52,21 @@ def build_nuisance(model: Model, weights: str) -> Nuisance:
         indicators=np.array([discrete.issuperset(t) for t in terms], bool),
         covariates=covariates - means[:, None],
         covariate_offsets=np.abs(means),
-        terms={_text(term): _reading(term, model.factors) for term in model.nuisance_terms},
+        terms={term_text(term): _reading(term, model.factors) for term in model.nuisance_terms},
         blocks=None if model.absorbed is None else _blocks(model, model.absorbed, terms),
-        block_weights=block_weights(model, sets),
+        block_weights=reference.block_weights,
         factors=sorted(factors.values(), key=lambda factor: factor.name),
         averaged_over=[factor.name for v, factor in factors.items() if v in partners],
         held_at={
-            v.expression.name: x.mean(axis=1) for v, x in model.covariates.items() if v in partners
+            v.expression.name: x.mean(axis=1)
+            for v, x in model.covariates.items()
+            if v in partners - held
         },
         empty_cell=_empty_cell(interactions, model.factors),
     )
 
 
-def _own(model: Model, column: Column) -> set[Variable]:
-    # A term that only recodes the groups keeps its columns, so that it is refused.
-    return model.compared if model.own.issuperset(column.term) else model.own
-
-
-def _dense_columns(model: Model) -> list[Column]:
+def dense_columns(model: Model) -> list[Column]:
     """List the columns to build: not the absorbed factor's, nor those of the groups alone."""
     terms = [term for term in model.nuisance_terms if term != (model.absorbed,)]
     if not terms:
@@ -80,13 +74,13 @@ def _dense_columns(model: Model) -> list[Column]:
     rows, cure, present = len(model.groups.codes), _TOO_WIDE, set(map(frozenset, model.terms))
     widths = {term: _width(model, term, present) for term in terms}
     widest, total = max(widths, key=widths.__getitem__), sum(widths.values())
-    what = f"The model, of which {_text(widest)} needs the most,"
+    what = f"The model, of which {term_text(widest)} needs the most,"
     if total > MAX_COLUMNS:
         raise ValueError(f"{what} has {total:,} columns, and the limit is {MAX_COLUMNS:,}. {cure}")
     check_size(rows, total, what, cure)
     dense = [term for term in model.terms if term != (model.absorbed,)]
     columns = code_terms(dense, model.factors, model.compared)
-    return [column for column in columns if not _own(model, column).issuperset(column.parts)]
+    return [column for column in columns if not model.own_in(column.term).issuperset(column.parts)]
 
 
 def _width(model: Model, term: Term, present: set[frozenset[Variable]]) -> int:
@@ -109,10 +103,6 @@ def _reading(term: Term, coded: dict[Variable, Factor]) -> str:
     if variable.numbers is None:
         return f"{len(coded[variable].levels)} levels"
     return "linear" if len(variable.numbers) == 1 else f"{len(variable.numbers)} columns"
-
-
-def _text(term: Term) -> str:
-    return ":".join(variable.expression.text for variable in term)
 
 
 def _blocks(model: Model, variable: Variable, column_terms: list[Term]) -> Blocks:

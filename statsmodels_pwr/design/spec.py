@@ -123,6 +123,77 @@ class Nuisance:
 
 
 @dataclass(frozen=True)
+class Grid:
+    """Where the means are taken: each group in each stratum, strata outermost."""
+
+    # The values of the `by` and `at` variables in each stratum, and those that make strata.
+    strata: list[dict[str, Hashable]]
+    keys: list[str]
+    weights: str
+    # Shaped (strata, groups, columns): a mean's design row, less its group's ``L``.
+    offsets: Floats
+    sizes: Ints
+    # Each row's stratum, if it has exactly one.
+    codes: Ints | None
+
+    @classmethod
+    def plain(cls, sizes: Ints, n_columns: int) -> "Grid":
+        """Make the grid with one mean for each group."""
+        return cls([{}], [], "equal", np.zeros((1, len(sizes), n_columns)), sizes[None], None)
+
+    @property
+    def labels(self) -> list[str]:
+        """The strata as text."""
+        return [", ".join(f"{key}={stratum[key]}" for key in self.keys) for stratum in self.strata]
+
+    def index(self, groups: Factor) -> pd.Index:
+        """Label a table with a row for each mean."""
+        if not self.keys:
+            return groups.index
+        strata = [[s[key] for s in self.strata for _ in groups.levels] for key in self.keys]
+        levels = [*strata, list(groups.levels) * len(self.strata)]
+        arrays = [pd.Index(values, tupleize_cols=False) for values in levels]
+        return pd.MultiIndex.from_arrays(arrays, names=[*self.keys, groups.name])
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A numeric column as the user has it, and the rows of `Nuisance.covariates` made from it."""
+
+    name: str
+    code: str
+    values: Floats
+    rows: Ints
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The model's terms, for the questions that take it apart."""
+
+    response: str
+    # Each term as written, with the names of its variables.
+    terms: dict[str, list[str]]
+    # For each compared factor, its level in each group.
+    group_codes: dict[str, Ints]
+    absorbed: str | None
+    sources: list[Covariate]
+    # ``L`` is `factor_parts` (groups, columns), times the `held` value of each covariate that
+    # `loads` (columns, covariates) flags.
+    factor_parts: Floats
+    loads: Bools
+    held: Floats
+
+    def marginal(self, values: Floats) -> Floats:
+        """Give ``L`` with the covariates at `values`, which may have leading axes."""
+        products = np.where(self.loads, values[..., None, :], 1).prod(axis=-1)
+        return self.factor_parts * products[..., None, :]
+
+    def formula(self, terms: list[str]) -> str:
+        """Write the formula with other terms."""
+        return f"{self.response} ~ {' + '.join(terms)}"
+
+
+@dataclass(frozen=True)
 class Design:
     """The complete rows of an analysis, in the user's order."""
 
@@ -134,3 +205,6 @@ class Design:
     nuisance: Nuisance
     index: pd.Index
     n_dropped: int
+    grid: Grid
+    # None in what format 1 stored.
+    outline: Outline | None

@@ -34,6 +34,11 @@ class Model(NamedTuple):
         """The terms that hold more than the groups."""
         return [term for term in self.terms if not self.compared.issuperset(term)]
 
+    def own_in(self, term: Term) -> set[Variable]:
+        """Give the variables that keep a group's own value in its mean of a term."""
+        # A term that only recodes the groups keeps its columns, so that it is refused.
+        return self.compared if self.own.issuperset(term) else self.own
+
     @property
     def interactions(self) -> list[Term]:
         """The nuisance terms that involve the groups."""

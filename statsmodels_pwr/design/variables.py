@@ -1,6 +1,6 @@
 """Turn the value of a formula's factor into checked numbers or levels."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._messages import listing
 from .._typing import Bools, Floats
-from .columns import as_floats, is_missing, kind_of, refuse_disguised_numbers
+from .columns import as_floats, is_missing, kind_of, native, refuse_disguised_numbers
 from .expressions import Coded, Expression, Rows
 from .table import as_series
 
@@ -133,3 +133,36 @@ def read_response(variable: Variable) -> tuple[Floats, list[str]]:
             "column and any subset."
         )
     return values, list(map(str, categories))
+
+
+def values_at(
+    expression: Expression, columns: Mapping[Hashable, pd.Series], rows: Rows, at: Mapping
+) -> list[pd.Series]:
+    """Compute a factor with some of its inputs held at raw values."""
+    value, run = expression.fitted(columns, rows)
+    count, data = len(rows.positions), {}
+    added = 1 if at.keys() >= set(expression.inputs.values()) else count
+    for key, name in expression.inputs.items():
+        column = native(rows.take(columns[name]))
+        dtype = column.dtype if kind_of(column) == "category" else None
+        extra = pd.Series([at[name]] * added, dtype=dtype) if name in at else column
+        data[key] = pd.concat([column, extra], ignore_index=True)
+    # The data come along, to show whether the code looks at other rows, as x - x.mean() does.
+    both = run(data)
+    parts = [
+        part for _, part in pd.DataFrame(both.data if isinstance(both, Coded) else both).items()
+    ]
+    for before, part in zip(value_columns(expression, value, rows), parts, strict=True):
+        old, new = before.to_numpy(), part.to_numpy()[:count]
+        if old.dtype.kind == "f":
+            is_same = np.allclose(
+                old, new, rtol=0, atol=8 * np.finfo(old.dtype).eps * abs(old).max()
+            )
+        else:
+            is_same = (old == new).all()
+        if not is_same or len(part) != count + added:
+            raise ValueError(
+                f"{expression.text} depends on the other rows, so at= cannot apply it to a new "
+                "value. Use center() or standardize(), or fixed numbers."
+            )
+    return [part.iloc[count:] for part in parts]

@@ -1,7 +1,7 @@
 """The contrasts that are tested, and the sets of them that can be true together."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -24,10 +24,14 @@ class Closure(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Contrasts of group means: a row of `weights` each."""
+    """Contrasts of the means, a row of `weights` each. Every stratum has the same ones."""
 
     weights: Floats
     control: int | None = None
+    # In words; and the contrasts' own names in one stratum, if they have any.
+    kind: str = "all pairs"
+    names: list[str] | None = None
+    n_strata: int = 1
 
     @classmethod
     def of_pairs(cls, n_groups: int, control: int | None = None) -> "Family":
@@ -35,8 +39,11 @@ class Family:
         pairs: Iterable[tuple[int, int]] = combinations(range(n_groups), 2)
         if control is not None:
             pairs = [(group, control) for group in range(n_groups) if group != control]
-        first, second = np.eye(n_groups)[np.transpose(list(pairs))]
-        return cls(first - second, control)
+        return cls(pair_weights(n_groups, pairs), control)
+
+    def stratified(self, count: int) -> "Family":
+        """Repeat the contrasts in each of `count` strata."""
+        return replace(self, weights=np.kron(np.eye(count), self.weights), n_strata=count)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -51,15 +58,34 @@ class Family:
         """The first and the second group of each pair."""
         return self.weights.argmax(axis=1), self.weights.argmin(axis=1)
 
+    @cached_property
+    def is_pair(self) -> Bools:
+        """Which contrasts are one mean less another. For the others, `pairs` means nothing."""
+        weights = self.weights
+        is_unit = (weights.max(axis=1) == 1) & (weights.min(axis=1) == -1)
+        return is_unit & (np.count_nonzero(weights, axis=1) == 2)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether each group is compared with every other in its stratum."""
+        count = self.n_groups // self.n_strata
+        return bool(self.is_pair.all()) and 2 * len(self) == self.n_groups * (count - 1)
+
     @property
     def is_all_pairs(self) -> bool:
-        """Whether each group is compared with every other."""
-        return self.control is None
+        """Whether each mean is compared with every other, and none is a control."""
+        return self.is_complete and self.n_strata == 1 and self.control is None
 
     @property
     def closure(self) -> Closure:
         """The intersection hypotheses. The first is the whole family."""
         return _closure(self.n_groups, tuple(zip(*self.pairs, strict=True)))
+
+
+def pair_weights(n_groups: int, pairs: Iterable[tuple[int, int]]) -> Floats:
+    """Write pairs as contrasts: first less second."""
+    first, second = np.eye(n_groups)[np.transpose(list(pairs))]
+    return first - second
 
 
 @lru_cache(maxsize=8)

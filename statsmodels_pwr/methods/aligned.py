@@ -42,7 +42,7 @@ class AlignedRanks(Method):
     cautions: ClassVar[tuple[Caution, ...]] = (blind_test, *cautions.OF_ALIGNED_RANKS)
 
     def __init__(self, geometry: Geometry, options: Options) -> None:
-        sizes = np.unique(geometry.layout.sizes).tolist()
+        sizes = np.unique(self.arrange(geometry).layout.sizes).tolist()
         samples = [geometry.layout.nobs, *(a + b for a in sizes for b in sizes)]
         self.scores = Scores(options.scores, samples)
         super().__init__(geometry, replace(options, scores=self.scores.definition))
@@ -54,6 +54,21 @@ class AlignedRanks(Method):
                 is_shared=self.statistics is self.scores and not self._realigns,
                 refits_huber=self._is_robust and self._realigns,
             )
+
+    @classmethod
+    def cannot(cls, geometry: Geometry, options: Options) -> str | None:
+        """Take only pairs of groups that have rows of their own, and one spread."""
+        if not options.equal_var:
+            return "assumes equal spreads, so it does not take equal_var=False"
+        if not options.family.is_pair.all():
+            return "compares only pairs"
+        if geometry.cells is None:
+            return "needs strata that split the rows, by a factor that interacts with the groups"
+        return None
+
+    def arrange(self, geometry: Geometry) -> Geometry:
+        """Make each group in each stratum a group of its own."""
+        return geometry.cells or geometry
 
     def complete(self, options: Options) -> Options:
         """Choose the alignment."""

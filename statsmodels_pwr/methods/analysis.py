@@ -1,6 +1,7 @@
 """One method applied to the data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from ..checks.overlap import hardly_overlap
 from ..design.estimability import check_aligned
 from ..inference.adjust import BY_MAXIMUM, Reference, from_raw
 from .base import Description, Estimates, Fit, Method
+from .joint import Joint
+from .regression import AdjustedMeans, Regression
 
 
 class Tests(NamedTuple):
@@ -29,7 +32,7 @@ class Analysis:
     """The findings, each computed when first needed, unless it was loaded from storage."""
 
     def __init__(self, method: Method) -> None:
-        self.method = method
+        self.method, self.design = method, method.given.design
         self.known_estimates: dict[float, Estimates] = {}
 
     @cached_property
@@ -46,7 +49,7 @@ class Analysis:
 
     @cached_property
     def _estimator(self) -> Callable[[float], Estimates]:
-        return self.method.estimator(self.fit)
+        return self.method.estimator(self.fit, self._reference)
 
     def _per_family(self, values: Floats) -> float | Floats:
         return float(values[0]) if self.method.has_one_scale else values.copy()
@@ -85,8 +88,12 @@ class Analysis:
     @cached_property
     def aligned(self) -> Floats:
         """The aligned response, in the user's order."""
-        alignment = self.fit.alignment
-        return self.method.layout.restore((alignment.values + alignment.centre)[0])
+        alignment, grid = self.fit.alignment, self.method.design.grid
+        aligned = self.method.layout.restore((alignment.values + alignment.centre)[0])
+        if grid.codes is None:
+            return aligned
+        # Each row belongs at its own stratum's point of the grid.
+        return aligned + (grid.offsets @ alignment.slopes[0])[grid.codes, self.design.groups.codes]
 
     @cached_property
     def slopes(self) -> Floats:
@@ -98,13 +105,42 @@ class Analysis:
     def description(self) -> Description:
         """The method's part of the summary."""
         method, described = self.method, self.method.describe(self.fit)
-        covariates, pairs = method.design.nuisance.covariates, method.options.family.pairs
-        if len(covariates) and (apart := hardly_overlap(covariates, method.layout, *pairs)).any():
+        covariates, family = method.design.nuisance.covariates, method.options.family
+        first, second = (side % method.layout.n_groups for side in family.pairs)
+        apart = family.is_pair & hardly_overlap(covariates, method.layout, first, second)
+        if apart.any():
             described.notes.append(
                 f"The covariates hardly overlap in {rows_named(method.names, apart)}, so the "
                 "comparison there rests on the fitted line."
             )
         return described
+
+    @cached_property
+    def regression(self) -> tuple[Regression, Fit]:
+        """The fit that gives means and tests of terms: the method's own, or else the joint one."""
+        method = self.method
+        if isinstance(method, Regression):
+            return method, self.fit
+        options = replace(method.options, align="", scores="wilcoxon", dist="", adjust="")
+        joint = Joint(method.given, options)
+        return joint, Analysis(joint).fit
+
+    @property
+    def whole(self) -> tuple[Method, Fit]:
+        """The fit for tests of the groups as a whole, which a split into cells cannot give."""
+        return (
+            (self.method, self.fit)
+            if self.method.geometry is self.method.given
+            else self.regression
+        )
+
+    @cached_property
+    def means(self) -> AdjustedMeans:
+        """The adjusted means. Those that the design does not determine are NaN."""
+        method, fit = self.regression
+        means = method.geometry.means
+        is_known = means.are_estimable(np.eye(len(means.groups)))
+        return AdjustedMeans(*(np.where(is_known, part, np.nan) for part in method.means(fit)))
 
     def estimates(self, alpha: float) -> Estimates:
         """Give the effects, with limits at level `alpha`."""

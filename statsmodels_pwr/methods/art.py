@@ -4,11 +4,15 @@ from collections.abc import Callable
 from functools import partial
 
 from .._typing import Floats
+from ..design.geometry import Geometry
+from ..inference.adjust import Reference
 from ..ranks.contrasts import ContrastModel
 from ..ranks.pairs import Sums
 from .aligned import AlignedRanks
 from .base import Description, Estimates, Fit
-from .least_squares import fit_means, mean_effects
+from .least_squares import fit_means
+from .options import Options
+from .regression import mean_effects, residual_null
 from .shifts import Shifts, pooled_threshold
 
 
@@ -18,14 +22,22 @@ class RankTransform(AlignedRanks):
     name, summary = "art", "aligned rank transform"
     model: ContrastModel
 
+    @classmethod
+    def cannot(cls, geometry: Geometry, options: Options) -> str | None:
+        """Take no strata, whose effects would stay in the ranks."""
+        if options.family.n_strata > 1:
+            return "ranks all rows together, so it does not take strata"
+        return super().cannot(geometry, options)
+
     def sums(self, values: Floats) -> Sums:
         """Rank all groups together."""
         return self.model.sums(self.scores.of(values))
 
-    def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
+    def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts or, where a pair cannot be ranked alone, differences of means."""
         if self.pair_problem:
-            return partial(mean_effects, self, fit_means(self.model, fit.y))
+            means = fit_means(self.model, fit.y)
+            return partial(mean_effects, self, means, residual_null(self, means))
         return Shifts(self, fit.alignment, pooled_threshold)
 
     def describe(self, fit: Fit) -> Description:

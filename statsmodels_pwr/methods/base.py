@@ -8,11 +8,13 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from statsmodels.stats.contrast import ContrastResults
 
 from .._typing import Floats
 from ..checks.assumptions import f_test
 from ..design.geometry import Geometry
+from ..design.layout import Layout
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues
 from ..inference.asymptotic import Asymptotic
 from ..inference.maximum import Maximum
@@ -24,6 +26,7 @@ from ..ranks.discrete import TieBias
 from ..ranks.joint import JointFit
 from ..ranks.pairs import PairModel, Sums, pair_loadings
 from ..ranks.scores import Scores
+from .contrasts import contrast_names
 from .options import Options
 
 Caution = Callable[..., Iterable[str]]
@@ -39,6 +42,8 @@ class Fit(NamedTuple):
     sums: Sums
     ties: TieBias | None = None
     joint: JointFit | None = None
+    # Each group's variance, if they may differ.
+    spreads: Floats | None = None
 
 
 class Estimates(NamedTuple):
@@ -68,6 +73,8 @@ class Method(ABC):
     scale: ClassVar[Scale] = "own"
     # Whether the tests share one scale and its degrees of freedom.
     has_one_scale: bool = True
+    # Whether effects are differences of fitted means, and so add up.
+    has_means: ClassVar[bool] = False
     # The scores of the tests of assumptions; None for the values themselves.
     scores: Scores | None
     # Each gives the warnings of one kind, from the method and its fit of one data set.
@@ -76,9 +83,22 @@ class Method(ABC):
     reason = ""
 
     def __init__(self, geometry: Geometry, options: Options) -> None:
-        self.geometry, self.design, self.layout = geometry, geometry.design, geometry.layout
+        if problem := self.cannot(geometry, options):
+            raise ValueError(f"method={self.name!r} {problem}. Use method='joint' or method='ls'.")
+        # The model as the user gave it, and as this method arranges it.
+        self.given, self.geometry = geometry, self.arrange(geometry)
+        self.design, self.layout = self.geometry.design, self.geometry.layout
         self.options = self.complete(options)
         self.studentizer = Studentizer(self.scale, options.direction, self.uses_t)
+
+    @classmethod
+    def cannot(cls, geometry: Geometry, options: Options) -> str | None:
+        """Say which of the options is beyond the method, if any is."""
+        return None
+
+    def arrange(self, geometry: Geometry) -> Geometry:
+        """Choose the rows' groups."""
+        return geometry
 
     def complete(self, options: Options) -> Options:
         """Fill in the defaults, and refuse or ignore what the method does not take."""
@@ -89,7 +109,7 @@ class Method(ABC):
         """Align the responses, and compute the contrasts' sums."""
 
     @abstractmethod
-    def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
+    def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
         """Give one data set's effects and two-sided limits, as a function of the level."""
 
     @abstractmethod
@@ -99,7 +119,7 @@ class Method(ABC):
     @cached_property
     def model(self) -> PairModel | ContrastModel:
         """The regression that gives the contrasts."""
-        return ContrastModel(self.geometry.full, self.options.family.weights)
+        return ContrastModel(self.geometry.means, self.options.family.weights)
 
     @property
     def uses_t(self) -> bool:
@@ -109,8 +129,11 @@ class Method(ABC):
     @property
     def names(self) -> list[str]:
         """The comparisons, as "first - second"."""
-        labels, pairs = self.design.groups.labels, self.options.family.pairs
-        return [f"{labels[i]} - {labels[j]}" for i, j in zip(*pairs, strict=True)]
+        return contrast_names(self.given.design, self.options.family)
+
+    def loadings(self, fit: Fit) -> sparse.csr_matrix:
+        """Factor the correlation of one data set's statistics."""
+        return self.model.loadings()
 
     @cached_property
     def maximum(self) -> Maximum:
@@ -164,9 +187,9 @@ class Method(ABC):
         """Test that all groups are equal."""
         return f_test(self.scores, fit.alignment.values, self.geometry.reduced, self.geometry.full)
 
-    def locations(self, values: Floats) -> Floats:
+    def locations(self, values: Floats, layout: Layout) -> Floats:
         """Give the centre of each group."""
-        return self.layout.group_medians(values)
+        return layout.group_medians(values)
 
     def lines(self, fit: Fit, scores: str, alignment: str) -> dict[str, str]:
         """Fill in the lines of the summary that every method has."""

@@ -19,16 +19,15 @@ _USUAL_LEVEL = 0.05
 
 def choose(geometry: Geometry, options: Options, *, names_ranks: bool) -> Method:
     """Take the paper's test wherever it works, or the call `names_ranks` in its terms."""
-    pooled = Pooled(geometry, options)
     if names_ranks or options.dist == "permutation":
-        return pooled
-    if pooled.pair_problem:
+        return Pooled(geometry, options)
+    if not options.equal_var:
+        reason = "ranking each pair alone assumes equal spreads"
+    elif Pooled.cannot(geometry, options):
+        reason = "these comparisons are not pairs that can be ranked alone"
+    elif (pooled := Pooled(geometry, options)).pair_problem:
         reason = "some pairs cannot be ranked on their own"
-    elif options.dist or options.adjust == "single-step":
-        return pooled
-    else:
-        reason = _weakness(pooled)
-    if not reason:
+    elif options.dist or options.adjust == "single-step" or not (reason := _weakness(pooled)):
         return pooled
     joint = Joint(geometry, options)
     joint.reason = reason

@@ -1,33 +1,27 @@
 """The joint rank fit, for designs in which a pair ranked alone has too little reach."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
-from statsmodels.stats.contrast import ContrastResults
 
 from .._messages import warn
 from .._typing import Floats
 from ..checks import cautions
-from ..checks.assumptions import f_result
 from ..design.layout import EPS
 from ..ranks.align import align_fixed, median, subtract
-from ..ranks.contrasts import ContrastModel
-from ..ranks.joint import ACCURACY, fit_joint, smoothing_width, squared_tau
+from ..ranks.joint import ACCURACY, JointFit, fit_joint, smoothing_width, squared_tau
 from ..ranks.pairs import clean_sums
 from ..ranks.scores import Scores
-from .base import Description, Estimates, Fit, Method
-from .least_squares import mean_effects
+from .base import Description, Fit
 from .options import Options
+from .regression import Regression
 
 
-class Joint(Method):
+class Joint(Regression):
     """Rank regression on all rows; from there on, as least squares."""
 
     name, summary = "joint", "one rank fit of all rows"
     scores = Scores("wilcoxon", ())
-    model: ContrastModel
     cautions = (cautions.collapsed_scale, cautions.perfect_fits, cautions.unequal_spreads)
 
     def complete(self, options: Options) -> Options:
@@ -45,7 +39,7 @@ class Joint(Method):
             )
         return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
 
-    def fit(self, y: Floats) -> Fit:
+    def fit_equal(self, y: Floats) -> Fit:
         """Fit the full model by ranks."""
         full, centre = self.geometry.full, median(y)
         found = fit_joint(
@@ -64,26 +58,15 @@ class Joint(Method):
         sums = clean_sums(s, rss, self.model.df, self.layout.nobs * error**2)
         return Fit(y, alignment, sums, joint=found)
 
-    def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
-        """Give differences of adjusted means."""
-        return partial(mean_effects, self, fit)
+    def solution(self, fit: Fit) -> JointFit:
+        """Give the fit's own record."""
+        assert fit.joint is not None
+        return fit.joint
 
     def describe(self, fit: Fit) -> Description:
         """Say whether least squares had to stand in."""
-        assert fit.joint is not None
         scores, alignment = "Wilcoxon, smoothed", "by the same fit"
-        if fit.joint.collapsed[0]:
+        if self.solution(fit).collapsed[0]:
             scores = "none: the response is mostly one value, so least squares stands in"
         lines = self.lines(fit, scores, alignment)
         return Description("Rank", lines, "shifts", [], "adjust='single-step'")
-
-    def overall_test(self, fit: Fit) -> ContrastResults:
-        """Test the groups' effects against the fit's own variance."""
-        assert fit.joint is not None
-        full, reduced = self.geometry.full, self.geometry.reduced
-        variance = fit.sums.rss[0, 0] / full.df_resid
-        if variance == 0:
-            return super().overall_test(fit)
-        df = reduced.df_resid - full.df_resid
-        (explained,) = reduced.residual_ss(full.predict(fit.joint.params))
-        return f_result(explained / df / variance, df, full.df_resid)

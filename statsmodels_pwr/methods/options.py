@@ -12,11 +12,11 @@ from statsmodels.stats.multitest import multipletests
 from .._arguments import choice, count, level, seed_from
 from .._messages import listing, unknown
 from .._typing import Floats
-from ..design.levels import find_level
 from ..design.spec import Design
 from ..inference.adjust import BY_MAXIMUM
 from ..inference.families import Family
 from ..ranks.scores import NAMED, Kind
+from .contrasts import read_family
 
 MAX_CLOSED_GROUPS = 8
 
@@ -47,6 +47,7 @@ class Options:
     alpha: float
     n_resamples: int
     seed: int
+    equal_var: bool
     # Whether to leave a response unaligned if breaking its ties would bias the test.
     may_keep_ties: bool = False
 
@@ -68,37 +69,43 @@ def read_options(design: Design, given: Mapping[str, Any]) -> Options:
         align, slopes = "given", _slopes(align, design.nuisance.slope_names)
     if dist is not None:
         choice("dist", dist, ("t", "normal", "range", "permutation"))
-    groups, control = design.groups, given["control"]
-    control = None if control is None else find_level(groups, control, "control")
-    family = Family.of_pairs(len(groups.levels), control)
+    if not isinstance(given["equal_var"], bool | np.bool_):
+        raise TypeError(f"Expected equal_var as True or False, got {given['equal_var']!r}.")
+    family = read_family(design, given["control"], given["contrasts"])
     options = Options(
         family=family,
         direction=_DIRECTIONS[choice("alternative", given["alternative"], _DIRECTIONS)],
         scores=scores,
         align=align or "",
         slopes=slopes,
-        adjust=_adjust(given["adjust"], family.n_groups),
+        adjust=_adjust(given["adjust"], family),
         dist=dist or "",
         alpha=level(given["alpha"]),
         n_resamples=count("n_resamples", given["n_resamples"]),
         seed=seed_from(given["rng"]),
+        equal_var=bool(given["equal_var"]),
     )
     if dist == "range" and not options.allows_range:
-        raise ValueError("dist='range' is for two-sided tests of all pairs. Use 't' or 'normal'.")
+        raise ValueError(
+            "dist='range' is for two-sided tests of all pairs, without strata. Use 't' or 'normal'."
+        )
     return options
 
 
-def _adjust(adjust: Any, n_groups: int) -> str:
+def _adjust(adjust: Any, family: Family) -> str:
     if adjust is None:
         return ""
     if isinstance(adjust, str) and adjust.lower() in _ELSEWHERE:
         raise ValueError(f"Unknown adjust {adjust!r}. {_ELSEWHERE[adjust.lower()]}")
     if not _is_alias(adjust):
         choice("adjust", adjust, BY_MAXIMUM + _FROM_RAW)
-    if adjust == "closed" and n_groups > MAX_CLOSED_GROUPS:
+    if adjust == "closed" and not family.is_pair.all():
+        # For contrasts that are free of each other, the two are one test.
+        return "step-down"
+    if adjust == "closed" and family.n_groups > MAX_CLOSED_GROUPS:
         raise ValueError(
             f"adjust='closed' handles at most {MAX_CLOSED_GROUPS} groups, and there are "
-            f"{n_groups}. Use adjust='step-down'."
+            f"{family.n_groups} in all. Use adjust='step-down'."
         )
     return str(adjust)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._typing import Floats
 from ..checks import cautions
+from ..inference.adjust import Reference
 from ..inference.studentize import null_variance
 from ..ranks.pairs import PairModel, Sums
 from ..ranks.scores import Scores
@@ -43,7 +44,7 @@ class Pairwise(AlignedRanks):
         """The scores, so that each part of a hypothesis can be permuted on its own."""
         return self.scores
 
-    def estimator(self, fit: Fit) -> Callable[[float], Estimates]:
+    def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts."""
         return Shifts(self, fit.alignment, self.threshold)
 

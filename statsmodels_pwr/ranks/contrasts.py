@@ -5,35 +5,44 @@ from scipy import sparse
 
 from .._typing import Floats
 from ..design.layout import EPS
-from ..design.linear import LinearModel
+from ..design.means import Means
 from .pairs import Sums, clean_sums
 
 
 class ContrastModel:
     """Contrasts of the adjusted means: a row of `weights` each."""
 
-    def __init__(self, model: LinearModel, weights: Floats) -> None:
-        self.model, self._weights = model, weights
+    def __init__(self, means: Means, weights: Floats) -> None:
+        self.means, self.model, self.weights = means, means.model, weights
+        self._loadings = self._factor(means.covariance)
+        self.unit_error: Floats = np.linalg.norm(self._loadings, axis=1)
+        self.df: Floats = np.full(len(weights), float(self.model.df_resid))
+
+    def _factor(self, covariance: Floats) -> Floats:
+        centring = np.eye(len(covariance)) - 1 / len(covariance)
         # The symmetric root treats all groups alike and does not jump with rounding.
-        variances, axes = np.linalg.eigh(model.group_covariance())
-        root = (axes[:, 1:] * np.sqrt(np.maximum(variances[1:], 0))) @ axes[:, 1:].T
-        self._differences = weights @ root
-        self.unit_error: Floats = np.linalg.norm(self._differences, axis=1)
-        self.df: Floats = np.full(len(weights), float(model.df_resid))
+        variances, axes = np.linalg.eigh(centring @ covariance @ centring)
+        sizes = np.sqrt(np.where(variances > 8 * EPS * variances[-1], variances, 0))
+        return self.weights @ ((axes * sizes) @ axes.T)
 
     def contrasts(self, params: Floats) -> Floats:
         """Give the contrasts of fitted parameters, each over its `unit_error`."""
-        return self.model.coefficients(params).groups @ self._weights.T / self.unit_error
+        return self.means.of(params) @ self.weights.T / self.unit_error
 
-    def sums(self, values: Floats, tolerance: Floats | None = None) -> Sums:
-        """Regress `values`, each of which is known to within its `tolerance`."""
+    def sums(
+        self, values: Floats, tolerance: Floats | None = None, slopes: Floats | None = None
+    ) -> Sums:
+        """Regress `values`, known to within `tolerance`, from which `slopes` were taken out."""
         params = self.model.fit(values)
         s = self.contrasts(params)
+        if slopes is not None:
+            s += slopes @ self.means.offsets.T @ self.weights.T / self.unit_error
         rss = ((values - self.model.predict(params)) ** 2).sum(axis=1, keepdims=True)
         error = 32 * EPS * np.abs(values) + (0 if tolerance is None else tolerance)
         noise = (error**2).sum(axis=1, keepdims=True)
         return clean_sums(s, np.broadcast_to(rss, s.shape), self.df, noise)
 
-    def loadings(self) -> sparse.csr_matrix:
-        """Factor the contrasts' correlation as ``A @ A.T``, one column a group."""
-        return sparse.csr_matrix(self._differences / self.unit_error[:, None])
+    def loadings(self, covariance: Floats | None = None) -> sparse.csr_matrix:
+        """Factor the contrasts' correlation as ``A @ A.T``, one column a mean."""
+        loadings = self._loadings if covariance is None else self._factor(covariance)
+        return sparse.csr_matrix(loadings / np.linalg.norm(loadings, axis=1, keepdims=True))

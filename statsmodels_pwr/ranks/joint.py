@@ -7,6 +7,7 @@ The method page gives the formulas. A step costs one sort.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from .._typing import Bools, Floats, Ints
 from ..design.layout import EPS
@@ -36,6 +37,7 @@ class JointFit(NamedTuple):
     density: Floats
     scale: Floats
     collapsed: Bools
+    has_steps: Bools
 
 
 class _Step(NamedTuple):
@@ -67,6 +69,7 @@ def fit_joint(model: LinearModel, y: Floats, centre: Floats, width: float) -> Jo
             wider = _iterate(model, y[rows], centre[rows], _OVER_STEPS)
             for whole, part in zip(found, wider, strict=True):
                 whole[rows] = part
+            found.has_steps[rows] = True
     return found
 
 
@@ -91,7 +94,7 @@ def _iterate(model: LinearModel, y: Floats, centre: Floats, width: float) -> Joi
     floor = 256 * EPS * (typical_size(y) + np.abs(centre))
     params = model.solve(y)
     blank: list[np.ndarray] = [np.empty(shape) for shape in [params.shape, *[y.shape] * 3]]
-    found = JointFit._make([*blank, np.empty((len(y), 1)), np.zeros(len(y), dtype=bool)])
+    found = JointFit._make([*blank, np.empty((len(y), 1)), *np.zeros((2, len(y)), dtype=bool)])
     live, rest = np.arange(len(y)), y
     scale = halfway = np.full((len(y), 1), np.inf)
     last = None
@@ -120,7 +123,7 @@ def _iterate(model: LinearModel, y: Floats, centre: Floats, width: float) -> Joi
         done = (collapsed | is_still)[:, 0] | (count == _MAX_STEPS)
         if done.any():
             parts = params, resid, ranks, _unsorted(density, order), scale, collapsed[:, 0]
-            for whole, part in zip(found, parts, strict=True):
+            for whole, part in zip(found, parts, strict=False):
                 whole[live[done]] = part[done]
             if done.all():
                 break
@@ -144,10 +147,35 @@ def _iterate(model: LinearModel, y: Floats, centre: Floats, width: float) -> Joi
             last = _Step(*(part[~done] for part in last))
 
     if (rows := found.collapsed).any():
-        found.params[rows] = model.fit(y[rows])
-        found.resid[rows] = found.ranks[rows] = y[rows] - model.predict(found.params[rows])
-        found.density[rows] = 1
+        for whole, part in zip(found, fit_least_squares(model, y[rows]), strict=True):
+            whole[rows] = part
     return found
+
+
+def fit_least_squares(model: LinearModel, y: Floats) -> JointFit:
+    """Fit with an infinite width."""
+    params = model.fit(y)
+    resid, flags = y - model.predict(params), np.ones(len(y), dtype=bool)
+    return JointFit(params, resid, resid, np.ones(y.shape), np.zeros((len(y), 1)), flags, ~flags)
+
+
+def locate(fit: JointFit) -> tuple[float, Floats, Floats]:
+    """
+    Locate one fit's residuals, as ranks fix only differences: by a smoothed median.
+
+    Returns it with its score and the score's derivative in each row. Residuals in steps have
+    no stable median, so they, like those of least squares, are located by their mean.
+    """
+    (resid,), n = fit.resid, fit.resid.shape[1]
+    if fit.collapsed[0]:
+        return 0.0, resid, np.ones(n)
+    # Narrower in larger studies, so that the estimate closes in on the median.
+    width = (_OVER_STEPS if fit.has_steps[0] else n**-0.2) * fit.scale[0, 0]
+    width = max(width, float(np.quantile(np.abs(resid), 0.8 * n**-0.2)))
+    middle = optimize.brentq(
+        lambda m: np.clip(resid - m, -width, width).sum(), -2 * width, 2 * width, xtol=1e-12 * width
+    )
+    return middle, np.clip(resid - middle, -width, width), 1.0 * (np.abs(resid - middle) <= width)
 
 
 def _unsorted(values: Floats, order: Ints) -> Floats:

@@ -32,7 +32,7 @@ class Sums(NamedTuple):
 
     def part(self, rows: slice) -> "Sums":
         """Take some of the batch rows."""
-        return Sums(self.s[rows], self.rss[rows], self.df)
+        return Sums(self.s[rows], self.rss[rows], self.df if self.df.ndim == 1 else self.df[rows])
 
 
 class PairModel:
@@ -179,6 +179,8 @@ def _low_rank(vectors: Floats) -> Floats:
 
     An eigenbasis would not do: it jumps with rounding, and so with row order.
     """
+    if not len(vectors):
+        return vectors[:, :0]
     rest, columns = vectors.copy(), []
     direction = rest.sum(axis=0)
     while True:

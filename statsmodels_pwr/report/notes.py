@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from .._messages import rows_named
+from .._typing import Bools
+from ..design.limits import MAX_GROUPS
 from .record import Record
 
 # In standard errors. Smaller misfits among three effects cannot change a reading.
@@ -16,50 +17,55 @@ def footnotes(record: Record) -> list[str]:
     """Say how to read the table."""
     design, alpha = record.design, record.alpha
     rate = "false discovery rate" if "fdr" in record.adjust.lower() else "familywise level"
-    units = "steps between the categories" if design.categories else "the units"
     notes = [
         f"* Rejected at {rate} {alpha:g}. Intervals have {100 * (1 - alpha):.10g}% joint "
         "confidence.",
-        f"Effects are {record.method.effects}, in {units} of {design.response_name}.",
+        record.measure.note,
     ]
-    if design.nuisance.factors:
+    if any(factor.name not in design.grid.strata[0] for factor in design.nuisance.factors):
         notes.append("To compare another factor of the formula, name it with group=.")
     return [*notes, *record.method.notes, *_disagreements(record), *_limits(record)]
 
 
 def _disagreements(record: Record) -> Iterator[str]:
-    frame, found = record.frame, []
-    holds_zero = (frame["ci_lower"] <= 0) & (frame["ci_upper"] >= 0)
-    if (rows := frame["reject"] & holds_zero).any():
+    names, rejected, found = record.frame.index, record.frame["reject"].to_numpy(), []
+    null = f"{record.measure.null:g}"
+    if (rows := rejected & record.holds_null).any():
         cause = f"intervals are single-step, and {record.adjust} testing finds more"
-        if record.adjust == "single-step":
+        if record.adjust == "single-step" or record.measure.null == 0.5:
             cause = "intervals have a scale of their own"
-        found.append(
-            f"A star stands beside an interval that holds 0 in {rows_named(frame.index, rows)}: "
-            f"{cause}."
-        )
-    if (rows := ~frame["reject"] & ~holds_zero).any():
-        found.append(
-            f"An interval leaves out 0 without a star in {rows_named(frame.index, rows)}. Go by "
-            "P adj."
-        )
-    if (rows := _worst_triangle(frame)).any():
-        found.append(
-            f"The effects of {rows_named(frame.index, rows)} do not add up, as each pair is "
-            "ranked alone."
-        )
+        where = rows_named(names, rows)
+        found.append(f"A star stands beside an interval that holds {null} in {where}: {cause}.")
+    if (rows := ~rejected & ~record.holds_null).any():
+        where = rows_named(names, rows)
+        found.append(f"An interval leaves out {null} without a star in {where}. Go by P adj.")
+    if record.measure.null == 0.5:
+        # No method's tests are those of the probabilities.
+        yield from found
+        return
+    if (rows := _worst_triangle(record)).any():
+        where = rows_named(names, rows)
+        found.append(f"The effects of {where} do not add up, as each pair is ranked alone.")
     yield from found
     if found:
         yield f"With {record.method.agreeing}, the table agrees throughout."
 
 
-def _worst_triangle(frame: pd.DataFrame) -> np.ndarray:
+def _worst_triangle(record: Record) -> Bools:
     """Flag the three pairs whose effects are furthest from adding up, if that is far."""
-    codes, levels = pd.factorize(pd.concat([frame["group1"], frame["group2"]]))
-    first, second = codes.reshape(2, -1)
-    effect, error = np.full((2, len(levels), len(levels)), np.nan)
-    effect[first, second], effect[second, first] = frame["effect"], -frame["effect"]
-    error[first, second] = error[second, first] = frame["std_err"]
+    family, (first, second) = record.family, record.family.pairs
+    found, sd = record.frame["effect"].to_numpy(), record.frame["std_err"].to_numpy()
+    if record.measure.heading == "ratio":
+        found, sd = np.log(found), sd / found
+    if (
+        record.method.effects != "shifts"
+        or not family.is_pair.all()
+        or family.n_groups > MAX_GROUPS
+    ):
+        return np.zeros(len(family), dtype=bool)
+    effect, error = np.full((2, family.n_groups, family.n_groups), np.nan)
+    effect[first, second], effect[second, first] = found, -found
+    error[first, second] = error[second, first] = sd
     misfit = np.abs(effect[:, :, None] + effect[None] - effect[:, None, :])
     unit = (error[:, :, None] + error[None] + error[:, None, :]) / 3
     ratio = np.divide(misfit, unit, out=np.zeros(misfit.shape), where=unit > 0)

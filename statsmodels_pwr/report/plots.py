@@ -1,4 +1,4 @@
-"""Plots. Matplotlib is imported only when one is drawn."""
+"""Plots of the comparisons, of the groups, and of a simulation."""
 
 import textwrap
 from typing import TYPE_CHECKING, Any
@@ -8,93 +8,109 @@ import pandas as pd
 
 from .._typing import Floats
 from ..design.spec import Design
+from .canvas import (
+    PLAIN,
+    STRONG,
+    canvas,
+    evenly,
+    jitter,
+    label_rows,
+    legend_above,
+    literal,
+    log_axis,
+    rows_height,
+)
+from .record import Record
 from .tables import halves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_STRONG, _PLAIN = "#0b5cad", "#6b6b6b"
 _MOST_POINTS = 400
-_GOLDEN = (5**0.5 - 1) / 2
 
 
-def _pyplot() -> Any:
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError:
-        raise ImportError(
-            "Plots need matplotlib. Install it with: pip install matplotlib"
-        ) from None
-    return plt
-
-
-def _canvas(ax: "Axes | None", width: float, height: float) -> tuple[Any, "Axes"]:
-    if ax is not None:
-        return ax.figure, ax
-    return _pyplot().subplots(figsize=(width, height), layout="constrained")
-
-
-def _literal(text: object, width: int = 60) -> str:
-    """Wrap a label, and keep dollar signs from starting mathematics."""
-    settings = _pyplot().rcParams
-    wrapped = textwrap.fill(str(text), width, break_on_hyphens=False)
-    is_parsed = settings["text.parse_math"] or settings["text.usetex"]
-    return wrapped.replace("$", r"\$") if is_parsed else wrapped
-
-
-def _rows_height(labels: list[str], least: float) -> float:
-    lines = max(label.count("\n") for label in labels) + 1
-    return 1.6 + len(labels) * max(least, 0.17 * lines + 0.06)
-
-
-def _label_rows(ax: "Axes", labels: list[str]) -> None:
-    ax.set_yticks(range(len(labels)), labels)
-    ax.set_ylim(len(labels) - 0.4, -0.6)
-
-
-def _legend_above(ax: "Axes", title: str) -> None:
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=2,
-        frameon=False,
-        borderaxespad=0.1,
-    )
-    ax.set_title(title, pad=24, fontsize="medium")
-
-
-def plot_simultaneous(
-    frame: pd.DataFrame, response: str, alpha: float, ax: "Axes | None"
-) -> "Figure":
-    """Draw the effects and intervals of a summary frame."""
-    labels = ["\n".join(_literal(half, 44) for half in halves(name, 44)) for name in frame.index]
-    figure, ax = _canvas(ax, 7.5, _rows_height(labels, 0.24))
-    values = frame[["ci_lower", "effect", "ci_upper"]].to_numpy()
-    finite = np.append(values[np.isfinite(values)], 0.0)
+def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
+    """Draw the effects and their intervals."""
+    frame, measure, alpha = record.frame, record.measure, record.alpha
+    labels = ["\n".join(literal(half, 44) for half in halves(name, 44)) for name in frame.index]
+    figure, ax = canvas(ax, 7.5, rows_height(labels, 0.24))
+    is_ratio = measure.heading == "ratio"
+    # Margins are found on the scale of the axis.
+    forth, back = (np.log, np.exp) if is_ratio else (np.positive, np.positive)
+    with np.errstate(divide="ignore"):
+        values = forth(frame[["ci_lower", "effect", "ci_upper"]].to_numpy())
+    finite = np.append(values[np.isfinite(values)], forth(measure.null))
     margin = 0.08 * (np.ptp(finite) or 1.0)
     left, right = finite.min() - margin, finite.max() + margin
-    lower, effect, upper = np.clip(values, left, right).T
+    lower, effect, upper = back(np.clip(values, left, right)).T
     rejected = frame["reject"].to_numpy()
-    ax.axvline(0, color="black", linewidth=0.8)
+    ax.axvline(measure.null, color="black", linewidth=0.8)
+    unbounded: str | None = "no limit on this side"
     for chosen, colour, face, marker, line, label in (
-        (rejected, _STRONG, _STRONG, "s", "solid", f"rejected at {alpha:g}"),
-        (~rejected, _PLAIN, "white", "o", "dashed", "not rejected"),
+        (rejected, STRONG, STRONG, "s", "solid", f"rejected at {alpha:g}"),
+        (~rejected, PLAIN, "white", "o", "dashed", "not rejected"),
     ):
         y = np.flatnonzero(chosen)
         ax.hlines(y, lower[y], upper[y], colors=colour, linestyles=line)  # type: ignore[arg-type]
         ax.plot(effect[y], y, marker, color=colour, markerfacecolor=face, label=label)
         for column, edge, arrow in ((0, left, "<"), (2, right, ">")):
-            is_open = np.isinf(values[y, column])
-            if is_open.any():
-                ax.plot(np.full(is_open.sum(), edge), y[is_open], arrow, color=colour)
-    ax.set_xlim(left - margin / 3, right + margin / 3)
-    label = _literal(f"Difference in {response}")
-    if (rejected & (lower <= 0) & (upper >= 0)).any():
-        label += "\n(a test can reject a pair whose interval holds 0)"
+            if len(rows := y[np.isinf(values[y, column])]):
+                ax.plot(np.full(len(rows), back(edge)), rows, arrow, color=colour, label=unbounded)
+                unbounded = None
+    ax.set_xlim(back(left - margin / 3), back(right + margin / 3))
+    if is_ratio:
+        log_axis(ax)
+    label = literal(measure.axis)
+    if (rejected & record.holds_null).any():
+        label += f"\n(a test can reject a pair whose interval holds {measure.null:g})"
     ax.set_xlabel(label)
-    _label_rows(ax, labels)
-    _legend_above(ax, f"Effects with {100 * (1 - alpha):.10g}% simultaneous intervals")
+    label_rows(ax, labels)
+    _part_strata(ax, len(labels), record.family.n_strata)
+    legend_above(ax, f"Estimates with {100 * (1 - alpha):.10g}% simultaneous intervals")
+    return figure
+
+
+def _part_strata(ax: "Axes", rows: int, strata: int) -> None:
+    if strata < rows:
+        for k in range(1, strata):
+            ax.axhline(k * rows / strata - 0.5, color="0.6", linewidth=0.8)
+
+
+def _mean_labels(design: Design) -> list[str]:
+    strata = [f" | {stratum}" if stratum else "" for stratum in design.grid.labels]
+    return [literal(label + stratum, 32) for stratum in strata for label in design.groups.labels]
+
+
+def _write_letters(ax: "Axes", letters: list[str] | None, strata: int) -> str:
+    """Put each row's letters at its end, and say what they mean."""
+    for k, text in enumerate(letters or []):
+        edge = ax.get_yaxis_transform()
+        ax.text(1.015, k, textwrap.fill(text, 16), transform=edge, va="center", weight="bold")
+    where = " in a stratum" if strata > 1 else ""
+    return f"\nGroups{where} that share a letter are not separated" if letters else ""
+
+
+def plot_means(
+    design: Design,
+    means: pd.DataFrame,
+    letters: list[str] | None,
+    response: str,
+    alpha: float,
+    ax: "Axes | None",
+) -> "Figure":
+    """Draw the adjusted means, each with its own interval."""
+    labels, rows = _mean_labels(design), np.arange(len(means))
+    figure, ax = canvas(ax, 7.5, rows_height(labels, 0.32))
+    ax.hlines(rows, means["ci_lower"], means["ci_upper"], colors=STRONG)
+    ax.plot(means["estimate"].to_numpy(), rows, "s", color=STRONG)
+    ax.set_xlabel(literal(response))
+    ax.set_ylabel(literal(design.groups.name, 30))
+    label_rows(ax, labels)
+    _part_strata(ax, len(labels), len(design.grid.strata))
+    meaning = _write_letters(ax, letters, len(design.grid.strata))
+    title = f"Adjusted means, each with its own {100 * (1 - alpha):.10g}% interval{meaning}"
+    ax.set_title(title, fontsize="medium")
     return figure
 
 
@@ -102,55 +118,48 @@ def plot_aligned(
     design: Design, aligned: Floats, letters: list[str] | None, ax: "Axes | None"
 ) -> "Figure":
     """Draw each group's raw and aligned values as two strips, with their medians."""
-    labels = [_literal(label, 28) for label in design.groups.labels]
-    figure, ax = _canvas(ax, 7.5, _rows_height(labels, 0.62))
-    for values, offset, colour, face, marker, label in (
-        (design.response, -0.19, _PLAIN, "none", "o", "raw"),
-        (aligned, 0.19, _STRONG, _STRONG, "D", "aligned"),
-    ):
-        for k in range(len(labels)):
-            own = np.sort(values[design.groups.codes == k])
-            # Evenly spaced order statistics keep the shape and the extremes of a large group.
-            shown = own[
-                np.linspace(0, len(own) - 1, min(len(own), _MOST_POINTS)).round().astype(int)
-            ]
-            y = k + offset + 0.2 * ((np.arange(len(shown)) * _GOLDEN + 0.5) % 1 - 0.5)
-            style: dict[str, Any] = {
-                "color": colour,
-                "markerfacecolor": face,
-                "markersize": 3.5,
-            }
+    grid, codes = design.grid, design.groups.codes
+    labels, strata = [literal(label, 28) for label in design.groups.labels], 1
+    if grid.codes is not None:
+        codes, labels, strata = (
+            grid.codes * len(labels) + codes,
+            _mean_labels(design),
+            len(grid.strata),
+        )
+    strips = [(design.response, -0.19, PLAIN, "none", "o", "raw")]
+    strips.append((aligned, 0.19, STRONG, STRONG, "D", "aligned"))
+    if np.abs(aligned - design.response).max() <= 1e-9 * np.ptp(design.response):
+        strips = [(design.response, 0.0, STRONG, STRONG, "o", "observed; nothing is aligned")]
+    figure, ax = canvas(ax, 7.5, rows_height(labels, 0.2 + 0.21 * len(strips)))
+    for values, offset, colour, face, marker, label in strips:
+        style: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 3.5}
+        for k in np.unique(codes):
+            own, row = values[codes == k], k + offset
+            shown = own[evenly(own, _MOST_POINTS)]
+            y = row + 0.2 * jitter(len(shown))
             ax.plot(shown, y, marker, alpha=0.7, label=None if k else label, **style)
-            ax.vlines(
-                np.median(own),
-                k + offset - 0.16,
-                k + offset + 0.16,
-                colors="black",
-                zorder=3,
-            )
-    for k, text in enumerate(letters or []):
-        edge = ax.get_yaxis_transform()
-        ax.text(1.015, k, textwrap.fill(text, 16), transform=edge, va="center", weight="bold")
+            ax.vlines(np.median(own), row - 0.16, row + 0.16, colors="black", zorder=3)
+    meaning = _write_letters(ax, letters if len(letters or ()) == len(labels) else None, strata)
     for k in range(1, len(labels)):
         ax.axhline(k - 0.5, color="0.88", linewidth=0.8)
-    ax.set_xlabel(_literal(design.response_name))
-    ax.set_ylabel(_literal(design.groups.name, 30))
-    _label_rows(ax, labels)
-    meaning = "; groups that share a letter are not separated" if letters else ""
-    _legend_above(ax, f"Bars are medians{meaning}")
+    _part_strata(ax, len(labels), strata)
+    ax.set_xlabel(literal(design.response_name))
+    ax.set_ylabel(literal(design.groups.name, 30))
+    label_rows(ax, labels)
+    legend_above(ax, f"Bars are medians{meaning}")
     return figure
 
 
 def plot_power(table: pd.DataFrame, measure: str, ax: "Axes | None") -> "Figure":
     """Draw a simulated rate against sample size, one line for each procedure and level."""
-    figure, ax = _canvas(ax, 6.5, 4.2)
+    figure, ax = canvas(ax, 6.5, 4.2)
     has_levels = table["alpha"].nunique() > 1
     lines, labels = [], []
     for k, ((name, alpha), rows) in enumerate(table.groupby(["procedure", "alpha"], sort=False)):
         rows = rows.sort_values("n")
         marker, error = "osD^v<>"[k % 7], 2 * rows[f"{measure}_se"]
         lines.append(ax.errorbar(rows["n"], rows[measure], error, marker=marker, capsize=2))
-        labels.append(_literal(f"{name}, alpha = {alpha:g}" if has_levels else name))
+        labels.append(literal(f"{name}, alpha = {alpha:g}" if has_levels else name))
     ax.set_xlabel("Rows per group")
     names = {"fwer": "Familywise error rate"}
     ax.set_ylabel(

@@ -1,5 +1,6 @@
 """An analysis as plain values, for the report to render."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,20 @@ import pandas as pd
 
 from .._typing import Bools
 from ..design.spec import Design
+from ..inference.families import Family
 from ..methods.base import Description
+
+_BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
+
+
+class Measure(NamedTuple):
+    """What the column of effects holds."""
+
+    heading: str
+    # Its value where groups are equal.
+    null: float
+    axis: str
+    note: str
 
 
 class Record(NamedTuple):
@@ -15,15 +29,30 @@ class Record(NamedTuple):
 
     design: Design
     method: Description
-    control: int | None
+    family: Family
     direction: int
     adjust: str
     symbol: str
     alpha: float
     frame: pd.DataFrame
+    measure: Measure
+    # Which intervals are infinite on a side that was tested.
+    is_unbounded: Bools
 
     @property
-    def is_unbounded(self) -> Bools:
-        """Which intervals are infinite on a side that was tested."""
-        sides = {0: ["ci_lower", "ci_upper"], 1: ["ci_lower"], -1: ["ci_upper"]}[self.direction]
-        return np.isinf(self.frame[sides].to_numpy()).any(axis=1)
+    def holds_null(self) -> Bools:
+        """Which intervals hold the value of no difference."""
+        null = self.measure.null
+        return ((self.frame["ci_lower"] <= null) & (self.frame["ci_upper"] >= null)).to_numpy()
+
+
+def logarithm(response: str) -> tuple[float, str]:
+    """Give the base and the argument of a response that is a logarithm."""
+    match = re.fullmatch(r"(?:np|numpy)\.(log|log2|log10)\((.*)\)", response)
+    depths = np.cumsum([{"(": 1, ")": -1}.get(char, 0) for char in match[2]]) if match else [-1]
+    if match is None or min(depths) < 0:
+        raise ValueError(
+            f"back_transform=True needs a response under np.log, np.log2 or np.log10, and this "
+            f"one is {response}. Take the logarithm in the formula, as in 'np.log(y) ~ C(group)'."
+        )
+    return _BASES[match[1]], match[2]

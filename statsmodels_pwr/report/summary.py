@@ -1,13 +1,17 @@
 """Say in words and figures what was tested and what came out."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._typing import Floats
+from ..design.spec import Design
+from ..inference.families import Family
 from .notes import footnotes
 from .record import Record
 from .tables import Report, TextTable
 
-_ALTERNATIVES = {0: "!= 0 (two-sided)", 1: "> 0 (greater)", -1: "< 0 (less)"}
+_ALTERNATIVES = {0: "!= {} (two-sided)", 1: "> {} (greater)", -1: "< {} (less)"}
 
 
 def build_summary(record: Record, title: str | None) -> Report:
@@ -19,45 +23,54 @@ def build_summary(record: Record, title: str | None) -> Report:
 
 
 def _header(record: Record) -> list[list[str]]:
-    design, control = record.design, record.control
-    groups, nuisance = design.groups, design.nuisance
+    design, family = record.design, record.family
     response = design.response_name
     if design.categories:
-        response += (
-            f" (ordered categories, by their codes 0, 1, ...: {' < '.join(design.categories)})"
-        )
-    family = (
-        "all pairs" if control is None else f"each against the control {groups.labels[control]}"
-    )
-    compared = [groups.name, family]
-    if isinstance(groups.levels[0], tuple):
-        compared.append("each cell with a location of its own")
-    if nuisance.averaged_over:
-        compared.append(f"averaged over {' and '.join(nuisance.averaged_over)} with equal weights")
-    for name, means in nuisance.held_at.items():
-        compared.append(
-            f"at the mean of {name}" + (f" ({means[0]:.6g})" if len(means) == 1 else "")
-        )
-    sizes = zip(groups.labels, np.bincount(groups.codes), strict=True)
-    terms = [f"{term} ({reading})" for term, reading in nuisance.terms.items()]
-    difference = "first - second" if control is None else "treatment - control"
-    dropped = f"{design.n_dropped} dropped for missing values"
+        order = " < ".join(design.categories)
+        response += f" (ordered categories, by their codes 0, 1, ...: {order})"
+    sizes = zip(design.groups.labels, np.bincount(design.groups.codes), strict=True)
+    terms = [f"{term} ({reading})" for term, reading in design.nuisance.terms.items()]
+    difference = "first - second" if family.control is None else "treatment - control"
+    difference = difference if family.is_pair.all() else "contrast"
+    null, dropped = 0, f"{design.n_dropped} dropped for missing values"
+    if record.measure.heading == "ratio":
+        difference, null = difference.replace("-", "/"), 1
+    alternative = _ALTERNATIVES[record.direction].format(null)
     rows = {
         "Dep. Variable": response,
-        "Compared": ", ".join(compared),
+        "Compared": ", ".join(_compared(design, family)),
         "Adjusted for": ", ".join(terms) or "nothing",
         "Group sizes": ", ".join(f"{label}: {size}" for label, size in sizes),
         "No. Observations": f"{len(design.response)} ({dropped})",
         **record.method.lines,
-        "Hypothesis": f"{difference} = 0, against {_ALTERNATIVES[record.direction]}",
+        "Hypothesis": f"{difference} = {null}, against {alternative}",
     }
     return [[f"{label}:", text] for label, text in rows.items()]
+
+
+def _compared(design: Design, family: Family) -> Iterator[str]:
+    groups, nuisance, grid = design.groups, design.nuisance, design.grid
+    yield groups.name
+    if family.control is None:
+        yield family.kind
+    else:
+        yield f"each against the control {groups.labels[family.control]}"
+    if isinstance(groups.levels[0], tuple):
+        yield "each cell with a location of its own"
+    held = grid.strata[0]
+    if grid.keys:
+        yield f"for each {' and '.join(grid.keys)}, as one family"
+    yield from (f"at {name} = {value}" for name, value in held.items() if name not in grid.keys)
+    if names := [name for name in nuisance.averaged_over if name not in held]:
+        yield f"averaged over {' and '.join(names)} with {grid.weights} weights"
+    for name, means in nuisance.held_at.items():
+        yield f"at the mean of {name}" + (f" ({means[0]:.6g})" if len(means) == 1 else "")
 
 
 def _comparisons(record: Record) -> TextTable:
     frame, alpha, direction = record.frame, record.alpha, record.direction
     low, high = {0: (alpha / 2, 1 - alpha / 2), 1: (alpha, 1), -1: (0, 1 - alpha)}[direction]
-    headers = ["effect", "std err", record.symbol, "P raw", "P adj"]
+    headers = [record.measure.heading, "std err", record.symbol, "P raw", "P adj"]
     headers += [f"[{low:.10g}", f"{high:.10g}]", ""]
     figures = frame[["effect", "std_err", "ci_lower", "ci_upper"]].to_numpy().T
     effect, error, lower, upper = _in_units(figures)

@@ -80,7 +80,7 @@ def _wrap(text: str, width: int) -> list[str]:
 
 def halves(name: str, width: int) -> list[str]:
     """Break the name of a comparison at its minus sign, if it is wider than `width`."""
-    return re.split(" (?=- )", name, maxsplit=1) if _width(name) > width else [name]
+    return re.split(" (?=[-/] )", name, maxsplit=1) if _width(name) > width else [name]
 
 
 class TextTable(SimpleTable):

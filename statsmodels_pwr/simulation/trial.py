@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Bools, Floats
+from ..inference.adjust import BY_MAXIMUM, from_raw
+from ..inference.curves import marginal_sf
 from ..inference.decisions import Decider
 from ..methods.base import Fit, Method
 from ..model import prepare
@@ -45,7 +47,9 @@ class Trial:
         totals = np.empty((2, *self._shape, len(MEASURES)))
         for method, levels in self._tests:
             fit = method.fit(y)
-            is_false = method.studentizer.orient(method.options.family.weights @ self._means) > 0
+            weights = method.options.family.weights
+            rounding = 1e-12 * (np.abs(weights) @ np.abs(self._means))
+            is_false = method.studentizer.orient(weights @ self._means) > rounding
             for k, level, decide in levels:
                 outcomes = _outcomes(decide(fit), is_false)
                 totals[:, k, level] = outcomes.sum(axis=1), (outcomes**2).sum(axis=1)
@@ -57,12 +61,27 @@ def decider(method: Method, alpha: float) -> Decide:
     family, adjust = method.options.family, method.options.adjust
     if method.options.dist == "permutation":
         return partial(_one_by_one, method, alpha)
+    if not method.options.equal_var:
+        return partial(_between_bounds, method, alpha)
     batched = Decider(method.maximum, method.studentizer, family, method.model.df, adjust, alpha)
     return partial(_at_once, batched)
 
 
 def _at_once(batched: Decider, fit: Fit) -> Bools:
     return batched(fit.sums)
+
+
+def _between_bounds(method: Method, alpha: float, batch: Fit) -> Bools:
+    """Decide where each data set has its own correlation: by bounds, or else by its p-values."""
+    adjust, count = method.options.adjust, len(method.options.family)
+    raw = marginal_sf(*method.studentizer.alone(batch.sums), method.options.direction == 0)
+    if adjust not in BY_MAXIMUM:
+        return np.array([from_raw(row, adjust, alpha) for row in raw]) <= alpha
+    rejected = raw * count <= alpha
+    is_open = (~rejected & (raw <= alpha)).any(axis=1)
+    if is_open.any():
+        rejected[is_open] = _one_by_one(method, alpha, batch._replace(y=batch.y[is_open]))
+    return rejected
 
 
 def _one_by_one(method: Method, alpha: float, batch: Fit) -> Bools:

@@ -10,12 +10,6 @@ from statsmodels_pwr import pairwise_rank_test
 from ..helpers import ANOREXIA, random_frame
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def test_simultaneous(anorexia):
     res = pairwise_rank_test(ANOREXIA, anorexia)
     figure, ax = plt.subplots()

@@ -1,0 +1,95 @@
+"""Test each term of the model after those that do not contain it (type II)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.contrast import ContrastResults
+
+from .._typing import Floats
+from ..design.geometry import Geometry
+from ..design.layout import Layout
+from ..design.limits import check_size
+from ..design.linear import LinearModel
+from ..design.spec import Outline, combine
+from .assumptions import f_result
+
+if TYPE_CHECKING:
+    from ..methods.base import Fit
+    from ..methods.regression import Regression
+
+
+def term_test(
+    method: Regression, fit: Fit, null: LinearModel, larger: LinearModel
+) -> ContrastResults:
+    """Test what `larger` adds to `null`. Both lie within the model that `method` fitted."""
+    full, df = method.geometry.full, null.df_resid - larger.df_resid
+    fitted = full.predict(method.solution(fit).params)
+    gain = float(((larger.predict(larger.fit(fitted)) - null.predict(null.fit(fitted))) ** 2).sum())
+    variance = method.variance(fit)
+    if not fit.sums.rss.any():
+        raise ValueError("The fit is perfect, so there is no variance to test a term against.")
+    if method.options.equal_var:
+        return f_result(gain / df / variance[0], df, full.df_resid)
+    # Box's approximation. For one degree of freedom it is Welch's test.
+    basis, layout = _added(null, larger, df), method.layout
+    parts = variance * layout.group_sums((basis**2).sum(axis=0))
+    (total,), (df_denom,) = method.spreads.combine(parts[:, None])
+    covariance = (basis * layout.by_group(variance / total)) @ basis.T
+    return f_result(gain / total, float(1 / (covariance**2).sum()), float(df_denom))
+
+
+def _added(null: LinearModel, larger: LinearModel, df: int) -> Floats:
+    """Find an orthonormal basis of what one model adds to another, from random members of it."""
+    rows = null.layout.nobs
+    check_size(rows, 2 * df, "Testing this term with unequal spreads", "Leave out equal_var=False.")
+    draws = larger.predict(larger.solve(np.random.default_rng(0).normal(size=(df, rows))))
+    return np.linalg.qr((draws - null.predict(null.solve(draws))).T)[0].T
+
+
+def term_table(method: Regression, fit: Fit, outline: Outline) -> pd.DataFrame:
+    """Tabulate the test of every term. One that others determine has no degrees of freedom."""
+    terms = {text: frozenset(names) for text, names in outline.terms.items()}
+    compared = frozenset(outline.group_codes)
+    numeric = {name for term in terms.values() for name in term} - compared
+    numeric -= {factor.name for factor in method.design.nuisance.factors}
+    if not any(term >= compared and numeric.isdisjoint(term) for term in terms.values()):
+        # Compared cells have locations of their own, whatever the formula.
+        terms[method.design.groups.name] = compared
+    rows = {}
+    for text, term in terms.items():
+        others = {name: other for name, other in terms.items() if not other > term and name != text}
+        null, larger = (
+            _submodel(method.geometry, outline, chosen, numeric)
+            for chosen in (others, others | {text: term})
+        )
+        rows[text] = [0.0, method.geometry.full.df_resid, np.nan, np.nan]
+        if larger.df_resid < null.df_resid:
+            test = term_test(method, fit, null, larger)
+            rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
+    columns = ["df_num", "df_denom", "F", "pvalue"]
+    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)
+
+
+def _submodel(
+    geometry: Geometry, outline: Outline, terms: dict[str, frozenset[str]], numeric: set[str]
+) -> LinearModel:
+    layout, codes = geometry.layout, outline.group_codes
+    chosen = np.array([text in terms for text in geometry.design.nuisance.column_terms], bool)
+    # The columns as the formula has them, before each group's mean was taken out.
+    marginal = outline.marginal(outline.held)[:, chosen].T
+    x = [layout.x[chosen] + layout.by_group(marginal - marginal[:, :1])]
+    spanned = {term.intersection(codes) for term in terms.values() if numeric.isdisjoint(term)}
+    with_groups = frozenset(codes) in spanned
+    for names in [] if with_groups else filter(None, spanned):
+        cells = combine([codes[name] for name in names])
+        check_size(layout.nobs, len(layout.x) + int(cells.max()), "The table of terms")
+        x.append(layout.by_group(np.eye(cells.max() + 1)[1:, cells]))
+    columns = np.concatenate(x)
+    offsets = np.append(layout.offsets[chosen], np.ones(len(columns) - chosen.sum()))
+    if outline.absorbed is None or outline.absorbed in terms:
+        return LinearModel(layout.with_columns(columns, offsets), with_groups=with_groups)
+    unblocked = Layout(layout.groups.astype(np.intp), None, columns, offsets)
+    return LinearModel(unblocked, with_groups=with_groups)

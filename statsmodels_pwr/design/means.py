@@ -1,0 +1,47 @@
+"""The adjusted means, as linear functions of the full model's parameters."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Bools, Floats
+from .linear import LinearModel
+
+_INESTIMABLE = 1e-6
+
+
+class Means:
+    """One mean for each group in each stratum. `offsets` are those of a `Grid`."""
+
+    def __init__(self, model: LinearModel, offsets: Floats, block_weights: Floats) -> None:
+        self.model, self._block_weights = model, block_weights
+        self.groups = np.tile(np.arange(offsets.shape[1]), len(offsets))
+        self.offsets = offsets.reshape(len(self.groups), offsets.shape[2])
+        self.representers, self.covariance = model.representers(
+            self.groups, self.offsets, block_weights
+        )
+
+    def of(self, params: Floats) -> Floats:
+        """Compute the means, less what all share through the blocks."""
+        slopes, groups, _ = self.model.coefficients(params)
+        return groups[:, self.groups] + slopes @ self.offsets.T
+
+    def level(self, params: Floats) -> Floats:
+        """Compute what `of` leaves out."""
+        return self.model.coefficients(params).blocks @ self._block_weights[:, None]
+
+    def are_estimable(self, weights: Floats) -> Bools:
+        """Flag the weighted sums of means that the design determines."""
+        return np.logical_and.reduce(np.abs(weights @ self._misfit) < _INESTIMABLE, axis=1)
+
+    @cached_property
+    def _misfit(self) -> Floats:
+        """Find how far each mean is from giving each redundant column its own value there."""
+        layout = self.model.layout
+        lost = np.setdiff1d(np.arange(len(layout.x)), self.model.kept)
+        if not len(lost):
+            return np.empty((len(self.groups), 0))
+        params, x = self.model.fit(layout.x[lost]), self.offsets[:, lost]
+        size = np.abs(layout.x[lost]).max(axis=1) + np.abs(x).max(axis=0)
+        size += 1e-6 * layout.offsets[lost]
+        return ((self.of(params) + self.level(params)).T - x) / np.where(size > 0, size, 1)

@@ -1,0 +1,184 @@
+"""Read `by` and `at`: the strata, and what each holds fixed."""
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, unknown, warn
+from .._typing import Bools
+from .coding import term_text
+from .columns import kind_of
+from .groups import find_factors
+from .levels import factorize, find_level
+from .limits import MAX_MEANS
+from .terms import Model
+from .variables import Variable
+
+
+class Request(NamedTuple):
+    """The arguments that set the grid, as given."""
+
+    by: Any = None
+    at: Any = None
+    weights: Any = "equal"
+
+
+class Axis(NamedTuple):
+    """One variable of `by` or `at`, and the factors of the formula that it enters."""
+
+    name: str
+    variables: list[Variable]
+    # None for all the levels of a factor.
+    values: list[Any] | None
+    makes_strata: bool
+
+
+class Stratum(NamedTuple):
+    """The axes' values, and what they make of the formula's factors: a level, or numbers."""
+
+    values: dict[str, Hashable]
+    held: dict[Variable, Any]
+
+
+def read_axes(request: Request, variables: list[Variable]) -> list[Axis]:
+    """Check the names in `by` and `at`."""
+    axes = []
+    for variable in [] if request.by is None else find_factors(request.by, variables, "by"):
+        source = variable.expression.source
+        same = [v for v in variables if source is not None and _is_factor_of(v, source)]
+        axes.append(Axis(variable.expression.name, same or [variable], None, True))
+    if not isinstance(request.at, Mapping | None):
+        raise TypeError(f"Expected at as a dict, such as {{'age': 60}}, got {request.at!r}.")
+    inputs = dict.fromkeys(name for v in variables for name in v.expression.inputs.values())
+    for name, value in (request.at or {}).items():
+        if name not in inputs:
+            raise ValueError(
+                f"{unknown('variable', name, inputs)} at= takes the formula's columns."
+            )
+        is_list = pd.api.types.is_list_like(value)
+        values = [
+            v.item() if isinstance(v, np.number) else v for v in (value if is_list else [value])
+        ]
+        if not values or len(set(values)) < len(values):
+            raise ValueError(f"Expected at= to give {name!r} different values, got {value!r}.")
+        users = [v for v in variables if name in v.expression.inputs.values()]
+        axes.append(Axis(str(name), users, values, is_list))
+    names = [axis.name for axis in axes]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"by= and at= name {twice[0]!r} more than once. Keep one.")
+    return axes
+
+
+def _is_factor_of(variable: Variable, source: Hashable) -> bool:
+    return variable.numbers is None and variable.expression.source == source
+
+
+def read_strata(
+    axes: list[Axis],
+    model: Model,
+    columns: Mapping[Hashable, pd.Series],
+    evaluate: Callable[[Variable, dict[Hashable, Any]], list[pd.Series]],
+) -> list[Stratum]:
+    """List the strata. `evaluate` computes a factor of the formula at raw values."""
+    sources = {str(name): name for name in columns}
+    choices = []
+    for axis in axes:
+        if model.own.intersection(axis.variables):
+            raise ValueError(
+                f"{axis.name!r} is the factor that is compared, or only recodes it, so it cannot "
+                "be in by= or at=. Name another factor with group=."
+            )
+        choices.append(_values(axis, model, columns.get(sources.get(axis.name))))
+    count = math.prod(map(len, choices)) * len(model.groups.levels)
+    if count > MAX_MEANS:
+        raise ValueError(
+            f"by= and at= ask for {count:,} means, and the limit is {MAX_MEANS}. Use fewer strata."
+        )
+    strata = []
+    for chosen in itertools.product(*choices):
+        values = {axis.name: value for axis, value in zip(axes, chosen, strict=True)}
+        held = {}
+        for name, variable in ((axis.name, v) for axis in axes for v in axis.variables):
+            if variable.numbers is None and variable.expression.name == name:
+                held[variable] = find_level(model.factors[variable], values[name], "level")
+                continue
+            parts = evaluate(variable, {sources[n]: values[n] for n in values if n in sources})
+            held[variable] = _held(variable, parts, model, name)
+        strata.append(Stratum(values, held))
+    # Combinations of by= factors that do not occur are no strata.
+    by = {v for axis in axes if axis.values is None for v in axis.variables}
+    return [s for s in strata if rows_of(model, {v: s.held[v] for v in by}).any()]
+
+
+def rows_of(model: Model, held: Mapping[Variable, Any]) -> Bools:
+    """Flag the rows in which factors have their `held` levels."""
+    rows = np.ones(len(model.groups.codes), dtype=bool)
+    for variable in held.keys() & model.factors.keys():
+        rows &= model.factors[variable].codes == held[variable]
+    return rows
+
+
+def _values(axis: Axis, model: Model, column: pd.Series | None) -> list[Any]:
+    own = [v for v in axis.variables if v.numbers is None and v.expression.name == axis.name]
+    if own or column is None:
+        factor = model.factors[own[0]]
+        what = f"level of {axis.name!r}"
+        if axis.values is None:
+            return list(factor.levels)
+        return [factor.levels[find_level(factor, value, what)] for value in axis.values]
+    values = axis.values or []
+    if kind_of(column) != "number":
+        factor = factorize(column.dropna(), axis.name)
+        return [factor.levels[find_level(factor, v, f"level of {axis.name!r}")] for v in values]
+    if not all(isinstance(value, Real) and math.isfinite(value) for value in values):
+        raise ValueError(
+            f"Expected at= to give {axis.name!r} finite numbers, got {listing(values)}."
+        )
+    low, high = float(column.min()), float(column.max())
+    slack = 1e-6 * (high - low)
+    if outside := [value for value in values if not low - slack <= value <= high + slack]:
+        warn(
+            f"at= holds {axis.name!r} at {listing(outside)}, outside the data, which run from "
+            f"{low:g} to {high:g}. The results there rest on the model's form alone."
+        )
+    return values
+
+
+def _held(variable: Variable, parts: list[pd.Series], model: Model, name: str) -> Any:
+    """Reduce a factor's values to one level, or to their means over the other inputs."""
+    text = variable.expression.text
+    if variable.numbers is not None:
+        means = np.array([part.to_numpy(dtype=float).mean() for part in parts])
+        if not np.isfinite(means).all():
+            raise ValueError(f"{text} has no finite value where at= holds {name!r}.")
+        return means
+    if parts[0].nunique(dropna=False) > 1:
+        raise ValueError(
+            f"{text} depends on more than {name!r}. Hold its other columns with at= too."
+        )
+    return find_level(model.factors[variable], parts[0].iloc[0], f"level of {text}")
+
+
+def warn_of_same_answers(axes: list[Axis], model: Model, response: str) -> None:
+    """Say when strata cannot differ, and show the formula in which they can."""
+    partners = {variable for term in model.interactions for variable in term}
+    texts = {term: term_text(term) for term in model.terms}
+    for axis in axes:
+        if (axis.values is None or len(axis.values) > 1) and partners.isdisjoint(axis.variables):
+            own = [t for t in texts if model.compared.issuperset(t)]
+            mine = [t for t in texts if set(axis.variables).issuperset(t)] or [
+                tuple(axis.variables)
+            ]
+            sides = [list(map(term_text, terms)) for terms in (own, mine)]
+            product = " * ".join(s[0] if len(s) == 1 else f"({' + '.join(s)})" for s in sides)
+            rest = [text for term, text in texts.items() if term not in own + mine]
+            warn(
+                f"The formula has no interaction of {model.groups.name!r} with {axis.name!r}, so "
+                "every stratum gives the same answer. To let them differ, use: "
+                f"{response} ~ {' + '.join([product, *rest])}"
+            )

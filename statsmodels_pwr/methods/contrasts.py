@@ -1,0 +1,129 @@
+"""Read `control` and `contrasts` into a family, and name its members."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import choice
+from .._typing import Floats
+from ..design.levels import find_level
+from ..design.limits import MAX_COMPARISONS
+from ..design.spec import Design, Factor
+from ..inference.families import Family, pair_weights
+
+_FORMS = "'consecutive', 'mean', 'trend', a list of pairs, or {name: {level: weight}}"
+
+
+def read_family(design: Design, control: Any, contrasts: Any) -> Family:
+    """Make the family that the options ask for, in every stratum."""
+    groups, strata = design.groups, len(design.grid.strata)
+    if contrasts is None:
+        position = None if control is None else find_level(groups, control, "control")
+        family = Family.of_pairs(len(groups.levels), position)
+    elif control is not None:
+        raise ValueError("Give either control= or contrasts=. A list of pairs can hold both.")
+    elif isinstance(contrasts, str):
+        family = _NAMED[choice("contrasts", contrasts, _NAMED)](groups)
+    elif not pd.api.types.is_list_like(contrasts):
+        raise TypeError(f"Expected contrasts as {_FORMS}, got {contrasts!r}.")
+    else:
+        family = (_weighted if isinstance(contrasts, Mapping) else _chosen)(groups, contrasts)
+    if len(family) * strata > MAX_COMPARISONS:
+        raise ValueError(
+            f"There would be {len(family) * strata:,} comparisons, and the limit is "
+            f"{MAX_COMPARISONS:,}. Use control=, contrasts= or fewer strata."
+        )
+    return family.stratified(strata)
+
+
+def contrast_names(design: Design, family: Family, sign: str = "-") -> list[str]:
+    """Name the comparisons, such as "A - B | dose=2"."""
+    labels, count = design.groups.labels, len(family) // family.n_strata
+    first, second = (side[:count] for side in family.pairs)
+    names = family.names or [
+        f"{labels[i]} {sign} {labels[j]}" for i, j in zip(first, second, strict=True)
+    ]
+    if family.kind == _AGAINST_MEAN:
+        names = [f"{label} {sign} mean" for label in labels]
+    if not design.grid.keys:
+        return list(names)
+    return [f"{name} | {stratum}" for stratum in design.grid.labels for name in names]
+
+
+def _consecutive(groups: Factor) -> Family:
+    return Family(np.diff(np.eye(len(groups.levels)), axis=0), kind="each against the one before")
+
+
+def _against_mean(groups: Factor) -> Family:
+    return Family(np.eye(len(groups.levels)) - 1 / len(groups.levels), kind=_AGAINST_MEAN)
+
+
+def _trend(groups: Factor) -> Family:
+    levels = groups.levels
+    if isinstance(levels[0], tuple):
+        raise ValueError(
+            f"The cells of {groups.name} have no order for a trend. Compare one factor, with the "
+            "other as by=, or give your own weights."
+        )
+    x, kind = np.arange(float(len(levels))), f"the slope for a step in {', '.join(groups.labels)}"
+    if all(isinstance(level, Real) for level in levels):
+        x, kind = np.array(levels, dtype=float), f"the slope for one unit of {groups.name}"
+    x -= x.mean()
+    return Family(x[None] / (x @ x), kind=kind, names=["trend"])
+
+
+def _chosen(groups: Factor, given: Any) -> Family:
+    pairs: dict[frozenset[int], tuple[int, int]] = {}
+    for pair in given:
+        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+            raise ValueError(
+                f"Expected contrasts as {_FORMS}, but {pair!r} is not a pair of levels."
+            )
+        i, j = (find_level(groups, level, "level") for level in pair)
+        if i == j or frozenset((i, j)) in pairs:
+            raise ValueError(f"The pair {pair!r} compares a level with itself, or is listed twice.")
+        pairs[frozenset((i, j))] = i, j
+    if not pairs:
+        raise ValueError(f"Expected contrasts as {_FORMS}, but it is empty.")
+    return Family(pair_weights(len(groups.levels), pairs.values()), kind="chosen pairs")
+
+
+def _weighted(groups: Factor, given: Mapping[Any, Any]) -> Family:
+    if not given:
+        raise ValueError(f"Expected contrasts as {_FORMS}, but it is empty.")
+    weights = np.array([_weights(groups, name, row) for name, row in given.items()])
+    family = Family(weights, kind="chosen contrasts", names=list(map(str, given)))
+    pairs = np.sort(np.column_stack(family.pairs)[family.is_pair])
+    if len(np.unique(pairs, axis=0)) < len(pairs):
+        raise ValueError(f"Two of the contrasts {list(given)} compare the same pair. Drop one.")
+    return family
+
+
+def _weights(groups: Factor, name: Any, given: Any) -> Floats:
+    if not isinstance(given, Mapping | pd.Series):
+        raise TypeError(f"Expected the contrast {name!r} as {{level: weight}}, got {given!r}.")
+    weights = np.zeros(len(groups.levels))
+    for level, weight in given.items():
+        if not isinstance(weight, Real) or not np.isfinite(float(weight)):
+            raise ValueError(
+                f"The contrast {name!r} needs a finite weight for {level!r}, got {weight!r}."
+            )
+        try:
+            weights[find_level(groups, level, "level")] += weight
+        except ValueError as error:
+            raise ValueError(f"In the contrast {name!r}: {error}") from None
+    if not weights.any():
+        raise ValueError(f"The weights of the contrast {name!r} are all 0.")
+    if abs(weights.sum()) > 1e-9 * np.abs(weights).sum():
+        raise ValueError(
+            f"The weights of the contrast {name!r} sum to {weights.sum():.6g}, and must sum to 0. "
+            "Write a third as 1/3, not 0.33."
+        )
+    return weights
+
+
+_AGAINST_MEAN = "each against the average of all"
+_NAMED = {"consecutive": _consecutive, "mean": _against_mean, "trend": _trend}

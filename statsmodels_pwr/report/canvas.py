@@ -1,0 +1,90 @@
+"""What the plots share. Matplotlib is imported only when one is drawn."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._typing import Floats, Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+STRONG, PLAIN = "#0b5cad", "#6b6b6b"
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def pyplot() -> Any:
+    """Import pyplot, or say how to get it."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise ImportError(
+            "Plots need matplotlib. Install it with: pip install matplotlib"
+        ) from None
+    return plt
+
+
+def canvas(ax: "Axes | None", width: float, height: float) -> tuple[Any, "Axes"]:
+    """Give the figure of `ax`, or a new one."""
+    if ax is not None:
+        return ax.figure, ax
+    return pyplot().subplots(figsize=(width, height), layout="constrained")
+
+
+def literal(text: object, width: int = 60) -> str:
+    """Wrap a label, and keep dollar signs from starting mathematics."""
+    settings = pyplot().rcParams
+    wrapped = textwrap.fill(str(text), width, break_on_hyphens=False)
+    is_parsed = settings["text.parse_math"] or settings["text.usetex"]
+    return wrapped.replace("$", r"\$") if is_parsed else wrapped
+
+
+def rows_height(labels: list[str], least: float) -> float:
+    """Choose a figure's height for rows with these labels."""
+    lines = max(label.count("\n") for label in labels) + 1
+    return 1.6 + len(labels) * max(least, 0.17 * lines + 0.06)
+
+
+def label_rows(ax: "Axes", labels: list[str]) -> None:
+    """Label the rows from the top down."""
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+
+
+def legend_above(ax: "Axes", title: str) -> None:
+    """Put the legend between the title and the plot."""
+    ax.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=3,
+        frameon=False,
+        borderaxespad=0.1,
+    )
+    ax.set_title(title, pad=24, fontsize="medium")
+
+
+def evenly(values: Floats, most: int) -> Ints:
+    """Pick evenly spaced order statistics: they keep the shape and the extremes of many values."""
+    picks = np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int)
+    return np.argsort(values)[picks]
+
+
+def jitter(count: int) -> Floats:
+    """Spread points over -0.5 to 0.5, the same way each time."""
+    return (np.arange(count) * _GOLDEN + 0.5) % 1 - 0.5
+
+
+def log_axis(ax: "Axes") -> None:
+    """Give the x axis a log scale with plain numbers."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    steps = (1.0,) if high > 1000 * low else (1.0, 2.0, 5.0)
+    is_narrow = high < 4 * low
+    ax.xaxis.set_major_locator(
+        ticker.MaxNLocator(6) if is_narrow else ticker.LogLocator(subs=steps)
+    )
+    ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
