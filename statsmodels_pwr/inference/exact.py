@@ -1,9 +1,12 @@
 """Normal tails of a maximum, in the cases where they are one-dimensional integrals."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import ndtr
 
 from .._typing import Bools, Floats
+from .curves import grid
 
 _BELOW_ONE = 1 - 1e-16
 
@@ -22,6 +25,12 @@ def range_sf(x: Floats, n_groups: int) -> Floats:
     far = np.minimum(ndtr(z - np.sqrt(2) * x[:, None]) / below, _BELOW_ONE)
     some_far = -np.expm1((n_groups - 1) * np.log1p(-far))
     return some_far @ (n_groups * weights * below ** (n_groups - 1))
+
+
+@cache
+def range_table(n_groups: int) -> Floats:
+    """Tabulate `range_sf` on the grid of the curves."""
+    return range_sf(grid(two_sided=True), n_groups)
 
 
 def one_factor(corr: Floats) -> Floats | None:

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from .curves import Curves, grid, marginal_sf
-from .exact import one_factor, one_factor_sf, range_sf
+from .exact import one_factor, one_factor_sf, range_sf, range_table
 from .families import Family
 from .sampling import TailSample, body_sf
 
@@ -15,6 +15,11 @@ from .sampling import TailSample, body_sf
 _TAIL, _BODY = 0.008, 0.03
 # A family this small gives even its smallest subsets enough tail draws.
 _SMALL_FAMILY = 28
+# Up to this imbalance, the range's p-values are within about 0.0001.
+_BALANCED = 1e-4
+# Up to these, it serves for small p-values, and as a control variate.
+_CLOSE, _NEAR = 2e-3, 0.1
+_SLIGHT = 1e-3
 
 
 class Maximum:
@@ -31,14 +36,23 @@ class Maximum:
         self._whole_tail: Floats | None = None
 
     @cached_property
-    def _is_range(self) -> bool:
-        """Whether the statistics are the differences of equally precise means."""
+    def _imbalance(self) -> float:
+        """The mean squared distance of the loadings from those of equally precise means."""
         if not self.two_sided or not self._family.is_all_pairs:
-            return False
+            return np.inf
         dense = self._loadings[:, : self._family.n_groups].toarray()
         rows = np.arange(len(dense))
-        ends = np.concatenate([dense[rows, self._first], -dense[rows, self._second]])
-        return bool(np.abs(ends - np.sqrt(0.5)).max() < 1e-9)
+        ends = dense[rows, self._first] - dense[rows, self._second]
+        return float(np.mean(2 - np.sqrt(2) * ends))
+
+    @property
+    def _is_range(self) -> bool:
+        """
+        Whether the studentized range is as good as exact.
+
+        Balance is the worst case for differences of means, so the error is of second order.
+        """
+        return self._imbalance < _BALANCED
 
     @cached_property
     def _factor(self) -> Floats | None:
@@ -55,13 +69,24 @@ class Maximum:
         return bool((np.abs(corr[~meet]) < 1e-9).all())
 
     @cached_property
-    def _sampled(self) -> sparse.csr_matrix:
-        """The loadings, with groups in an order that their names do not affect."""
+    def _columns(self) -> Ints:
+        """The directions that matter, with groups in an order that their names do not affect."""
         g, loadings = self._family.n_groups, self._loadings
         weight = np.asarray(loadings.power(2).sum(axis=0)).ravel()
         by_weight = np.argsort(-weight[:g].round(9), kind="stable")
         columns = (np.arange(0, len(weight), g)[:, None] + by_weight).ravel()
-        return _trimmed(loadings[:, columns])
+        return columns[_sizes(loadings)[columns] > _SLIGHT]
+
+    @cached_property
+    def _sampled(self) -> sparse.csr_matrix:
+        return _trimmed(self._loadings[:, self._columns])
+
+    @cached_property
+    def _control(self) -> sparse.csr_matrix:
+        """The loadings of the balanced design, on the same draws."""
+        balanced = sparse.csr_matrix(self._family.weights * np.sqrt(0.5))
+        balanced.resize(self._loadings.shape)
+        return balanced[:, self._columns]
 
     @cached_property
     def _tail_sample(self) -> TailSample:
@@ -100,15 +125,21 @@ class Maximum:
         # Nested sets are cheapest from the smallest up.
         open_sets = np.flatnonzero(np.isnan(tails[:, 0]))
         open_sets = open_sets[np.argsort(sizes[open_sets], kind="stable")]
-        chosen = members[open_sets]
-        if len(open_sets):
-            tails[open_sets] = self._tail_sf(x, self._sampled, chosen)
-        if len(open_sets) and not rough:
-            focus = np.where(is_whole, np.nan, np.nan if focus is None else focus)
-            tail = tails[open_sets]
-            body = body_sf(x, self._sampled, chosen, focus[open_sets], self.two_sided)
-            share = np.clip(np.log(tail / _TAIL) / np.log(_BODY / _TAIL), 0, 1)
-            tails[open_sets] = share * body + (1 - share) * tail
+        balanced = self._balanced(members[open_sets])
+        tails[open_sets] = balanced
+        # Close to balance, the range has a small relative error, if not a small absolute one.
+        is_far = np.isnan(balanced[:, 0]) | (self._imbalance > _CLOSE)
+        if is_far.any():
+            tails[open_sets[is_far]] = self._tail_sf(x, self._sampled, members[open_sets[is_far]])
+        focus = np.where(is_whole, np.nan, np.nan if focus is None else focus)
+        is_plain = np.isnan(balanced[:, 0])
+        for chosen, base in () if rough else ((is_plain, None), (~is_plain, balanced)):
+            if len(sets := open_sets[chosen]):
+                control = None if base is None else self._control
+                body = body_sf(self._sampled, members[sets], focus[sets], self.two_sided, control)
+                body += 0 if base is None else base[chosen]
+                share = np.clip(np.log(tails[sets] / _TAIL) / np.log(_BODY / _TAIL), 0, 1)
+                tails[sets] = share * body + (1 - share) * tails[sets]
         if is_whole.any() and not rough:
             self._whole_tail = tails[is_whole][:1]
         return Curves(tails, sizes, self.two_sided)
@@ -117,14 +148,20 @@ class Maximum:
         """Integrate the sets that allow it, and leave NaN for the others."""
         if self._factor is not None:
             return one_factor_sf(x, self._factor, members, self.two_sided)
-        sizes = members.sum(axis=1)
-        tails = np.full((len(members), len(x)), np.nan)
-        tails[sizes == 1] = marginal_sf(x, np.inf, self.two_sided)
-        if self._is_range:
-            touched = np.array([len({*self._first[row], *self._second[row]}) for row in members])
-            is_complete = (sizes > 1) & (2 * sizes == touched * (touched - 1))
+        tails = (
+            self._balanced(members) if self._is_range else np.full((len(members), len(x)), np.nan)
+        )
+        tails[members.sum(axis=1) == 1] = marginal_sf(x, np.inf, self.two_sided)
+        return tails
+
+    def _balanced(self, members: Bools) -> Floats:
+        """Give the tails that sets would have under balance, if that is near; else NaN."""
+        tails = np.full((len(members), len(grid(self.two_sided))), np.nan)
+        if self._imbalance < _NEAR:
+            touched = np.count_nonzero(members @ np.abs(self._family.weights), axis=1)
+            is_complete = 2 * members.sum(axis=1) == touched * (touched - 1)
             for count in np.unique(touched[is_complete]):
-                tails[is_complete & (touched == count)] = range_sf(x, count)
+                tails[is_complete & (touched == count)] = range_table(int(count))
         return tails
 
     def _tail_sf(self, x: Floats, loadings: sparse.csr_matrix, members: Bools) -> Floats:
@@ -148,8 +185,12 @@ class Maximum:
         return {name: value for name, value in vars(self).items() if name != "_tail_sample"}
 
 
+def _sizes(loadings: sparse.csr_matrix) -> Floats:
+    return abs(loadings).max(axis=0).toarray().ravel()
+
+
 def _trimmed(loadings: sparse.csr_matrix) -> sparse.csr_matrix:
     """Drop directions too slight to matter: they would only add noise."""
-    kept = loadings[:, abs(loadings).max(axis=0).toarray().ravel() > 1e-3]
+    kept = loadings[:, _sizes(loadings) > _SLIGHT]
     length = np.sqrt(np.asarray(kept.power(2).sum(axis=1)).ravel())
     return sparse.csr_matrix(sparse.diags(1 / length) @ kept)

@@ -6,7 +6,7 @@ absolute error. Both share one sample among all sets, and use fixed seeds.
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from scipy import sparse, special
@@ -14,23 +14,30 @@ from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
 from .._typing import Bools, Floats
-from .curves import marginal_sf
+from .curves import grid, marginal_sf
 
 _KNOTS = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7.5, 9])
 _TAIL_DRAWS = 2**12
-_BLOCK = 2**13
-_MIN_BLOCKS, _MAX_BLOCKS = 8, 512
+_BLOCK, _CONTROLLED_BLOCK = 2**13, 2**10
+_MIN_BLOCKS, _MAX_DRAWS, _MOST_DRAWN = 8, 2**22, 2**25
 _TARGET_ERROR = 3e-4
 _BINS_PER_UNIT, _REACH = 128, 8
 _LEVELS = 2**14
 _STRIP = 128
 
+_Plan = list[tuple[bool, list[int]]]
+
+
+@cache
+def _quantiles() -> Floats:
+    """Tabulate the normal quantiles: looking them up is ten times faster than computing them."""
+    return special.ndtri((np.arange(_LEVELS) + 0.5) / _LEVELS).astype(np.float32)
+
 
 def _normals(dimension: int, count: int, seed: int) -> Iterator[Floats]:
     """Yield blocks of quasi-random standard normals, one column a draw, in one buffer."""
     engine = qmc.Sobol(dimension, seed=seed)
-    # Looking quantiles up is ten times faster than computing them.
-    quantiles = special.ndtri((np.arange(_LEVELS) + 0.5) / _LEVELS).astype(np.float32)
+    quantiles = _quantiles()
     levels = np.empty((count, dimension), dtype=np.intp)
     block = np.empty((count, dimension), dtype=np.float32)
     while True:
@@ -54,19 +61,20 @@ def _operator(loadings: sparse.csr_matrix, count: int) -> Callable[[Floats], Flo
     return multiply
 
 
-def _plan(members: Bools) -> list[tuple[bool, list[int]]]:
+def _plan(members: Bools) -> _Plan:
     """List each set's rows: only its new ones, if it builds on the set before."""
     builds = np.append(False, ~(members[:-1] > members[1:]).any(axis=1))
     new = members & ~(np.roll(members, 1, axis=0) & builds[:, None])
     return [(bool(b), np.flatnonzero(row).tolist()) for b, row in zip(builds, new, strict=True)]
 
 
-def _running(
-    values: np.ndarray, plan: list[tuple[bool, list[int]]], combine: np.ufunc
-) -> Iterator[np.ndarray]:
+def _running(values: np.ndarray, plan: _Plan, combine: np.ufunc) -> Iterator[np.ndarray]:
     """Combine the rows of each set in turn, into one buffer."""
     result = np.empty_like(values[0])
     for builds, rows in plan:
+        if len(rows) == len(values):
+            yield combine.reduce(values, axis=0, out=result)
+            continue
         if not builds:
             result[:] = values[rows[0]]
         for row in rows:
@@ -126,42 +134,53 @@ class TailSample:
 
 
 def body_sf(
-    x: Floats, loadings: sparse.csr_matrix, members: Bools, focus: Floats, two_sided: bool
+    loadings: sparse.csr_matrix,
+    members: Bools,
+    focus: Floats,
+    two_sided: bool,
+    control: sparse.csr_matrix | None = None,
 ) -> Floats:
     """
-    Estimate each set's tail at `x` by sampling directions and integrating the radius.
+    Estimate each set's tail on the `grid` by sampling directions and integrating the radius.
 
     A set is sampled until its standard error is small at its `focus`, or
     everywhere if that is NaN. So its result does not depend on the other sets.
+    With the loadings of a `control`, estimate only the excess over that one's tail,
+    which takes far fewer draws if the two are alike.
     """
-    dimension = loadings.shape[1]
+    dimension, size = loadings.shape[1], _BLOCK if control is None else _CONTROLLED_BLOCK
+    # Keeps the draws and the statistics of a block within some hundred megabytes.
+    size = min(size, 2 ** int(np.log2(_MOST_DRAWN / max(loadings.shape))))
     low = 0 if two_sided else -_REACH
     n_bins = (_REACH - low) * _BINS_PER_UNIT
-    kernel = _radial_kernel(low + (np.arange(n_bins) + 0.5) / _BINS_PER_UNIT, x, dimension)
+    x, kernel = grid(two_sided), _kernel(dimension, two_sided)
     probes = np.flatnonzero(x < 5)[::8]
     probe_kernel = np.ascontiguousarray(kernel[:, probes])
     is_watched = ~(np.abs(x[probes] - focus[:, None]) > 0.15)
+    sides = [(1, loadings)] if control is None else [(1, loadings), (-1, control)]
 
-    def prepare(sets: Bools) -> tuple[Callable[[Floats], Floats], list[tuple[bool, list[int]]]]:
+    def prepare(sets: Bools) -> tuple[list[Callable[[Floats], Floats]], _Plan]:
         used = sets.any(axis=0)
-        return _operator(loadings[used], _BLOCK), _plan(sets[:, used])
+        return [_operator(side[used], size) for _, side in sides], _plan(sets[:, used])
 
-    normals = _normals(dimension, _BLOCK, seed=2)
-    counts = np.zeros((len(members), n_bins))
+    normals = _normals(dimension, size, seed=2)
+    counts, drawn = np.zeros((len(members), n_bins)), np.zeros((len(members), 1))
     sums, squares = np.zeros((2, len(members), len(probes)))
-    live, (operator, plan) = np.arange(len(members)), prepare(members)
-    for done in range(1, _MAX_BLOCKS + 1):
+    live, (operators, plan) = np.arange(len(members)), prepare(members)
+    for done in range(1, _MAX_DRAWS // size + 1):
         z = next(normals)
         z *= _BINS_PER_UNIT * np.sqrt(dimension / np.einsum("kd,kd->d", z, z))
-        values = operator(z)
-        if two_sided:
-            np.abs(values, out=values)
-        block = np.empty((len(live), n_bins))
-        for k, top in enumerate(_running(values, plan, np.maximum)):
-            bins = top if two_sided else np.maximum(top - np.float32(low * _BINS_PER_UNIT), 0)
-            block[k] = np.bincount(bins.astype(np.intp), minlength=n_bins)[:n_bins]
+        block = np.zeros((len(live), n_bins))
+        for (sign, _), operator in zip(sides, operators, strict=True):
+            values = operator(z)
+            if two_sided:
+                np.abs(values, out=values)
+            for k, top in enumerate(_running(values, plan, np.maximum)):
+                bins = top if two_sided else np.maximum(top - np.float32(low * _BINS_PER_UNIT), 0)
+                block[k] += sign * np.bincount(bins.astype(np.intp), minlength=n_bins)[:n_bins]
+        drawn[live] += size
         counts[live] += block
-        estimate = block @ probe_kernel / _BLOCK
+        estimate = block @ probe_kernel / size
         sums[live] += estimate
         squares[live] += estimate**2
         if done >= _MIN_BLOCKS:
@@ -171,8 +190,15 @@ def body_sf(
                 break
             if not is_open.all():
                 live = live[is_open]
-                operator, plan = prepare(members[live])
-    return counts @ kernel / counts.sum(axis=1, keepdims=True)
+                operators, plan = prepare(members[live])
+    return counts @ kernel / drawn
+
+
+@lru_cache(maxsize=8)
+def _kernel(dimension: int, two_sided: bool) -> Floats:
+    low = 0 if two_sided else -_REACH
+    tops = low + (np.arange((_REACH - low) * _BINS_PER_UNIT) + 0.5) / _BINS_PER_UNIT
+    return _radial_kernel(tops, grid(two_sided), dimension)
 
 
 def _radial_kernel(top: Floats, x: Floats, dimension: int) -> Floats:

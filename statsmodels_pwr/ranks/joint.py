@@ -22,6 +22,7 @@ _CONVERGED = 1e-9
 ACCURACY = 30 * _CONVERGED
 _BOLD_STEPS, _MAX_STEPS = 100, 600
 _FLAT = 0.02
+_MANY_ROWS, _WARM_STEPS, _WARM_ENOUGH, _TABLE, _TABLE_REACH = 50_000, 5, 1e-7, 2**15, 8
 # The width for residuals in steps. They show only if many rows share few parameters.
 _OVER_STEPS, _STEPS_SHOW, _FEW_TO_SHOW = 4.0, 0.85, 80
 _FREQUENCIES = np.arange(1.5, 13, 0.5, dtype=np.float32)
@@ -92,7 +93,7 @@ def _has_steps(fit: JointFit) -> Bools:
 def _iterate(model: LinearModel, y: Floats, centre: Floats, width: float) -> JointFit:
     n = y.shape[1]
     floor = 256 * EPS * (typical_size(y) + np.abs(centre))
-    params = model.solve(y)
+    params = _warm_start(model, y, width) if n >= _MANY_ROWS else model.solve(y)
     blank: list[np.ndarray] = [np.empty(shape) for shape in [params.shape, *[y.shape] * 3]]
     found = JointFit._make([*blank, np.empty((len(y), 1)), *np.zeros((2, len(y)), dtype=bool)])
     live, rest = np.arange(len(y)), y
@@ -176,6 +177,37 @@ def locate(fit: JointFit) -> tuple[float, Floats, Floats]:
         lambda m: np.clip(resid - m, -width, width).sum(), -2 * width, 2 * width, xtol=1e-12 * width
     )
     return middle, np.clip(resid - middle, -width, width), 1.0 * (np.abs(resid - middle) <= width)
+
+
+def _warm_start(model: LinearModel, y: Floats, width: float) -> Floats:
+    """Come close to the solution with ranks read off a table, which spares sorting the rows."""
+    params, n = model.solve(y), y.shape[1]
+    for own, row in zip(params[:, None], y[:, None], strict=True):
+        scale = np.full((1, 1), np.inf)
+        for _ in range(_WARM_STEPS):
+            resid = row - model.predict(own)
+            ordered = np.sort(resid, axis=1)
+            middle = ordered[0, (n - 1) // 2 : n // 2 + 1].mean()
+            ordered -= middle
+            scale = _huber_scale(ordered, model.df_resid, scale)
+            h = width * scale[0, 0]
+            points, step = np.linspace(-_TABLE_REACH * h, _TABLE_REACH * h, _TABLE, retstep=True)
+            low, high = np.searchsorted(ordered[0], [points - h, points + h])
+            if step == 0:
+                break
+            sums = np.append(0, np.cumsum(ordered[0, low[0] : high[-1]]))
+            near = (high - low) * points - sums[high - low[0]] + sums[low - low[0]]
+            table = (near + h * (low + high - n)) / n
+            place = np.clip((resid - (middle + points[0])) / step, 0, _TABLE - 1.001)
+            index = place.astype(np.intp)
+            place -= index
+            place *= np.diff(table).take(index)
+            place += table.take(index)
+            change = model.solve(place) * (n / (high - low).take(index[0, ::64]).mean())
+            own += change
+            if np.abs(model.predict(change)).max() < _WARM_ENOUGH * h:
+                break
+    return params
 
 
 def _unsorted(values: Floats, order: Ints) -> Floats:

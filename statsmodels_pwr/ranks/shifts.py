@@ -18,6 +18,7 @@ from .scores import Scores
 WINDOW = 2**14
 _SECANT_STEPS = 8
 _PROBES = 31
+_MANY, _BUCKETS = 4096, 3
 
 
 class SortedGroup:
@@ -32,12 +33,37 @@ class SortedGroup:
         self.size = len(values)
         self.quartiles = ordered[[self.size // 4, self.size // 2, 3 * self.size // 4]]
 
+    def count_below(self, x: Floats) -> Ints:
+        """Do as ``np.searchsorted(values, x)``; for many values, by a table of even steps."""
+        if len(self.values) < _MANY:
+            return np.searchsorted(self.values, x)
+        low, scale, table, padded = self._table
+        below = table.take(_bucket(x, low, scale, len(table)))
+        below += padded.take(below) < x
+        rest = np.flatnonzero(padded.take(below) < x)
+        below[rest] = np.searchsorted(self.values, x.take(rest))
+        return below
+
+    @cached_property
+    def _table(self) -> tuple[float, float, Ints, Floats]:
+        values, count = self.values, _BUCKETS * len(self.values)
+        low, high = values[[len(values) // 200, -1 - len(values) // 200]]
+        scale = count / (high - low)
+        sizes = np.bincount(_bucket(values, low, scale, count), minlength=count)
+        return low, scale, np.cumsum(sizes) - sizes, np.append(values, np.inf)
+
     def collect(self, weights: Floats) -> Floats:
         """Sum the rows' weights for each distinct value."""
         ordered = weights.take(self._order)
         if len(self.values) == self.size:
             return ordered
         return np.add.reduceat(ordered, self.starts[:-1])
+
+
+def _bucket(x: Floats, low: float, scale: float, count: int) -> Ints:
+    place = x - low
+    place *= scale
+    return np.clip(place, 0, count - 1, out=place).astype(np.intp)
 
 
 class _Point(NamedTuple):
@@ -160,7 +186,7 @@ class ShiftSearch:
     def _locate(self, shift: float, near: _Point | None) -> Ints:
         shifted = self._u.values - shift
         if near is None:
-            return np.searchsorted(self._v.values, shifted)
+            return self._v.count_below(shifted)
         # Few rows move, so search again for those alone.
         if shift > near.shift:
             moved = np.flatnonzero(self._padded.take(near.below) >= shifted)

@@ -7,12 +7,19 @@ from .._typing import Bools, Floats, Ints
 _WIDEST_TIE = 4
 
 
-def _runs(starts_run: Bools) -> tuple[Ints, Ints]:
-    """For each element, the first position of its run and the one past its last."""
-    first = np.flatnonzero(starts_run)
-    lengths = np.diff(first, append=starts_run.size)
-    begin = np.repeat(first, lengths).reshape(starts_run.shape)
-    return begin, begin + np.repeat(lengths, lengths).reshape(starts_run.shape)
+def _runs(is_linked: Bools) -> tuple[Ints, Ints, Ints]:
+    """
+    Find the runs of neighbours that are linked, given a flag for each gap in a batch.
+
+    Returns the flat positions in any run and, for each, its run's first and the one past its last.
+    """
+    links = np.flatnonzero(is_linked)
+    links += links // is_linked.shape[1]
+    starts = np.flatnonzero(np.diff(links, prepend=-2) > 1)
+    lengths = np.diff(starts, append=len(links)) + 1
+    begin = np.repeat(links[starts], lengths)
+    places = begin + np.arange(len(begin)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    return places, begin, begin + np.repeat(lengths, lengths)
 
 
 def sort_rows(values: Floats) -> tuple[Ints, Floats]:
@@ -31,15 +38,13 @@ def rank_spans(values: Floats) -> tuple[Ints, Ints, Ints | None]:
     """
     order, ordered = sort_rows(values)
     below = np.empty(values.size, dtype=np.intp)
-    starts_run = np.ones(values.shape, dtype=bool)
-    starts_run[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    if starts_run.all():
-        below[order] = np.arange(values.shape[1])
+    below[order] = np.arange(values.shape[1])
+    is_tied = ordered[:, 1:] == ordered[:, :-1]
+    if not is_tied.any():
         return order, below.reshape(values.shape), None
-    through = np.empty_like(below)
-    begin, end = _runs(starts_run)
-    row = np.arange(0, values.size, values.shape[1])[:, None]
-    below[order], through[order] = begin - row, end - row
+    places, begin, end = _runs(is_tied)
+    tied, row, through = order.take(places), places - places % values.shape[1], below + 1
+    below[tied], through[tied] = begin - row, end - row
     return order, below.reshape(values.shape), through.reshape(values.shape)
 
 
@@ -52,16 +57,18 @@ def coarse(values: Floats) -> Floats:
 def snap(values: Floats, tolerance: Floats) -> Floats:
     """Make neighbours equal where they differ by no more than their tolerance."""
     order, ordered = sort_rows(values)
-    slack = tolerance.take(order)
-    starts_run = np.ones(values.shape, dtype=bool)
     gaps = np.diff(ordered, axis=1)
-    starts_run[:, 1:] = gaps > np.maximum(slack[:, 1:], slack[:, :-1])
-    if not gaps[~starts_run[:, 1:]].any():
+    # Only the gaps within the largest tolerance need a closer look.
+    is_close = gaps <= tolerance.max(axis=1, keepdims=True)
+    rows, left = np.nonzero(is_close)
+    slack = np.maximum(*(tolerance.take(order[rows, left + k]) for k in (0, 1)))
+    is_close[rows, left] = gaps[rows, left] <= slack
+    if not gaps[is_close].any():
         return values
-    begin, end = _runs(starts_run)
+    places, begin, end = _runs(is_close)
     lowest = ordered.take(begin)
     # A long chain of close values is dense data, not one value rounded many ways.
-    is_tie = ordered.take(end - 1) - lowest <= _WIDEST_TIE * slack.take(begin)
-    snapped = np.empty(values.size)
-    snapped[order] = np.where(is_tie, lowest, ordered)
-    return snapped.reshape(values.shape)
+    is_tie = ordered.take(end - 1) - lowest <= _WIDEST_TIE * tolerance.take(order.take(begin))
+    snapped = values.copy()
+    snapped.put(order.take(places[is_tie]), lowest[is_tie])
+    return snapped

@@ -23,7 +23,7 @@ def one_way(sizes, control=None, two_sided=True):
 
 def sampled(maximum):
     """The same distribution, with the exact integrals switched off."""
-    vars(maximum).update(_is_range=False, _factor=None)
+    vars(maximum).update(_imbalance=np.inf, _factor=None)
     return maximum
 
 
@@ -137,3 +137,15 @@ def test_single_step_on_nearly_singular_designs(method, alternative, control):
     again = pairwise_rank_test("y ~ C(g) + x + z + C(b)", data, alpha=res.pvalue[k], **options)
     assert np.broadcast_to(again.critical_value, t.shape)[k] == pytest.approx(t[k])
     assert (again.pvalue == res.pvalue).all()
+
+
+@ignore_cautions
+@pytest.mark.parametrize("method", ["ls", "pwr_w"])
+@pytest.mark.parametrize("sizes", [[12] * 6, [60] * 6, [11, 13, 12, 15], [30] * 12])
+def test_designs_close_to_balance(method, sizes):
+    res = pairwise_rank_test(
+        "y ~ C(g) + z", random_frame(2, sizes), method=method, dist="normal", adjust="single-step"
+    )
+    oracle = MonteCarlo(res.corr)
+    expected = [oracle.sf(t, np.inf) for t in np.abs(res.statistic)]
+    assert_allclose(res.pvalue, expected, atol=oracle.atol, rtol=0)

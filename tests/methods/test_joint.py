@@ -106,7 +106,7 @@ def test_invariances(seed):
     assert_allclose(moved.sd, res.sd)
 
 
-@pytest.mark.parametrize("sizes", [(7, 9, 12, 8), (500, 500, 500)])
+@pytest.mark.parametrize("sizes", [(7, 9, 12, 8), (500, 500, 500), (20_000,) * 3])
 def test_the_size_of_a_wild_outlier_does_not_matter(sizes):
     data = random_frame(0, sizes)
     mild, wild = (data.assign(y=data.y.mask(data.index == 3, size)) for size in (1e3, 1e12))
@@ -176,3 +176,12 @@ def test_close_to_tukey_where_ranks_cannot_gain(groups, size, errors):
     study = {"errors": errors, "procedures": ["joint", "ls"], "n_reps": 1000}
     ours, tukey = simulate([0] * groups, size, **study)["fwer"]
     assert ours == pytest.approx(tukey, abs=0.004)
+
+
+@pytest.mark.parametrize("errors", ["normal", "standard_cauchy"])
+def test_the_quick_start_of_large_fits_changes_nothing(monkeypatch, errors):
+    data = random_frame(0, (300, 400, 500))
+    data["y"] += getattr(np.random.default_rng(1), errors)(size=1200)
+    expected = joint(FORMULA, data)
+    monkeypatch.setattr("statsmodels_pwr.ranks.joint._MANY_ROWS", 10)
+    assert_same(joint(FORMULA, data), expected)
