@@ -17,7 +17,9 @@ from ._typing import Bools, Floats
 from .checks import assumptions, terms
 from .design.spec import Outline
 from .methods.analysis import Analysis
-from .report import frames, plots
+from .methods.linearity import linearity_test
+from .methods.lines import lines, residuals
+from .report import frames, model_plots, plots
 from .report.record import logarithm
 from .report.summary import build_summary
 
@@ -241,6 +243,9 @@ class PairwiseRankResults(ContrastResults):
         """
         Describe the analysis and its results.
 
+        For a rank test of an ordered or coarse response, it shows `superiority` in
+        place of the shifts.
+
         Parameters
         ----------
         xname, alpha : optional
@@ -337,6 +342,27 @@ class PairwiseRankResults(ContrastResults):
         """
         return frames.adjusted_means(self._analysis, self._level(alpha), back_transform)
 
+    def superiority(self, alpha: float | None = None) -> pd.DataFrame:
+        """
+        Estimate the probability that the first group of each pair exceeds the second.
+
+        It is for two rows with the same covariates, and ties count half. Without
+        nuisance terms it is Mann and Whitney's U over ``n1 * n2``, with Brunner and
+        Munzel's standard error. Equal groups have 0.5.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the joint confidence level. The default is that of the fit.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``probability``, ``std_err``, ``ci_lower`` and ``ci_upper``.
+            The intervals are simultaneous.
+        """
+        return frames.superiority(self._analysis, self._level(alpha))
+
     def _outline(self, member: str) -> Outline:
         if self._design.outline is None:
             raise ValueError(
@@ -389,6 +415,21 @@ class PairwiseRankResults(ContrastResults):
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
         return assumptions.slopes_test(*self._analysis.whole)
+
+    def linearity_test(self) -> ContrastResults:
+        """
+        Test that the covariates act as the formula says.
+
+        This is the F test of adding, for each covariate, a natural spline of 5 degrees
+        of freedom, or a level for each value if it has 6 or fewer. Under "ls" it is by
+        least squares, and otherwise by the joint rank fit.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
+        """
+        return linearity_test(self._analysis.regression[0], self._outline("linearity_test"))
 
     def plot_simultaneous(
         self, ax: "Axes | None" = None, *, back_transform: bool = False
@@ -446,3 +487,37 @@ class PairwiseRankResults(ContrastResults):
             The figure that holds the plot.
         """
         return plots.plot_aligned(self._design, self._analysis.aligned, self._letters(), ax)
+
+    def plot_fit(self, covariate: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """
+        Plot the response against a covariate, with each group's fitted line.
+
+        The lines are those behind `adjusted_means`. Other terms are taken out of the points.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            The column for the horizontal axis. The default is the first covariate.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
+        found = lines(self._analysis, self._outline("plot_fit"), covariate)
+        return model_plots.plot_fit(self._design, found, ax)
+
+    def plot_residuals(self) -> "Figure":
+        """
+        Plot the residuals against fitted values, by group, and against normal quantiles.
+
+        They are those of the fit behind `adjusted_means`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure with three panels.
+        """
+        return model_plots.plot_residuals(self._design, residuals(self._analysis))

@@ -25,7 +25,7 @@ State = dict[str, Any]
 _FIELDS: dict[type, str] = {
     Design: "response response_name categories groups nuisance index n_dropped grid outline",
     Grid: "strata keys weights offsets sizes codes",
-    Outline: "response terms group_codes absorbed sources factor_parts loads held",
+    Outline: "response terms group_codes absorbed sources factor_parts loads held centres",
     Covariate: "name code values rows",
     Factor: "name codes levels",
     Blocks: "factor names position contrast",
@@ -34,7 +34,8 @@ _FIELDS: dict[type, str] = {
     Options: "family direction scores align slopes adjust dist alpha n_resamples seed "
     "equal_var may_keep_ties",
     Family: "weights control kind names n_strata",
-    Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means",
+    Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means "
+    "shows_superiority",
     AdjustedMeans: "estimate std_err df",
     Tests: "statistic score_diff score_se scale df_denom distribution",
     Description: "kind lines effects notes agreeing",
@@ -94,12 +95,15 @@ def dump_analysis(analysis: Analysis) -> State:
     """Compute all that a summary shows, so that no later release mixes in its own figures."""
     method = analysis.method
     analysis.estimates(method.options.alpha)
+    if analysis.shows_superiority:
+        analysis.superiority(method.options.alpha)
     return {
         "format": FORMAT,
         "method": method.name,
         "options": _dump(method.options),
         "found": _dump(analysis),
         "estimates": {alpha: _dump(found) for alpha, found in analysis.known_estimates.items()},
+        "chances": {alpha: _dump(found) for alpha, found in analysis.known_chances.items()},
     }
 
 
@@ -111,6 +115,8 @@ def load_analysis(state: State, geometry: Geometry) -> Analysis:
         setattr(analysis, name, _load(_RECORDS.get(name), value))
     for alpha, found in state["estimates"].items():
         analysis.known_estimates[alpha] = _load(Estimates, found)
+    for alpha, found in state["chances"].items():
+        analysis.known_chances[alpha] = _load(Estimates, found)
     return analysis
 
 
@@ -123,4 +129,5 @@ def _from_format_1(state: State) -> State:
         "options": options | {"family": family, "scores": state["scores"], "equal_var": True},
         "found": {name: value for name, value in state["found"].items() if name != "reject"},
         "estimates": {a: dict(zip(names, e, strict=True)) for a, e in state["estimates"].items()},
+        "chances": {},
     }

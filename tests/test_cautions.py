@@ -68,7 +68,7 @@ def test_ties_broken_by_a_related_covariate():
     g, y, x = np.repeat(np.arange(3), 200), rng.integers(1, 6, 600), rng.lognormal(size=600)
     assert "Alignment:         robust" in str(PairwiseRank(y, g, x).fit())
     related = PairwiseRank(y, g, x * (0.5 + g))
-    with pytest.warns(PairwiseRankWarning, match=r"many ties.*'0 - 2'.*align=0"):
+    with pytest.warns(PairwiseRankWarning, match=r"many ties.*0 - 2.*align=0"):
         related.fit(align="robust")
     default, unaligned = related.fit(), related.fit(align=0)
     assert (default.aligned == y).all()
@@ -82,7 +82,7 @@ def test_real_slopes_of_a_rounded_response_are_kept():
     x, noise = rng.lognormal(size=1200) * (0.5 + g), rng.normal(size=1200)
     res = PairwiseRank(np.round(x + noise), g, x).fit()
     assert res.align_params["x1"] == pytest.approx(1, abs=0.03)
-    with pytest.warns(PairwiseRankWarning, match=r"many ties.*less skewed"):
+    with pytest.warns(PairwiseRankWarning, match=r"many ties.*Use: y ~ group \+ cr\(x1"):
         PairwiseRank(np.round(0.12 * x + noise), g, x).fit()
 
 

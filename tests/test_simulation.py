@@ -28,6 +28,8 @@ def at_most(table, rate):
         {"method": "art", "adjust": "holm"},
         {"method": "ls"},
         {"method": "joint"},
+        {"equal_var": False},
+        {"equal_var": False, "adjust": "step-down", "method": "ls"},
         {"method": "joint", "adjust": "step-down"},
         {"dist": "permutation", "n_resamples": 49},
     ],

@@ -13,7 +13,6 @@ from ..inference.curves import marginal_sf
 from ..inference.studentize import null_variance
 
 if TYPE_CHECKING:
-    from ..methods.aligned import AlignedRanks
     from ..methods.base import Fit, Method
 
 SMALLEST_GROUP = 5
@@ -58,21 +57,6 @@ def thin_interactions(method: Method, fit: Fit) -> Iterator[str]:
             f"{method.design.groups.name!r} interacts with {partners}, and there are fewer "
             f"than {ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or "
             "outliers, rank p-values are then too small. Use method='joint'."
-        )
-
-
-def broken_ties(method: AlignedRanks, fit: Fit) -> Iterator[str]:
-    """Name the pairs that aligning biases."""
-    (biased,), (is_slight,) = fit.ties or method.tie_bias(fit.y, fit.alignment)
-    if biased.any():
-        names = np.array(method.names)[biased].tolist()
-        cure = "Pass align=0, which keeps the ties and still adjusts the scores."
-        if not is_slight:
-            cure = "Make the covariate less skewed, as np.log can, or fit a discrete model."
-        yield (
-            f"{method.design.response_name!r} has many ties, and aligning breaks them in a way "
-            f"that favours one group of {listing(names, 5)}. Those p-values may be far too "
-            f"small. {cure}"
         )
 
 
@@ -146,5 +130,5 @@ def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
 
 
 OF_ALIGNED_RANKS: tuple[Callable[..., Iterator[str]], ...] = (
-    small_groups, perfect_fits, robust_small_blocks, thin_interactions, broken_ties, unequal_spreads
+    small_groups, perfect_fits, robust_small_blocks, thin_interactions, unequal_spreads
 )  # fmt: skip

@@ -37,6 +37,7 @@ def build_outline(
         factor_parts=reference.factor_parts.mean(axis=0),
         loads=reference.loads,
         held=reference.held.mean(axis=0),
+        centres=np.concatenate([[], *(x.mean(axis=1) for x in model.covariates.values())]),
     )
 
 

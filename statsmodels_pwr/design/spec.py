@@ -182,6 +182,8 @@ class Outline:
     factor_parts: Floats
     loads: Bools
     held: Floats
+    # What was taken from each row of `Nuisance.covariates`.
+    centres: Floats
 
     def marginal(self, values: Floats) -> Floats:
         """Give ``L`` with the covariates at `values`, which may have leading axes."""

@@ -6,11 +6,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..checks import cautions
 from ..checks.blindness import blind_test
+from ..checks.curvature import bent_covariate
 from ..design.geometry import Geometry
-from ..design.limits import MAX_VALUES
+from ..design.limits import MAX_VALUES, check_pairs
 from ..inference.adjust import Reference
 from ..inference.budget import check_budget
 from ..inference.curves import marginal_isf
@@ -39,7 +40,11 @@ class AlignedRanks(Method):
 
     default_align: ClassVar[str] = "reduced"
     scores: Scores
-    cautions: ClassVar[tuple[Caution, ...]] = (blind_test, *cautions.OF_ALIGNED_RANKS)
+    cautions: ClassVar[tuple[Caution, ...]] = (
+        blind_test,
+        bent_covariate,
+        *cautions.OF_ALIGNED_RANKS,
+    )
 
     def __init__(self, geometry: Geometry, options: Options) -> None:
         sizes = np.unique(self.arrange(geometry).layout.sizes).tolist()
@@ -90,13 +95,10 @@ class AlignedRanks(Method):
     @cached_property
     def pair_problem(self) -> str | None:
         """The first pair that cannot be analysed on its own rows, if there is one."""
-        columns = len(self.layout.x)
-        each = (self.layout.n_blocks + 2 * columns) * (columns + 4)
-        if max(len(self.options.family), self.layout.n_groups**2 // 2) * each > MAX_VALUES:
-            return (
-                f"With so many blocks and columns, the pairs pass the limit of {MAX_VALUES:,} "
-                "numbers. Each needs too much memory"
-            )
+        try:
+            check_pairs(self.layout, len(self.options.family))
+        except ValueError:
+            return f"Each pair would need more than the limit of {MAX_VALUES:,} numbers in all"
         model, nuisance = self.pair_model, self.design.nuisance
         for p in np.flatnonzero(~model.estimable | (model.df < 1)):
             if nuisance.blocks is not None and not model.shares_block[p]:
@@ -126,7 +128,7 @@ class AlignedRanks(Method):
         """Align, unless that would bias a response with many ties; then rank."""
         alignment, ties, layout = self._align(y), None, self.layout
         if self.options.may_keep_ties:
-            ties = self.tie_bias(y, alignment)
+            ties = self._tie_bias(y, alignment)
             rows = ties.biased.any(axis=1) & ties.is_slight
             if rows.any():
                 zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
@@ -135,10 +137,15 @@ class AlignedRanks(Method):
                 ties.biased[rows] = False
         return Fit(y, alignment, self.sums(alignment.values), ties)
 
-    def tie_bias(self, y: Floats, alignment: Alignment) -> TieBias:
+    def _tie_bias(self, y: Floats, alignment: Alignment) -> TieBias:
         """Flag the pairs that aligning biases by breaking ties."""
         slopes = np.where(self.design.nuisance.indicators, 0.0, alignment.slopes)
         return tie_bias(y, slopes, self.layout, self.scores, self.sums, len(self.model.df))
+
+    def broken_ties(self, fit: Fit) -> tuple[Bools, bool]:
+        """Reuse the check that chose the alignment, if there was one."""
+        (biased,), (is_slight,) = fit.ties or self._tie_bias(fit.y, fit.alignment)
+        return biased, is_slight
 
     def null(self, fit: Fit) -> Reference:
         """Permute the aligned values or, where exactness needs it, the response."""

@@ -11,10 +11,19 @@ from .._messages import rows_named
 from .._typing import Floats
 from ..checks.overlap import hardly_overlap
 from ..design.estimability import check_aligned
+from ..design.layout import EPS
+from ..design.limits import check_pairs
 from ..inference.adjust import BY_MAXIMUM, Reference, from_raw
+from ..ranks.discrete import is_coarse
+from ..ranks.pairs import PairModel
+from ..ranks.superiority import Chances, chances
+from ..ranks.ties import snap
 from .base import Description, Estimates, Fit, Method
 from .joint import Joint
 from .regression import AdjustedMeans, Regression
+
+# Wilson's limits take the variance from the hypothesis, so less of it is left to estimate.
+_OWN_DF = 3
 
 
 class Tests(NamedTuple):
@@ -34,6 +43,7 @@ class Analysis:
     def __init__(self, method: Method) -> None:
         self.method, self.design = method, method.given.design
         self.known_estimates: dict[float, Estimates] = {}
+        self.known_chances: dict[float, Estimates] = {}
 
     @cached_property
     def fit(self) -> Fit:
@@ -149,3 +159,39 @@ class Analysis:
             if direction := self.method.options.direction:
                 found.limits[:, 1 if direction > 0 else 0] = direction * np.inf
         return self.known_estimates[alpha]
+
+    @cached_property
+    def _chances(self) -> Chances:
+        method, cells = self.method, self.method.given.cells
+        if cells is None or not method.options.family.is_pair.all():
+            raise ValueError(
+                "superiority() is for pairs of groups that have rows of their own. Leave out "
+                "contrasts that are not pairs, and strata that do not split the rows."
+            )
+        check_pairs(cells.layout, len(method.options.family))
+        model = PairModel(cells.layout, *method.options.family.pairs)
+        values = self.aligned[cells.layout.order]
+        return chances(model, snap(values[None], 4 * EPS * np.abs(values)[None])[0])
+
+    def superiority(self, alpha: float) -> Estimates:
+        """Give the probabilities of superiority, with limits at level `alpha`."""
+        if alpha not in self.known_chances:
+            found = self._chances
+            limits = found.limits(self.method.maximum.isf(alpha, _OWN_DF * found.df))
+            if direction := self.method.options.direction:
+                limits[:, 1 if direction > 0 else 0] = 1 if direction > 0 else 0
+            self.known_chances[alpha] = Estimates(found.probability, found.std_err, limits)
+        return self.known_chances[alpha]
+
+    @cached_property
+    def shows_superiority(self) -> bool:
+        """Whether the response is too coarse for shifts, and probabilities can stand in."""
+        method, layout = self.method, self.method.layout
+        if method.scores is None or not (
+            self.design.categories or is_coarse(self.fit.y[0], layout)
+        ):
+            return False
+        try:
+            return bool(np.isfinite(self._chances.probability).all())
+        except ValueError:
+            return False

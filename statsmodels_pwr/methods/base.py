@@ -5,13 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from statsmodels.stats.contrast import ContrastResults
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..checks.assumptions import f_test
 from ..design.geometry import Geometry
 from ..design.layout import Layout
@@ -44,6 +44,18 @@ class Fit(NamedTuple):
     joint: JointFit | None = None
     # Each group's variance, if they may differ.
     spreads: Floats | None = None
+
+    def row(self, k: int) -> "Fit":
+        """Take one data set of the batch."""
+
+        def take(part: Any) -> Any:
+            if isinstance(part, tuple):
+                return type(part)(*map(take, part))
+            # What all data sets share has one row.
+            return part if part is None or len(part) == 1 else part[k : k + 1]
+
+        parts = {name: take(part) for name, part in self._asdict().items() if name != "sums"}
+        return Fit(sums=self.sums.part(slice(k, k + 1)), **parts)
 
 
 class Estimates(NamedTuple):
@@ -182,6 +194,17 @@ class Method(ABC):
         """Compute one data set's adjusted p-values."""
         steps = Steps.of(sums, self.studentizer)
         return adjusted_pvalues(reference, steps, self.options.family, self.options.adjust, alpha)
+
+    def residual_scores(self, fit: Fit) -> Floats:
+        """Give what the method sees of one data set's errors."""
+        values = fit.alignment.without(
+            self.locations(fit.alignment.values[0], self.layout), self.layout
+        )
+        return values if self.scores is None else self.scores.of(values)
+
+    def broken_ties(self, fit: Fit) -> tuple[Bools, bool]:
+        """Flag the pairs that aligning biases by breaking ties; say if its slopes are slight."""
+        return np.zeros(len(self.options.family), dtype=bool), False
 
     def overall_test(self, fit: Fit) -> ContrastResults:
         """Test that all groups are equal."""

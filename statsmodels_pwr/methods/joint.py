@@ -7,6 +7,7 @@ import numpy as np
 from .._messages import warn
 from .._typing import Floats
 from ..checks import cautions
+from ..checks.curvature import bent_covariate
 from ..design.layout import EPS
 from ..ranks.align import align_fixed, median, subtract
 from ..ranks.joint import ACCURACY, JointFit, fit_joint, smoothing_width, squared_tau
@@ -22,7 +23,12 @@ class Joint(Regression):
 
     name, summary = "joint", "one rank fit of all rows"
     scores = Scores("wilcoxon", ())
-    cautions = (cautions.collapsed_scale, cautions.perfect_fits, cautions.unequal_spreads)
+    cautions = (
+        bent_covariate,
+        cautions.collapsed_scale,
+        cautions.perfect_fits,
+        cautions.unequal_spreads,
+    )
 
     def complete(self, options: Options) -> Options:
         """Ignore the options of alignment, and refuse permutation."""
@@ -62,6 +68,10 @@ class Joint(Regression):
         """Give the fit's own record."""
         assert fit.joint is not None
         return fit.joint
+
+    def residual_scores(self, fit: Fit) -> Floats:
+        """Give the smoothed ranks."""
+        return self.solution(fit).ranks
 
     def describe(self, fit: Fit) -> Description:
         """Say whether least squares had to stand in."""

@@ -6,6 +6,7 @@ from .._messages import warn
 from .._typing import Floats
 from ..checks import cautions
 from ..checks.blindness import blind_test
+from ..checks.curvature import bent_covariate
 from ..design.layout import Layout
 from ..inference.budget import check_budget
 from ..ranks.align import align_fitted, median
@@ -22,7 +23,7 @@ class LeastSquares(Regression):
 
     name, summary = "ls", "least squares"
     scores = None
-    cautions = (blind_test, cautions.perfect_fits, cautions.unequal_spreads)
+    cautions = (blind_test, bent_covariate, cautions.perfect_fits, cautions.unequal_spreads)
 
     def complete(self, options: Options) -> Options:
         """Ignore the options of ranks, and refuse means of categories."""

@@ -17,6 +17,8 @@ from .scores import Scores
 from .ties import coarse, rank_spans
 
 _HEAVY_TIES = 0.02
+# The chance of a tie on a scale of seven points or fewer, and a count of ties that shows it.
+_COARSE, _FEW_TIES = 0.125, 10
 # In standard errors. This much raises a rate of 0.05 to 0.07.
 _HARMFUL_BIAS = 0.4
 # Slopes with a t statistic under 5 are safer ignored than used to break ties.
@@ -92,3 +94,12 @@ def _ranks(values: Floats, layout: Layout) -> tuple[Floats, Floats]:
         through = below + 1 if through is None else through
         ranks[:, rows], widths[:, rows] = (below + through) / (2 * size) - 0.5, through - below
     return ranks, widths
+
+
+def is_coarse(y: Floats, layout: Layout) -> bool:
+    """Whether so many rows of a group tie that a shift between groups says little."""
+    tied = 0
+    for rows in layout.slices:
+        counts = np.unique(y[rows], return_counts=True)[1]
+        tied += int(counts @ (counts - 1))
+    return tied >= max(_COARSE * (layout.sizes @ (layout.sizes - 1)), 2 * _FEW_TIES)

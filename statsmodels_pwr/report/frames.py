@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
+from .._messages import rows_named
 from .._typing import Floats
 from ..inference.curves import marginal_isf
 from ..methods.analysis import Analysis
@@ -73,6 +74,18 @@ def adjusted_means(analysis: Analysis, alpha: float, back_transform: bool) -> pd
     columns |= {"ci_lower": estimate - reach, "ci_upper": estimate + reach}
     frame = pd.DataFrame(columns, index=design.grid.index(design.groups), copy=True)
     return _raised(frame, "estimate", design.response_name) if back_transform else frame
+
+
+def superiority(analysis: Analysis, alpha: float) -> pd.DataFrame:
+    """Tabulate the probabilities of superiority."""
+    (probability, error, limits), names = analysis.superiority(alpha), analysis.method.names
+    if (lost := np.isnan(probability)).any():
+        raise ValueError(
+            f"superiority() finds too few like rows in {rows_named(names, lost)}: a pair needs two "
+            "rows in each group, in blocks that they share."
+        )
+    table = np.column_stack([probability, error, limits])
+    return pd.DataFrame(table, names, ["probability", "std_err", *_LIMITS])
 
 
 def _raised(frame: pd.DataFrame, column: str, response: str) -> pd.DataFrame:
@@ -148,6 +161,15 @@ def record(
         name = logarithm(name)[1]
         note = f"Effects are ratios of {name}. The tests are on the log scale."
         measure = Measure("ratio", 1, f"Ratio of {name}", note)
+    elif analysis.shows_superiority:
+        frame[["effect", "std_err", *_LIMITS]] = superiority(analysis, alpha).to_numpy()
+        note = (
+            f"{name} has few distinct values, so a shift would say little. P(>) stands in: the "
+            "chance that a row of the first group exceeds a like row of the second, ties counting "
+            "half. See superiority()."
+        )
+        measure = Measure("P(>)", 0.5, f"Chance that the first group has the higher {name}", note)
+        is_unbounded = np.zeros(len(frame), dtype=bool)
     symbol = "t" if analysis.tests.distribution == "t" else "z"
     asked = options.family, options.direction, options.adjust, symbol, alpha
     return Record(design, method, *asked, frame, measure, is_unbounded)

@@ -83,4 +83,4 @@ def _limits(record: Record) -> Iterator[str]:
             "effect. With method='joint', every limit is finite."
         )
     if ((record.frame["std_err"] == 0) & ~record.is_unbounded).any():
-        yield "A standard error of 0 comes from heavy ties. Report the interval instead."
+        yield "A standard error of 0 comes from ties, or groups far apart. Report the interval."

@@ -10,6 +10,7 @@ from .._typing import Bools, Floats
 from ..inference.adjust import BY_MAXIMUM, from_raw
 from ..inference.curves import marginal_sf
 from ..inference.decisions import Decider
+from ..inference.maximum import Maximum
 from ..methods.base import Fit, Method
 from ..model import prepare
 from .study import Study
@@ -78,14 +79,20 @@ def _between_bounds(method: Method, alpha: float, batch: Fit) -> Bools:
     if adjust not in BY_MAXIMUM:
         return np.array([from_raw(row, adjust, alpha) for row in raw]) <= alpha
     rejected = raw * count <= alpha
-    is_open = (~rejected & (raw <= alpha)).any(axis=1)
-    if is_open.any():
-        rejected[is_open] = _one_by_one(method, alpha, batch._replace(y=batch.y[is_open]))
+    for k in np.flatnonzero((~rejected & (raw <= alpha)).any(axis=1)):
+        fit, family = batch.row(int(k)), method.options.family
+        if adjust != "single-step" or method.options.dist == "range":
+            rejected[k] = _one_by_one(method, alpha, fit)
+            continue
+        maximum = Maximum(method.loadings(fit), family, method.options.direction == 0)
+        curves = maximum.curves(np.ones((1, count), dtype=bool), rough=True)
+        (t,), (df,) = method.studentizer.alone(fit.sums)
+        rejected[k] = curves.sf(t, df, np.zeros((count, 1), dtype=np.intp)) <= alpha
     return rejected
 
 
 def _one_by_one(method: Method, alpha: float, batch: Fit) -> Bools:
-    fits = (method.fit(row[None]) for row in batch.y)
+    fits = map(batch.row, range(len(batch.y)))
     return np.array([method.pvalues(method.null(fit), fit.sums, alpha) for fit in fits]) <= alpha
 
 

@@ -1,0 +1,53 @@
+"""The fitted model as plain values, for its plots."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._messages import unknown
+from .._typing import Floats
+from ..design.spec import Outline
+from ..ranks.joint import locate
+from .analysis import Analysis
+
+
+class Lines(NamedTuple):
+    """The response against one covariate, in the user's order."""
+
+    name: str
+    x: Floats
+    # Each row's point on its own group's line; and the row itself, with other terms taken out.
+    line: Floats
+    y: Floats
+    is_adjusted: bool
+
+
+def residuals(analysis: Analysis) -> Floats:
+    """Give the residuals of the fit behind the adjusted means, in the user's order."""
+    method, fit = analysis.regression
+    found = method.solution(fit)
+    return method.layout.restore(found.resid[0] - locate(found)[0])
+
+
+def lines(analysis: Analysis, outline: Outline, covariate: Any) -> Lines:
+    """Move each group's mean along one covariate, with all other terms as they are in the mean."""
+    design, (method, fit) = analysis.design, analysis.regression
+    sources = {source.name: source for source in outline.sources}
+    if not sources:
+        raise ValueError("The model has no numeric covariate to plot against. See plot_aligned().")
+    name = next(iter(sources)) if covariate is None else str(covariate)
+    if name not in sources:
+        raise unknown("covariate", covariate, sources)
+    source, groups = sources[name], design.groups.codes
+    slopes = method.geometry.full.coefficients(method.solution(fit).params).slopes[0]
+    means = method.means(fit).estimate.reshape(-1, len(design.groups.levels)).mean(axis=0)
+    line, marginal = means[groups], outline.marginal(outline.held)
+    for column in np.flatnonzero(outline.loads[:, source.rows].any(axis=1)):
+        values = outline.factor_parts[groups, column]
+        for row in np.flatnonzero(outline.loads[column]):
+            own = design.nuisance.covariates[row] + outline.centres[row]
+            values = values * (own if row in source.rows else outline.held[row])
+        line = line + slopes[column] * (values - marginal[groups, column])
+    y = line + residuals(analysis)
+    is_adjusted = np.abs(y - design.response).max() > 1e-6 * np.ptp(design.response)
+    return Lines(name, source.values, line, y, bool(is_adjusted))
