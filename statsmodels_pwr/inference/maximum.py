@@ -17,8 +17,10 @@ _TAIL, _BODY = 0.008, 0.03
 _SMALL_FAMILY = 28
 # Up to this imbalance, the range's p-values are within about 0.0001.
 _BALANCED = 1e-4
-# Up to these, it serves for small p-values, and as a control variate.
-_CLOSE, _NEAR = 2e-3, 0.1
+# Up to this, it serves for small p-values.
+_CLOSE = 2e-3
+# Up to this imbalance for each pair, it pays as a control variate: the plain error grows with them.
+_NEAR_BY_PAIR, _NEAR = 3e-4, 0.1
 _SLIGHT = 1e-3
 
 
@@ -157,7 +159,7 @@ class Maximum:
     def _balanced(self, members: Bools) -> Floats:
         """Give the tails that sets would have under balance, if that is near; else NaN."""
         tails = np.full((len(members), len(grid(self.two_sided))), np.nan)
-        if self._imbalance < _NEAR:
+        if self._imbalance < min(_NEAR_BY_PAIR * len(self._family), _NEAR):
             touched = np.count_nonzero(members @ np.abs(self._family.weights), axis=1)
             is_complete = 2 * members.sum(axis=1) == touched * (touched - 1)
             for count in np.unique(touched[is_complete]):
