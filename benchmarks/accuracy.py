@@ -18,7 +18,9 @@ from statsmodels_pwr.inference.exact import range_sf
 T = np.concatenate([np.linspace(0.1, 9, 180), np.geomspace(9.1, 200, 60)])
 
 
-def distribution(groups: int, nuisance: str, alternative: str = "two-sided") -> tuple:
+def distribution(
+    groups: int, nuisance: str, alternative: str = "two-sided", method: str = "pwr_w"
+) -> tuple:
     """Give the package's distribution of the maximum for a design, and its correlation."""
     rng = np.random.default_rng(0)
     sizes = np.full(groups, 12) if nuisance == "balanced" else rng.integers(10, 40, groups)
@@ -29,7 +31,7 @@ def distribution(groups: int, nuisance: str, alternative: str = "two-sided") -> 
     if "blocks" in nuisance:
         exog["b"] = pd.Categorical(rng.integers(0, 6, len(g)))
     y = np.concatenate([rng.permutation(np.linspace(0, 1, size)) for size in sizes])
-    res = PairwiseRank(y, g, exog).fit(adjust="bonferroni", alternative=alternative)
+    res = PairwiseRank(y, g, exog).fit(method, adjust="bonferroni", alternative=alternative)
     # Only the private object can be asked about any statistic.
     return res._analysis.method.maximum, res.corr
 
@@ -37,7 +39,7 @@ def distribution(groups: int, nuisance: str, alternative: str = "two-sided") -> 
 def against_range(groups: int) -> dict[str, str]:
     """Force a balanced layout through the sampler."""
     maximum, _ = distribution(groups, "balanced")
-    maximum._is_range = False
+    maximum._imbalance = np.inf
     exact = Curves(range_sf(grid(True), groups)[None], np.array([groups**2]), True)
     df = np.repeat([5, 50, np.inf], len(T))
     got, expected = (

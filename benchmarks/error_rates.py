@@ -1,11 +1,10 @@
 """
-Estimate the familywise error rate of the default, beside the published procedure's.
+Estimate the familywise error rate of ``method="pwr_w"``, beside the published procedure's.
 
 Run ``python benchmarks/error_rates.py``. A design is over its limit if its rate
 exceeds the limit by more than two Monte Carlo standard errors.
 """
 
-import warnings
 from functools import partial
 from itertools import groupby, product
 from typing import NamedTuple
@@ -13,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from common import confounded, publish
+from designs import Test
 from joblib import Parallel, delayed
 
-from statsmodels_pwr import PairwiseRankWarning, pairwise_rank_test, simulate
+from statsmodels_pwr import PairwiseRank, simulate
 
 NUISANCE = {
     "none": {},
@@ -158,7 +158,10 @@ def rates(design: Design) -> dict[str, object]:
             return np.round(0.1 * x + rng.normal(size=size))
 
     family = FAMILIES[design.family]
-    tests = {"default": family, "published": family | {"align": "reduced", "adjust": "single-step"}}
+    tests = {
+        "pwr_w": family | {"method": "pwr_w"},
+        "published": family | {"align": "reduced", "adjust": "single-step"},
+    }
     ours, theirs = simulate(
         means, sizes, errors=errors, scale=design.scale, procedures=tests, progress=False, **setting
     ).itertuples()
@@ -170,7 +173,7 @@ def rates(design: Design) -> dict[str, object]:
         "Nuisance": design.nuisance,
         "Errors": design.errors + ("" if design.scale == 1 else f", scales {design.scale}"),
         "Family": design.family,
-        "Default": f"{ours.fwer:.3f}",
+        "pwr_w": f"{ours.fwer:.3f}",
         "Published": f"{theirs.fwer:.3f}",
         "Over limit": ours.fwer - 2 * ours.fwer_se > limit,
     }
@@ -192,15 +195,14 @@ def small_blocks(groups: int, blocks: int, errors: str) -> dict[str, object]:
 
 def factorial(levels: int, per_cell: int) -> dict[str, object]:
     """Fit 3 equal groups that interact with another factor."""
-    warnings.simplefilter("ignore", PairwiseRankWarning)
     rng = np.random.default_rng(0)
     g, b, _ = np.indices((3, levels, per_cell)).reshape(3, -1)
     row: dict[str, object] = {"Levels of b": levels, "Rows a cell": per_cell}
+    data = {"y": rng.normal(size=len(g)), "g": g, "b": b}
+    test = Test(PairwiseRank.from_formula("y ~ C(g) * C(b)", data), method="pwr_w")
     draws = {"normal": rng.standard_normal, "lognormal": rng.lognormal}
     for name, draw in (draws | {"five-point": partial(rng.integers, 5)}).items():
-        frames = ({"y": draw(size=len(g)), "g": g, "b": b} for _ in range(3000))
-        fits = (pairwise_rank_test("y ~ C(g) * C(b)", frame) for frame in frames)
-        row[f"FWER, {name}"] = f"{np.mean([res.reject.any() for res in fits]):.3f}"
+        row[f"FWER, {name}"] = f"{test.any(draw(size=(3000, len(g))).astype(float)).mean():.3f}"
     return row
 
 

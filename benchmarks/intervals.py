@@ -1,5 +1,5 @@
 """
-Estimate the joint coverage of the default 95% intervals, and the diagnostic tests' levels.
+Estimate the joint coverage of the 95% intervals of "pwr_w", and the diagnostic tests' levels.
 
 Run ``python benchmarks/intervals.py``.
 """
@@ -48,7 +48,7 @@ def study(means: list[int], sizes: list[int], nuisance: str, errors: str) -> dic
     for outcome in outcomes:
         y = expected + getattr(rng, ERRORS[errors])(size=len(g))
         # The adjustment of the p-values has no part in these, and this one is the cheapest.
-        res = PairwiseRank(y, g, exog).fit(adjust="bonferroni")
+        res = PairwiseRank(y, g, exog).fit("pwr_w", adjust="bonferroni")
         truth, (low, high) = [means[i] - means[j] for i, j in res.pairs], res.conf_int().T
         outcome[0] = ((low <= truth) & (truth <= high)).all()
         if len(set(means)) == 1:

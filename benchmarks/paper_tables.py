@@ -76,10 +76,10 @@ def aligned_by_pair(n: int, seed: int) -> pd.DataFrame:
 
 def power_ratio(errors: str, target: float) -> dict[str, object]:
     """Compare the default with the published procedure on the same draws."""
-    both = ["default", "published"]
+    both = ["pwr_w", "published"]
     table = simulate(UNEQUAL, 10, covariates=1, slopes=5, errors=errors, procedures=both)
     ours, theirs = table["proportional_power"].round(4)
-    row = {"Errors": errors, "Default": f"{ours:.3f}", "Published": f"{theirs:.3f}"}
+    row = {"Errors": errors, "pwr_w": f"{ours:.3f}", "Published": f"{theirs:.3f}"}
     return row | {"Ratio": f"{ours / theirs:.3f}", "Target": target}
 
 

@@ -2,12 +2,13 @@
 Time the package beside its peers, and measure its peak memory.
 
 Run ``python benchmarks/speed.py [word]`` to time all cases, or those whose name
-has the word. Each side runs in a fresh process, with its imports excluded. A time
-is the median of several calls, each on new data; the first call is one of them.
-R's multcomp is skipped where it is not installed.
+has the word. Each side runs in a fresh process with one BLAS thread, and with its imports
+excluded. A time is the best of several calls, each on new data. The R peers are skipped
+where they are not installed.
 """
 
 import json
+import os
 import resource
 import shutil
 import subprocess
@@ -24,13 +25,19 @@ import pandas as pd
 from common import publish
 
 R_SCRIPT = """
-suppressMessages(library(multcomp))
+suppressMessages(library(%s))
 for (path in commandArgs(TRUE)) {
   d <- read.csv(path, stringsAsFactors = TRUE)
-  timed <- system.time(summary(glht(lm(y ~ g + x0, d), mcp(g = "Tukey"))))
-  cat(timed[["elapsed"]], "\\n")
+  start <- Sys.time()
+  result <- %s
+  cat(as.numeric(Sys.time() - start, units = "secs"), "\\n")
 }
 """
+R_CALLS = {
+    "emmeans": 'summary(pairs(emmeans(lm(y ~ g + x0, d), "g")), infer = TRUE)',
+    "multcomp": 'summary(glht(lm(y ~ g + x0, d), mcp(g = "Tukey")))',
+}
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 
 class Case(NamedTuple):
@@ -47,6 +54,13 @@ class Case(NamedTuple):
 
 
 CASES = [
+    Case("6 x 12, summary", 6, 12, "x0", "summary", "emmeans", 1, 7),
+    Case("6 x 12, summary of pwr_w", 6, 12, "x0", "pwr_w", "emmeans", None, 7),
+    Case("12 x 40, summary", 12, 40, "x0", "summary", "emmeans", 0.5, 5),
+    Case("20 x 50, summary", 20, 50, "x0", "summary", "emmeans", 0.5, 5),
+    Case("50 x 20, summary", 50, 20, "x0", "summary", "emmeans", 0.5, 3),
+    Case("10 x 100,000, summary", 10, 100_000, "x0", "summary", "emmeans", 0.5, 3),
+    Case("10 x 100,000, summary of joint", 10, 100_000, "x0", "joint", "emmeans", 0.75, 3),
     Case("6 x 10, summary", 6, 10, "x0", "summary", "multcomp", 0.25, 7),
     Case("12 x 20, summary", 12, 20, "x0", "summary", "multcomp", 0.05, 3),
     Case("20 x 50, summary", 20, 50, "x0", "summary", "multcomp", 0.01, 1),
@@ -54,11 +68,16 @@ CASES = [
     Case("10 x 100,000, summary", 10, 100_000, "x0", "summary", "t_test_pairwise", 1, 3),
     Case("6 x 10, sdcf, no covariate", 6, 10, "1", "sdcf", "posthoc_dscf", 1, 51),
     Case("4 x 1,000 blocks, p-values", 4, 1000, "x0 + C(b)", "pvalue", "ols", 1, 3),
-    Case("8 x 10, closed, summary", 8, 10, "x0", "summary", None, 2, 3),
-    Case("50 x 20, summary", 50, 20, "x0", "summary", None, 15, 1),
+    Case("8 x 10, closed, summary of pwr_w", 8, 10, "x0", "pwr_w", None, 2, 3),
+    Case("50 x 20, summary of pwr_w", 50, 20, "x0", "pwr_w", None, 15, 1),
+    Case("100 x 20, summary of pwr_w", 100, 20, "x0", "pwr_w", None, 120, 1),
     Case("100 x 20, summary", 100, 20, "x0", "summary", None, 120, 1),
+    Case("100 x 6 in 20 incomplete blocks", 100, 6, "C(site)", "summary", None, 10, 1),
+    Case("simulate 10 x 4 blocks, 10,000 times", 10, 4, "1", "simulate", None, 5, 1),
     Case("10 x 10,000, 3 covariates", 10, 10_000, "x0 + x1 + x2", "summary", None, None, 3),
     Case("10 x 100,000, 3 covariates", 10, 100_000, "x0 + x1 + x2", "summary", None, None, 3),
+    Case("10 x 10,000, 3 covariates, joint", 10, 10_000, "x0 + x1 + x2", "joint", None, None, 3),
+    Case("10 x 100,000, 3 covariates, joint", 10, 100_000, "x0 + x1 + x2", "joint", None, None, 3),
 ]
 
 
@@ -70,7 +89,9 @@ def make_data(case: Case, seed: int) -> pd.DataFrame:
     x = {f"x{k}": rng.normal(size=len(g)) for k in range(case.right.count("x"))}
     y = means[g] + sum(x.values()) + rng.normal(size=len(g))
     labels = np.array([f"group {k:02}" for k in range(case.groups)], dtype=object)
-    return pd.DataFrame({"y": y, "g": labels[g], "b": b, **x})
+    # Each group meets its own choice of 20 blocks.
+    site = rng.permuted(np.tile(np.arange(20), (case.groups, 1)), axis=1)[g, b % 20]
+    return pd.DataFrame({"y": y, "g": labels[g], "b": b, "site": site, **x})
 
 
 def measure_here(case: Case, work: str) -> dict[str, float]:
@@ -78,12 +99,15 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
     warnings.simplefilter("ignore")
     formula = f"y ~ C(g) + {case.right}"
     if work == case.work:
-        from statsmodels_pwr import pairwise_rank_test
+        from statsmodels_pwr import pairwise_rank_test, simulate
     else:
         from scikit_posthocs import posthoc_dscf
         from statsmodels.formula.api import ols
     run = {
         "summary": lambda d: str(pairwise_rank_test(formula, d).summary()),
+        "joint": lambda d: str(pairwise_rank_test(formula, d, method="joint").summary()),
+        "pwr_w": lambda d: str(pairwise_rank_test(formula, d, method="pwr_w").summary()),
+        "simulate": lambda _: simulate([0] * case.groups, case.size, blocks=True, progress=False),
         "pvalue": lambda d: pairwise_rank_test(formula, d).pvalue,
         "sdcf": lambda d: pairwise_rank_test(formula, d, method="sdcf").pvalue,
         "posthoc_dscf": lambda d: posthoc_dscf(d, "y", "g"),
@@ -100,7 +124,7 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
     tracemalloc.start()
     run(data)
     return {
-        "seconds": float(np.median(times)),
+        "seconds": min(times),
         "process": peak / (2**20 if sys.platform == "darwin" else 2**10),
         "call": tracemalloc.get_traced_memory()[1] / 2**20,
     }
@@ -108,26 +132,26 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
 
 def measure(case: Case, work: str) -> dict[str, float]:
     """Time one side of a case in a fresh process."""
-    if work == "multcomp":
-        return {"seconds": time_multcomp(case)}
-    command = [sys.executable, __file__, "--child", case.name, work]
+    if work in R_CALLS:
+        return {"seconds": time_r(case, work)}
+    command = [sys.executable, __file__, "--child", str(CASES.index(case)), work]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
-def time_multcomp(case: Case) -> float:
+def time_r(case: Case, package: str) -> float:
     """Time R on the same data; NaN if it is not there."""
-    check = ["Rscript", "-e", "library(multcomp)"]
+    check = ["Rscript", "-e", f"library({package})"]
     if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
-        print("Skipping multcomp: install R and the Debian package r-cran-multcomp.")
+        print(f"Skipping {package}: install R and the Debian package r-cran-{package}.")
         return np.nan
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, "time.R")
-        script.write_text(R_SCRIPT)
+        script.write_text(R_SCRIPT % (package, R_CALLS[package]))
         paths = [Path(folder, f"{seed}.csv") for seed in range(case.calls)]
         for seed, path in enumerate(paths):
             make_data(case, seed).to_csv(path, index=False)
         done = subprocess.run(["Rscript", script, *paths], capture_output=True, check=True)
-    return float(np.median([float(word) for word in done.stdout.split()]))
+    return min(map(float, done.stdout.split()))
 
 
 def main(word: str = "") -> None:
@@ -144,7 +168,7 @@ def main(word: str = "") -> None:
             continue
         peer = measure(case, case.peer)
         row |= {"Peer": case.peer, "Peer seconds": f"{peer['seconds']:.3g}"}
-        row |= {"Ratio": f"{ours['seconds'] / peer['seconds']:.2g}", "Target": f"{case.target}"}
+        row |= {"Ratio": f"{ours['seconds'] / peer['seconds']:.2g}", "Target": case.target or "n/a"}
         with_peer.append(
             row
             | {
@@ -159,7 +183,6 @@ def main(word: str = "") -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
-        (chosen,) = (case for case in CASES if case.name == sys.argv[2])
-        print(json.dumps(measure_here(chosen, sys.argv[3])))
+        print(json.dumps(measure_here(CASES[int(sys.argv[2])], sys.argv[3])))
     else:
         main(*sys.argv[1:])

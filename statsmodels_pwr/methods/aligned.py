@@ -157,7 +157,9 @@ class AlignedRanks(Method):
         """Name the scores and the alignment."""
         alignment, name = _ALIGNMENTS[self.options.align], self.scores.name
         is_aligned = fit.alignment.slopes.any() or fit.alignment.blocks.any()
-        if self.options.may_keep_ties and not is_aligned:
+        if self.layout.n_blocks == 1 and not self.layout.x.any():
+            alignment = "none"
+        elif self.options.may_keep_ties and not is_aligned:
             alignment = "none, to keep the response's ties; the scores are adjusted"
         lines = self.lines(fit, _SCORES.get(name, name), alignment)
         return Description("Rank", lines, "shifts", [], "method='joint'")

@@ -133,7 +133,7 @@ class Analysis:
             return method, self.fit
         options = replace(method.options, align="", scores="wilcoxon", dist="", adjust="")
         joint = Joint(method.given, options)
-        return joint, Analysis(joint).fit
+        return joint, joint.fit(self.design.response[joint.layout.order][None])
 
     @property
     def whole(self) -> tuple[Method, Fit]:

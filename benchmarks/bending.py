@@ -1,0 +1,184 @@
+"""
+Judge the cures for unequal spreads, bent covariates and rating scales.
+
+Run ``python benchmarks/bending.py [spreads|curves|ratings]``.
+"""
+
+import sys
+import warnings
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from common import confounded, publish
+from designs import ERRORS, Design, Test
+from joblib import Parallel, delayed
+from scipy import stats
+
+from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
+from statsmodels_pwr.checks.curvature import bent_covariate
+from statsmodels_pwr.methods.analysis import Analysis
+
+SPREADS = [
+    (Design(2, (5, 20)), (4, 1)),
+    (Design(2, 8), (4, 1)),
+    (Design(3, 5), (4, 1, 1)),
+    (Design(3, (8, 30, 30)), (3, 1, 1)),
+    (Design(3, (30, 8, 8)), (4, 1, 1)),
+    (Design(4, 5), (1, 1, 4, 4)),
+    (Design(4, 8), (1,)),
+    (Design(4, (10, 10, 40, 40)), (4, 4, 1, 1)),
+    (Design(6, 7), (1, 2, 4)),
+    (Design(6, 10), (1, 1, 2, 2, 4, 4)),
+    (Design(6, (8, 30)), (4, 1)),
+    (Design(10, 8), (1, 4)),
+    (Design(10, 6), (1,)),
+    (Design(3, 6, "covariate"), (4, 2, 1)),
+    (Design(4, (8, 20), "covariate"), (4, 1)),
+    (Design(5, 12, "3 covariates"), (4, 1, 1, 1, 1)),
+    (Design(3, 15, "little overlap"), (4, 1, 1)),
+    (Design(3, 8, "blocks"), (4, 1, 1)),
+    (Design(4, 5, "blocks"), (1, 1, 4, 4)),
+    (Design(4, 10, "blocks"), (1, 1, 4, 4)),
+    (Design(6, 8, "blocks"), (1, 2, 4)),
+    (Design(5, 20, "blocks, covariate"), (4, 4, 1, 1, 1)),
+    (Design(4, (9, 24), "3 sites"), (4, 1)),
+    (Design(3, 16, "x 2 levels"), (4, 2, 1)),
+]
+
+
+def spreads(design: Design, scales: tuple[float, ...]) -> dict[str, object]:
+    """Estimate the error rate with and without ``equal_var=False``."""
+    model, g = design.model(), design.frame()["g"].to_numpy()
+    scale, rng = np.resize(scales, design.groups)[g], np.random.default_rng(len(g))
+    row: dict[str, object] = {**design.label, "Spreads": " ".join(map(str, scales))}
+    row["Limit"] = 0.065 if np.min(design.sizes) >= 8 else 0.075
+    draws = {
+        kind: scale * ERRORS[kind](rng, (3000, len(g))) for kind in ("normal", "t5", "lognormal")
+    }
+    row["equal, normal"] = Test(model)(draws["normal"]).any(axis=1).mean()
+    for method, (kind, y) in product(["joint", "ls"], draws.items()):
+        if (method, kind) != ("ls", "lognormal"):
+            row[f"{method}, {kind}"] = Test(model, method=method, equal_var=False).any(y).mean()
+    return row
+
+
+def _shifted(rng: np.random.Generator, g: np.ndarray) -> np.ndarray:
+    return rng.normal(size=len(g)) + 0.7 * g
+
+
+def _sparse(rng: np.random.Generator, g: np.ndarray) -> np.ndarray:
+    return rng.lognormal(size=len(g)) * (rng.random(len(g)) < 0.2 + 0.25 * g)
+
+
+def _few(rng: np.random.Generator, g: np.ndarray) -> np.ndarray:
+    return rng.binomial(4, 0.25 + 0.2 * g).astype(float)
+
+
+# A covariate, and the response given it and standard normal noise.
+BENT = {
+    "floor at 0": (confounded, lambda x, e: np.maximum(x - 2 + e, 0)),
+    "five-point": (confounded, lambda x, e: np.clip(np.round(2 + 0.3 * x + e), 1, 5)),
+    "rounded, weak slope": (confounded, lambda x, e: np.round(0.1 * x + e)),
+    "exponential curve": (_shifted, lambda x, e: np.exp(0.7 * x) + e),
+    "counts": (_shifted, lambda x, e: stats.poisson.ppf(stats.norm.cdf(e), np.exp(0.7 * x))),
+    "logarithm": (confounded, lambda x, e: np.log(x) + e),
+    "parabola": (_shifted, lambda x, e: 0.5 * x**2 + e),
+    "ceiling": (_shifted, lambda x, e: np.minimum(2 * x + e, 2)),
+    "few values, a step": (_few, lambda x, e: 2 * (x > 2) + e),
+    "many zeros, a root": (_sparse, lambda x, e: 2 * np.sqrt(x) + e),
+}
+STRAIGHT = {
+    "straight, normal": (_shifted, lambda x, e: x + e),
+    "straight, skewed covariate": (confounded, lambda x, e: x + e),
+    "straight, lognormal": (confounded, lambda x, e: x + np.exp(e)),
+    "straight, many zeros": (_sparse, lambda x, e: x + e),
+    "no slope, five-point": (_shifted, lambda x, e: np.clip(np.round(2.6 + e), 1, 5)),
+}
+
+
+def curves(name: str, size: int) -> dict[str, object]:
+    """Count false findings without a warning or, for a correct model, the warnings."""
+    warnings.simplefilter("ignore", PairwiseRankWarning)
+    (covariate, response), rng = (BENT | STRAIGHT)[name], np.random.default_rng(size)
+    g, methods, found = np.repeat(np.arange(3), size), ["pwr_w", "joint", "ls"], []
+    for _ in range(20 if size < 100 else 10):
+        x = covariate(rng, g)
+        y = response(x, rng.normal(size=(50, len(g))))
+        if name in STRAIGHT and "five" not in name:
+            # Half of them have effects near the threshold, where a finding is easily undone.
+            y[::2] += 3.5 / np.sqrt(size) * g
+        for test in (Test(PairwiseRank(y[0], g, x), method=method) for method in methods):
+            warned = [any(bent_covariate(test.method, fit)) for fit in test.fits(y)]
+            false = test(y).any(axis=1)
+            found.append([false.mean(), (false & ~np.array(warned)).mean(), np.mean(warned)])
+    false, silent, warned = np.reshape(found, (-1, 3, 3)).mean(axis=0).T
+    row: dict[str, object] = {"Response": name, "Rows": size}
+    if name in STRAIGHT:
+        return row | {f"warns, {m}": rate for m, rate in zip(methods, warned, strict=True)}
+    row["FWER, worst method"] = false.max()
+    return row | {f"unwarned, {m}": rate for m, rate in zip(methods, silent, strict=True)}
+
+
+RATINGS = [
+    (Design(groups, size, nuisance), points, top)
+    for groups, size, nuisance in [
+        (2, 10, "none"), (4, 10, "none"), (3, (10, 40), "none"), (3, 60, "none"),
+        (3, 10, "covariate"), (3, 40, "covariate"), (3, 20, "some overlap"), (3, 12, "blocks"),
+    ]
+    for points in (0, 5, 3)
+    for top in (0.5, 0.7, 0.9)
+]  # fmt: skip
+
+
+def ratings(design: Design, points: int, top: float) -> dict[str, object]:
+    """Estimate the joint coverage of `superiority`; the last group exceeds the first by `top`."""
+    warnings.simplefilter("ignore", PairwiseRankWarning)
+    frame, rng = design.frame(), np.random.default_rng(points)
+    cuts = np.linspace(-1, 1, points + 1)[1:-1] * (2 if points == 5 else 1.5)
+    other = {"none": 0 * frame.x, "blocks": 0.5 * np.sin(frame.b)}.get(
+        design.nuisance, 0.5 * frame.x
+    )
+    other = (other - other.mean()).to_numpy()
+
+    def chance(high: float, low: float) -> float:
+        if not points:
+            return stats.norm.cdf((high - low) / np.sqrt(2))
+        edges = np.r_[-np.inf, cuts, np.inf] - other[:, None]
+        first, second = (np.diff(stats.norm.cdf(edges - mean)) for mean in (high, low))
+        return (first * (second.cumsum(axis=1) - second / 2)).sum(axis=1).mean()
+
+    span = min(np.linspace(0, 2, 201), key=lambda d: abs(chance(d, -d) - top))
+    means, test = np.linspace(-span, span, design.groups), Test(design.model())
+    truth = [
+        chance(means[i], means[j]) for i, j in zip(*test.method.options.family.pairs, strict=True)
+    ]
+    latent = means[frame.g] + other + rng.normal(size=(1000, len(frame)))
+    covered = []
+    for fit in test.fits(np.searchsorted(cuts, latent).astype(float) if points else latent):
+        analysis = Analysis(test.method)
+        analysis.fit = fit
+        low, high = analysis.superiority(0.05).limits.T
+        covered.append(((low <= truth) & (truth <= high)).all())
+    response = f"{points}-point" if points else "continuous"
+    return {**design.label, "Response": response, "Largest": top, "Coverage": np.mean(covered)}
+
+
+def main(part: str = "") -> None:
+    """Print the tables."""
+    run = Parallel(n_jobs=2)
+    if part in ("", "spreads"):
+        publish("spreads", pd.DataFrame(run(delayed(spreads)(*s) for s in SPREADS)).round(3))
+    if part in ("", "curves"):
+        for name, cases in (("bent", BENT), ("straight", STRAIGHT)):
+            rows = run(delayed(curves)(*case) for case in product(cases, [50, 300]))
+            publish(f"covariates_{name}", pd.DataFrame(rows).round(3))
+    if part in ("", "ratings"):
+        table = pd.DataFrame(run(delayed(ratings)(*r) for r in RATINGS))
+        keys = ["Groups x rows", "Nuisance", "Response"]
+        wide = table.pivot_table("Coverage", keys, "Largest", sort=False).add_prefix("Up to ")
+        publish("superiority", wide.round(3).reset_index())
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
