@@ -33,10 +33,11 @@ class Shifts:
         # The scale must not depend on how far apart the groups are.
         layout = method.layout
         centred = alignment.without(layout.group_medians(self._values), layout)
-        _, below, through = rank_spans(centred)
-        if through is not None and (through - below - 1).mean() > _STRAY_TIES:
+        counts = np.unique(centred, return_counts=True)[1]
+        if counts @ (counts - 1) > _STRAY_TIES * layout.nobs:
             # Groups tie with each other only at isolated shifts, so break those ties, both ways.
-            centred = below * float(2 * layout.n_groups) + np.array([[1], [-1]]) * layout.groups
+            centred = rank_spans(centred)[1] * float(2 * layout.n_groups)
+            centred = centred + np.array([[1], [-1]]) * layout.groups
         sums = method.pair_model.sums(centred, method.scores)
         total = (sums.rss + sums.s**2).mean(axis=0, keepdims=True)
         self._level = Sums(np.zeros_like(total), total, sums.df)

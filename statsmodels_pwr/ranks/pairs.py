@@ -200,17 +200,22 @@ def _scores_by_partner(layout: Layout, values: Floats, scores: Scores) -> Iterat
     order, below, through = rank_spans(values)
     sorted_groups = layout.groups.take(order % n if batch > 1 else order)
     row = (n + 1) * np.arange(batch)[:, None]
-    below, through = below + row, None if through is None else through + row
+    # Only a tied row can have any of a partner's rows level with it.
+    through = below + 1 if through is None else through
+    tied = np.flatnonzero(through > below + 1)
+    below, tied_through = below + row, (through + row).take(tied)
     own = [rank_spans(values[:, rows])[1:] for rows in layout.slices]
-    own_below = np.concatenate([low for low, _ in own], axis=1)
-    own_through = np.concatenate([low + 1 if up is None else up for low, up in own], axis=1)
+    own_below = np.concatenate([low for low, _ in own], axis=1, dtype=np.int32)
+    tops = [low + 1 if up is None else up for low, up in own]
+    own_through = np.concatenate(tops, axis=1, dtype=np.int32)
     counted = np.zeros((batch, n + 1), dtype=np.int32)
     is_balanced = (layout.sizes == layout.sizes[0]).all()
     for partner, size in enumerate(layout.sizes.tolist()):
         np.cumsum(sorted_groups == partner, axis=1, out=counted[:, 1:])
         low = counted.take(below)
-        high = low if through is None else counted.take(through)
-        low, high = low + own_below, high + own_through
+        high = low + own_through
+        high.ravel()[tied] += counted.take(tied_through) - low.take(tied)
+        low += own_below
         if is_balanced:
             yield scores.between(low, high, 2 * size)
             continue

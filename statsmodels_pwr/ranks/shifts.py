@@ -153,7 +153,10 @@ class ShiftSearch:
             if not left.shift < shift < right.shift:
                 # What is left is one difference many times over: at most once a row.
                 return left, right
-            self._points.insert(at, self._point(shift, self._locate(shift, near)))
+            point = self._near(shift, near) if near and self._scores.is_linear else None
+            self._points.insert(
+                at, point or self._point(shift, self._v.count_below(self._u.values - shift))
+            )
 
     def _secant(self, level: float) -> tuple[float, _Point | None]:
         """Guess a shift just past the crossing, and name a known point close to it."""
@@ -183,18 +186,20 @@ class ShiftSearch:
         inside = probes[(left.shift < probes) & (probes < right.shift)]
         return float(inside[len(inside) // 2]) if len(inside) else np.nan
 
-    def _locate(self, shift: float, near: _Point | None) -> Ints:
+    def _near(self, shift: float, near: _Point) -> _Point:
+        """Move on from a point close by. Few rows pass a value, so handle those alone."""
         shifted = self._u.values - shift
-        if near is None:
-            return self._v.count_below(shifted)
-        # Few rows move, so search again for those alone.
         if shift > near.shift:
             moved = np.flatnonzero(self._padded.take(near.below) >= shifted)
         else:
             moved = np.flatnonzero(self._padded[1:].take(near.below) < shifted)
+        old, new = near.below.take(moved), self._v.count_below(shifted.take(moved))
+        gain = self._cu.take(moved) @ (self._v_below.take(new) - self._v_below.take(old))
+        gain -= self._u_counts.take(moved) @ (self._cv_below.take(new) - self._cv_below.take(old))
         below = near.below.copy()
-        below[moved] = np.searchsorted(self._v.values, shifted[moved])
-        return below
+        below[moved] = new
+        s = near.s + float(gain) / (self._n + 1)
+        return _Point(shift, s, below, near.remaining + int((new - old).sum()))
 
     def _point(self, shift: float, below: Ints) -> _Point:
         if self._scores.is_linear:
