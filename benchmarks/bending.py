@@ -58,7 +58,7 @@ def spreads(design: Design, scales: tuple[float, ...]) -> dict[str, object]:
     }
     row["equal, normal"] = Test(model)(draws["normal"]).any(axis=1).mean()
     for method, (kind, y) in product(["joint", "ls"], draws.items()):
-        if (method, kind) != ("ls", "lognormal"):
+        if method == "joint" or kind == "normal":
             row[f"{method}, {kind}"] = Test(model, method=method, equal_var=False).any(y).mean()
     return row
 

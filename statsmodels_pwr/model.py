@@ -234,6 +234,8 @@ _DEFAULTS = {option.name: option.default for option in _OPTIONS}
 def check_names(options: Iterable[str], others: Iterable[str] = ()) -> None:
     """Refuse a misspelt keyword, as Python would, but with the nearest right one."""
     for name in options:
+        if name == "back_transform":
+            raise TypeError("back_transform is an option of the results, as in summary().")
         if name not in _DEFAULTS:
             raise TypeError(str(unknown("option", name, [*_DEFAULTS, *others])))
 
@@ -242,6 +244,8 @@ def prepare(geometry: Geometry, options: Mapping[str, Any]) -> Method:
     """Set up the method that some arguments of `PairwiseRank.fit` ask for."""
     given = _DEFAULTS | dict(options)
     name, checked = given["method"], read_options(geometry.design, given)
+    if isinstance(name, str) and name.lower() in ("tukey", "dunnett", "anova", "ols"):
+        raise ValueError(f"Unknown method {name!r}. For least squares, pass method='ls'.")
     if name is not None:
         return METHODS[choice("method", name, METHODS)](geometry, checked)
     return choose(geometry, checked, names_ranks=bool(checked.align or given["scores"]))

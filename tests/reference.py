@@ -103,7 +103,7 @@ class MonteCarlo:
         return counts @ chance / counts.sum()
 
 
-def joint(y, z, cells):
+def joint(y, z, cells, least=0):
     """The joint fit with its N by N differences: (b, s, tau, a, w)."""
     n, p = len(y), np.linalg.matrix_rank(z)
     inverse = np.linalg.pinv(z, 1e-10)
@@ -112,7 +112,7 @@ def joint(y, z, cells):
     for _ in range(3000):
         r = y - z @ b
         s = np.sqrt((np.clip(r - np.median(r), -2 * s, 2 * s) ** 2).sum() / (0.920537 * (n - p)))
-        h = s * (1 + 2 * cells * np.log(cells) / n)
+        h = s * max(1 + 2 * cells * np.log(cells) / n, least)
         a = np.clip(r[:, None] - r, -h, h).mean(axis=1)
         b += inverse @ a
     w = (np.abs(r[:, None] - r) <= h).mean(axis=1)

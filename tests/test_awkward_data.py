@@ -10,6 +10,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.stats.oneway import anova_oneway
 
 from statsmodels_pwr import (
     PairwiseRank,
@@ -61,10 +62,13 @@ def test_unequal_spreads_equal_the_literal_version(method):
     data = random_frame(3, (12, 20, 16), means=[0, 1, 2], n_blocks=2).eval("y = y * (1 + g)")
     z, y = np.asarray(patsy.dmatrix("C(g) + x + C(b)", data)), data.y.to_numpy()
     free, c = 1 - np.diag(reference.hat(z)), np.linalg.pinv(z)[1:3]
-    a, w = (
-        (y - reference.hat(z) @ y, np.ones(48)) if method == "ls" else reference.joint(y, z, 3)[3:]
-    )
     rows = [data.g == k for k in range(3)]
+    a, w = y - reference.hat(z) @ y, np.ones(48)
+    if method == "joint":
+        b, s, *_ = reference.joint(y, z, 3)
+        resid = y - z @ b - np.median(y - z @ b)
+        widest = max(np.median(np.abs(resid[r])) for r in rows) / stats.norm.ppf(0.75)
+        a, w = reference.joint(y, z, 3, 2 * widest / s)[3:]
     u = np.array([((a[r] / w[r].mean()) ** 2 / free[r]).mean() for r in rows])
     parts = np.array([(c[:, r] ** 2).sum(axis=1) for r in rows]) * u[:, None]
     df = parts.sum(axis=0) ** 2 / sum(
@@ -80,12 +84,30 @@ def test_terms_under_unequal_spreads(samples):
     res = PairwiseRank(*stacked(*samples[:2])).fit("ls", equal_var=False)
     welch = stats.ttest_ind(*samples[:2], equal_var=False)
     assert_allclose(res.anova_table(), [[1, welch.df, welch.statistic**2, welch.pvalue]])
-    # Brown and Forsythe's statistic.
-    n, v = np.array([[len(s), s.var(ddof=1)] for s in samples]).T
-    means = np.array([s.mean() for s in samples])
-    f = n @ (means - n @ means / n.sum()) ** 2 / ((1 - n / n.sum()) @ v)
     overall = PairwiseRank(*stacked(*samples)).fit("ls", equal_var=False).overall_test()
-    assert overall.fvalue == pytest.approx(f)
+    welch = anova_oneway(samples, use_var="unequal")
+    assert_allclose(
+        [overall.fvalue, overall.df_denom, overall.pvalue],
+        [welch.statistic, welch.df_denom, welch.pvalue],
+    )
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_statistics_with_scales_of_their_own(samples, alternative):
+    res = PairwiseRank(*stacked(*samples)).fit("ls", alternative=alternative, equal_var=False)
+    oracle, two_sided = reference.MonteCarlo(res.corr), alternative == "two-sided"
+    z = stats.norm.isf(res.pvalue_raw / 2 if two_sided else res.pvalue_raw)
+    expected = [oracle.sf(one, np.inf, two_sided=two_sided) for one in z]
+    assert_allclose(res.pvalue, expected, atol=oracle.atol, rtol=0)
+    limits = res.conf_int(res.pvalue.min())
+    assert np.abs(limits).min() < 1e-6
+
+
+def test_a_narrow_group_keeps_its_level_beside_skewed_wide_ones():
+    quantiles = (np.arange(200) + 0.5) / 200
+    narrow, wide = stats.norm.ppf(quantiles, 10, 0.5), stats.expon.ppf(quantiles, 10, 10)
+    means = PairwiseRank(*stacked(narrow, wide, wide)).fit(equal_var=False).adjusted_means()
+    assert means["ci_lower"].iloc[0] < 10 < means["ci_upper"].iloc[0]
 
 
 def test_unequal_spreads_hold_the_error_rate():
@@ -255,3 +277,9 @@ def test_a_rating_scale_shows_probabilities(ordered):
 def test_other_responses_keep_their_effects(anorexia):
     assert "P(>)" not in str(pairwise_rank_test(ANOREXIA, anorexia.round()))
     assert "P(>)" not in str(pairwise_rank_test(ARTHRITIS, datasets.load("arthritis"), method="ls"))
+
+
+def test_the_joint_fit_warns_of_a_wide_group_of_any_size():
+    spread = [sd * stats.norm.ppf((np.arange(20) + 0.5) / 20) for sd in (3, 1, 1)]
+    with pytest.warns(PairwiseRankWarning, match="Group 0 is more spread out than the other"):
+        PairwiseRank(*stacked(*spread)).fit("joint")

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 SMALLEST_GROUP = 5
 _SHRUNK_VARIANCE = 0.85
-_SIZE_RATIO = 1.5
 _SPREAD_RATIO = 1.5
 _CLEAR = 0.01
 
@@ -103,15 +102,16 @@ def shrunk_scale(method: Method, fit: Fit) -> Iterator[str]:
 
 
 def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
-    """Compare each group with the clearly larger ones, by Brown and Forsythe's test."""
+    """Compare each group with those that could set the scale, by Brown and Forsythe's test."""
     layout, values, sizes = method.layout, fit.alignment.values[0], method.layout.sizes
-    smaller = np.flatnonzero((_SIZE_RATIO * sizes <= sizes.max()) & (sizes > 2))
+    outweighs = (sizes >= method.outweighed_at * sizes[:, None]) & ~np.eye(len(sizes), dtype=bool)
+    smaller = np.flatnonzero(outweighs.any(axis=1) & (sizes > 2))
     if not len(smaller) or not method.options.equal_var:
         return
     distances = np.abs(values - layout.by_group(layout.group_medians(values)))
     totals, squares = layout.group_sums(distances), layout.group_sums(distances**2)
     for k in smaller:
-        larger = sizes >= _SIZE_RATIO * sizes[k]
+        larger = outweighs[k]
         n = np.array([sizes[k], sizes[larger].sum()])
         means = np.array([totals[k], totals[larger].sum()]) / n
         variance = (squares[k] + squares[larger].sum() - n @ means**2) / (n.sum() - 2)
@@ -119,9 +119,11 @@ def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
             continue
         t = (means[0] - means[1]) / np.sqrt(variance * (1 / n).sum())
         if len(smaller) * marginal_sf(t, n.sum() - 2, two_sided=False) < _CLEAR:
+            how = "more spread out than the other groups"
+            if sizes[larger].min() > sizes[k]:
+                how = f"both smaller ({n[0]} rows) and more spread out than the larger groups"
             yield (
-                f"Group {method.design.groups.levels[k]!r} is both smaller ({n[0]} rows) and "
-                f"more spread out than the larger groups (mean distance from the median "
+                f"Group {method.design.groups.levels[k]!r} is {how} (mean distance from the median "
                 f"{means[0]:.3g} against {means[1]:.3g}). The tests assume equal spreads, so its "
                 "p-values may be too small. Pass equal_var=False, which method='joint' and 'ls' "
                 "take, or transform the response, for example by np.log."

@@ -27,8 +27,8 @@ _EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _IMBALANCED = 0.1
 # The chance of a false alarm: for a change that is clear, and for one that undoes a finding.
 _CLEAR, _UNDOING = 0.01, 0.1
-# In standard errors.
-_MATERIAL = 0.2
+# A change counts from this many standard errors, and this share of the effect.
+_MATERIAL, _SHARE = 0.2, 0.08
 _LEAST_DF = 10
 
 
@@ -180,4 +180,8 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     is_bent = tries * special.fdtrc(df, model.df_resid, f) < _UNDOING
     is_undone &= is_bent | (clarity > beyond(_UNDOING, count))
     is_clear = is_undone | (clarity > beyond(_CLEAR, count))
-    return is_clear & (np.abs(moved) > _MATERIAL) & means.are_estimable(weights)
+    return (
+        is_clear
+        & (np.abs(moved) > np.maximum(_MATERIAL, _SHARE * np.abs(statistic)))
+        & means.are_estimable(weights)
+    )

@@ -27,18 +27,22 @@ def term_test(
     """Test what `larger` adds to `null`. Both lie within the model that `method` fitted."""
     full, df = method.geometry.full, null.df_resid - larger.df_resid
     fitted = full.predict(method.solution(fit).params)
-    gain = float(((larger.predict(larger.fit(fitted)) - null.predict(null.fit(fitted))) ** 2).sum())
     variance = method.variance(fit)
     if not fit.sums.rss.any():
         raise ValueError("The fit is perfect, so there is no variance to test a term against.")
     if method.options.equal_var:
+        gain = ((larger.predict(larger.fit(fitted)) - null.predict(null.fit(fitted))) ** 2).sum()
         return f_result(gain / df / variance[0], df, full.df_resid)
-    # Box's approximation. For one degree of freedom it is Welch's test.
+    # Johansen's test. In a one-way layout it is Welch's.
     basis, layout = _added(null, larger, df), method.layout
-    parts = variance * layout.group_sums((basis**2).sum(axis=0))
-    (total,), (df_denom,) = method.spreads.combine(parts[:, None])
-    covariance = (basis * layout.by_group(variance / total)) @ basis.T
-    return f_result(gain / total, float(1 / (covariance**2).sum()), float(df_denom))
+    relative, z = variance / variance.max(), basis @ fitted[0]
+    inverse = np.linalg.inv((basis * layout.by_group(relative)) @ basis.T)
+    doubt = 0.0
+    for rows, own, free in zip(layout.slices, relative, method.spreads.df, strict=True):
+        share = own * inverse @ (basis[:, rows] @ basis[:, rows].T)
+        doubt += ((share * share.T).sum() + np.trace(share) ** 2) / (2 * free)
+    f = z @ inverse @ z / variance.max() / (df + 2 * doubt - 6 * doubt / (df + 2))
+    return f_result(f, df, df * (df + 2) / (3 * doubt))
 
 
 def _added(null: LinearModel, larger: LinearModel, df: int) -> Floats:
@@ -70,7 +74,8 @@ def term_table(method: Regression, fit: Fit, outline: Outline) -> pd.DataFrame:
             test = term_test(method, fit, null, larger)
             rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
     columns = ["df_num", "df_denom", "F", "pvalue"]
-    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)
+    return table.astype(dict.fromkeys(columns[: 2 if method.options.equal_var else 1], int))
 
 
 def _submodel(

@@ -12,7 +12,7 @@ from .._typing import Bools
 from .columns import is_missing
 from .expressions import Expression, Rows
 from .grid import build_grid, reference_grid
-from .groups import choose_groups, code_group, cross
+from .groups import choose_groups, code_group, cross, question_blocks
 from .nuisance import build_nuisance, dense_columns
 from .outline import build_outline
 from .spec import Design
@@ -83,6 +83,7 @@ def build_design(
         source = variable.expression.source
         if variable.numbers is None and source is not None and source in by_source:
             compared.setdefault(variable, by_source[source])
+    question_blocks(factors, groups)
     model = classify(written, compared, groups, held)
 
     analysed = {name: rows.take(column) for name, column in columns.items()} if axes else {}

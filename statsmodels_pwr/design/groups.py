@@ -110,6 +110,23 @@ def _looks_like_codes(variable: Variable) -> bool:
     return few and bool((values == np.round(values)).all())
 
 
+def question_blocks(variables: list[Variable], groups: Factor) -> None:
+    """Warn of a covariate that numbers the rows of every group alike, as blocks do."""
+    count = len(groups.codes) // len(groups.levels)
+    for variable in variables:
+        if variable.numbers is None or variable.expression.code is not None or count < 4:
+            continue
+        (x, *_), text = variable.numbers, variable.expression.text
+        if x.min() in (0, 1) and np.ptp(x) == count - 1 and (x % 1 == 0).all():
+            cells = groups.codes * count + (x - x.min()).astype(np.intp)
+            if (np.bincount(cells) == 1).all():
+                warn(
+                    f"Each value of {text} occurs once in every group, as a block's number does, "
+                    f"but it is fitted as a straight line. Write C({text}) for blocks, or "
+                    f"I({text}) if you mean the line."
+                )
+
+
 def _squeezed(text: str) -> str:
     return "".join(text.split()).replace('"', "'")
 

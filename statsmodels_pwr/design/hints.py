@@ -30,6 +30,8 @@ _SYNTAX = {
     r"\bas\.(factor|ordered|character)\(": "For R's as.factor(x), write C(x).",
     r"\bas\.(numeric|integer)\(": "For R's as.numeric(x), write x.astype(float).",
     r"\^\s*\(?[-\d.]": "In Python, a power is not ^ but **: write I(x**2), or (a + b)**2.",
+    r"^\s*\d[^~]*/[^~]*~": "Put arithmetic inside I(), as in 'I(1 / y) ~ C(group)'.",
+    r"~[^(]*\w\s*\|\s*\w": "For R's group | block, write C(group) + C(block).",
     r"%in%": "For b %in% a, write C(a):C(b).",
     r"[~+]\s*\.\s*($|[-+])": "A dot does not stand for the other columns. Name each term.",
     r"\w\$\w": "For R's data$x, write just x.",

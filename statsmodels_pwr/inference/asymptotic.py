@@ -1,11 +1,14 @@
 """P-values from the multivariate t or normal distribution."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from .._typing import Bools, Floats, Ints
 from ..ranks.pairs import Sums
 from .adjust import Steps
-from .curves import marginal_sf
+from .curves import marginal_isf, marginal_sf
 from .families import Closure
 from .maximum import Maximum
 from .studentize import FixedSets, NestedSets, Studentizer
@@ -78,3 +81,30 @@ class Asymptotic:
     def critical_value(self, alpha: float) -> Floats:
         """Give each pair's single-step critical value."""
         return self._maximum.isf(alpha, self._studentizer.whole(self._sums)[2][0])
+
+
+class SeparateScales(Asymptotic):
+    """
+    For statistics that each have a scale of their own, as under unequal spreads.
+
+    A multivariate t would let them share one, and so understate the largest of many. Instead,
+    each is turned into the normal deviate with the same p-value.
+    """
+
+    def __init__(self, maximum: Maximum, studentizer: Studentizer, sums: Sums) -> None:
+        t, _, self._df = studentizer.whole(sums)
+        tail = marginal_sf(np.abs(t), self._df, two_sided=False)
+        ones = np.ones(t.shape)
+        deviates = Sums(-np.sign(t) * ndtri(tail), ones, ones)
+        super().__init__(maximum, replace(studentizer, uses_t=False), deviates)
+
+    def rough(self) -> Floats:
+        """Give single-step p-values to about 1% of their value."""
+        (t,), (df,) = self._studentizer.alone(self._sums)
+        curves = self._maximum.curves(np.ones((1, len(t)), dtype=bool), rough=True)
+        return curves.sf(t, df, np.zeros((len(t), 1), dtype=np.intp))
+
+    def critical_value(self, alpha: float) -> Floats:
+        """Turn the normal critical value back into each statistic's own."""
+        tail = ndtr(-super().critical_value(alpha))
+        return marginal_isf(tail, self._df[0], two_sided=False)

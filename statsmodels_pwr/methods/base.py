@@ -85,6 +85,8 @@ class Method(ABC):
     scale: ClassVar[Scale] = "own"
     # Whether the tests share one scale and its degrees of freedom.
     has_one_scale: bool = True
+    # A wide group is misjudged once others have this many times its rows.
+    outweighed_at: ClassVar[float] = 1.5
     # Whether effects are differences of fitted means, and so add up.
     has_means: ClassVar[bool] = False
     # The scores of the tests of assumptions; None for the values themselves.

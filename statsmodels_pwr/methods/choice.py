@@ -15,6 +15,8 @@ _PAIRS = (3, 6, 10, 15, 21, 28, 45, 190, 4950)
 _REACH = (1.07, 1.15, 1.22, 1.27, 1.5, 1.7, 2.2, 3.2, 4.5)
 _COST_OF_BLOCKS = 0.6
 _USUAL_LEVEL = 0.05
+# The share of a pair's contrast that the nuisance terms leave.
+_HALF = 0.5
 
 
 def choose(geometry: Geometry, options: Options, *, names_ranks: bool) -> Method:
@@ -40,9 +42,13 @@ def _weakness(pooled: Pooled) -> str:
     if layout.sizes.min() < SMALLEST_GROUP:
         return "the groups are too small to rank each pair alone"
     if geometry.has_thin_cells:
-        return "the cells are too small to rank each pair alone"
+        return "the interaction leaves too few rows to rank pairs alone"
     needed = np.interp(np.log(len(options.family)), np.log(_PAIRS), _REACH)
     needed *= 1 + _COST_OF_BLOCKS * (1 - (geometry.reduced.df_resid + 1) / layout.nobs)
-    if pooled.reach(min(options.alpha, _USUAL_LEVEL)).min() < needed:
-        return "ranking each pair alone has too little power here"
-    return ""
+    if pooled.reach(min(options.alpha, _USUAL_LEVEL)).min() >= needed:
+        return ""
+    model = pooled.pair_model
+    kept = model.unit_error**2 / (1 / layout.sizes[model.first] + 1 / layout.sizes[model.second])
+    if kept.min() < _HALF and len(pooled.design.nuisance.covariates):
+        return "some pairs overlap too little to be ranked alone"
+    return "ranking each pair alone has too little power here"

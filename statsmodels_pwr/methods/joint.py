@@ -1,6 +1,7 @@
 """The joint rank fit, for designs in which a pair ranked alone has too little reach."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class Joint(Regression):
     """Rank regression on all rows; from there on, as least squares."""
 
     name, summary = "joint", "one rank fit of all rows"
+    # Its robust scale follows the narrow groups, even among groups of one size.
+    outweighed_at = 0.75
     scores = Scores("wilcoxon", ())
     cautions = (
         bent_covariate,
@@ -45,12 +48,17 @@ class Joint(Regression):
             )
         return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
 
+    @cached_property
+    def _width(self) -> float:
+        geometry, design = self.geometry, self.design
+        is_split = any(name in design.grid.strata[0] for name in design.nuisance.averaged_over)
+        smallest = (geometry.cell_sizes if is_split else self.layout.sizes).min()
+        return smoothing_width(geometry.cell_sizes, smallest, geometry.full.df_resid)
+
     def fit_equal(self, y: Floats) -> Fit:
         """Fit the full model by ranks."""
         full, centre = self.geometry.full, median(y)
-        found = fit_joint(
-            full, y - centre, centre, smoothing_width(self.geometry.cell_sizes, full.df_resid)
-        )
+        found = fit_joint(full, y - centre, centre, self._width, equal_var=self.options.equal_var)
         slopes, _, blocks = full.coefficients(found.params)
         rounding = 32 * EPS * np.abs(y).mean(axis=1, keepdims=True)
         error = np.where(found.collapsed[:, None], rounding, ACCURACY * found.scale)
@@ -78,5 +86,7 @@ class Joint(Regression):
         scores, alignment = "Wilcoxon, smoothed", "by the same fit"
         if self.solution(fit).collapsed[0]:
             scores = "none: the response is mostly one value, so least squares stands in"
+        elif self.solution(fit).density.min() == 1:
+            scores += ", so widely that for these data the fit equals least squares"
         lines = self.lines(fit, scores, alignment)
         return Description("Rank", lines, "shifts", [], "adjust='single-step'")

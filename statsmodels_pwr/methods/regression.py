@@ -14,7 +14,7 @@ from .._typing import Floats
 from ..checks.terms import term_test
 from ..design.geometry import Geometry
 from ..inference.adjust import Reference
-from ..inference.asymptotic import Asymptotic
+from ..inference.asymptotic import SeparateScales
 from ..inference.maximum import Maximum
 from ..ranks.align import median
 from ..ranks.contrasts import ContrastModel
@@ -93,7 +93,7 @@ class Regression(Method):
         if fit.spreads is None or self.options.dist == "range":
             return super().null(fit)
         maximum = Maximum(self.loadings(fit), self.options.family, self.options.direction == 0)
-        return Asymptotic(maximum, self.studentizer, fit.sums)
+        return SeparateScales(maximum, self.studentizer, fit.sums)
 
     def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
         """Give contrasts of adjusted means."""

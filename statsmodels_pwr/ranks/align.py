@@ -11,7 +11,7 @@ from ..design.linear import LinearModel
 from .ties import snap
 
 HUBER = 1.345
-_MAD_OF_NORMAL = float(ndtri(0.75))
+MAD_OF_NORMAL = float(ndtri(0.75))
 _MAX_STEPS = 200
 _CONVERGED = 1e-12
 
@@ -122,7 +122,7 @@ def _huber(model: LinearModel, y: Floats, start: Floats) -> tuple[Floats, Floats
     for count in range(1, _MAX_STEPS + 1):
         resid = y - fitted
         size = np.abs(resid)
-        scale = median(size) / _MAD_OF_NORMAL
+        scale = median(size) / MAD_OF_NORMAL
         collapsed = scale <= floor[live]
         if count == _MAX_STEPS // 2:
             halfway[live] = scale

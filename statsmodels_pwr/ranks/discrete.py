@@ -17,8 +17,8 @@ from .scores import Scores
 from .ties import coarse, rank_spans
 
 _HEAVY_TIES = 0.02
-# The chance of a tie on a scale of seven points or fewer, and a count of ties that shows it.
-_COARSE, _FEW_TIES = 0.125, 10
+# The chance of a tie that makes a response coarse, and a count of ties that can show it.
+_FEW_POINTS, _ON_FEW_POINTS, _ON_MANY_POINTS, _FEW_TIES = 7, 0.125, 0.25, 10
 # In standard errors. This much raises a rate of 0.05 to 0.07.
 _HARMFUL_BIAS = 0.4
 # Slopes with a t statistic under 5 are safer ignored than used to break ties.
@@ -98,8 +98,10 @@ def _ranks(values: Floats, layout: Layout) -> tuple[Floats, Floats]:
 
 def is_coarse(y: Floats, layout: Layout) -> bool:
     """Whether so many rows of a group tie that a shift between groups says little."""
-    tied = 0
+    tied, points = 0, set[float]()
     for rows in layout.slices:
-        counts = np.unique(y[rows], return_counts=True)[1]
+        values, counts = np.unique(y[rows], return_counts=True)
+        points.update(values[: _FEW_POINTS + 1].tolist())
         tied += int(counts @ (counts - 1))
-    return tied >= max(_COARSE * (layout.sizes @ (layout.sizes - 1)), 2 * _FEW_TIES)
+    chance = _ON_FEW_POINTS if len(points) <= _FEW_POINTS else _ON_MANY_POINTS
+    return tied >= max(chance * (layout.sizes @ (layout.sizes - 1)), 2 * _FEW_TIES)

@@ -12,7 +12,7 @@ from scipy import optimize
 from .._typing import Bools, Floats, Ints
 from ..design.layout import EPS
 from ..design.linear import LinearModel
-from .align import median, typical_size
+from .align import MAD_OF_NORMAL, median, typical_size
 from .ties import sort_rows
 
 # The mean of min(z^2, 4) for a standard normal z.
@@ -22,6 +22,7 @@ _CONVERGED = 1e-9
 ACCURACY = 30 * _CONVERGED
 _BOLD_STEPS, _MAX_STEPS = 100, 600
 _FLAT = 0.02
+_OVER_WIDEST = 2.0
 _MANY_ROWS, _WARM_STEPS, _WARM_ENOUGH, _TABLE, _TABLE_REACH = 50_000, 5, 1e-7, 2**15, 8
 # The width for residuals in steps. They show only if many rows share few parameters.
 _OVER_STEPS, _STEPS_SHOW, _FEW_TO_SHOW = 4.0, 0.85, 80
@@ -38,7 +39,8 @@ class JointFit(NamedTuple):
     density: Floats
     scale: Floats
     collapsed: Bools
-    has_steps: Bools
+    # The width, in scales, by which to locate the residuals; 0 for their median.
+    centring: Floats
 
 
 class _Step(NamedTuple):
@@ -51,9 +53,9 @@ class _Step(NamedTuple):
         return (self.push - _dot(self.moved, ranks)) / _dot(self.moved, self.moved)
 
 
-def smoothing_width(cell_sizes: Ints, df: int) -> float:
-    """Choose the width, in scales. The rule is empirical; the method page gives its grounds."""
-    cells, smallest = len(cell_sizes), cell_sizes.min()
+def smoothing_width(cell_sizes: Ints, smallest: int, df: int) -> float:
+    """Choose the width, in scales, given the `smallest` compared group. The rule is empirical."""
+    cells = len(cell_sizes)
     usual = 1 + 2 * cells * np.log(cells) / cell_sizes.sum()
     # Of two rows, neither can be told to be the outlier; of three or four, only barely.
     for_cells = 9.0 if smallest <= 2 else 2.3 if smallest <= 4 else 0.0
@@ -61,16 +63,26 @@ def smoothing_width(cell_sizes: Ints, df: int) -> float:
     return float(max(usual, for_cells, 42 / (cells * df)))
 
 
-def fit_joint(model: LinearModel, y: Floats, centre: Floats, width: float) -> JointFit:
-    """Fit `y`, from which `centre` was taken. Ranks are smoothed over `width` scales."""
-    found = _iterate(model, y, centre, width)
+def fit_joint(
+    model: LinearModel, y: Floats, centre: Floats, width: float, *, equal_var: bool
+) -> JointFit:
+    """Fit `y`, from which `centre` was taken. Ranks are smoothed over `width` scales or more."""
+    found = _iterate(model, y, centre, np.full((len(y), 1), width))
+    needed, layout = np.zeros((len(y), 1)), model.layout
     if width < _OVER_STEPS and model.df_resid > max(_STEPS_SHOW * y.shape[1], _FEW_TO_SHOW):
-        rows = ~found.collapsed & _has_steps(found)
-        if rows.any():
-            wider = _iterate(model, y[rows], centre[rows], _OVER_STEPS)
-            for whole, part in zip(found, wider, strict=True):
-                whole[rows] = part
-            found.has_steps[rows] = True
+        needed[_has_steps(found)] = _OVER_STEPS
+    if not equal_var:
+        # A group far wider than the width is judged by its signs, on a density too noisy to use.
+        sizes = np.abs(found.resid)
+        spreads = np.max([median(sizes[:, rows]) for rows in layout.slices], axis=0) / MAD_OF_NORMAL
+        widest = _OVER_WIDEST * spreads / np.where(found.scale > 0, found.scale, np.inf)
+        needed = np.maximum(needed, np.maximum(widest, width))
+    if (rows := ~found.collapsed & (needed[:, 0] > width)).any():
+        for whole, part in zip(
+            found, _iterate(model, y[rows], centre[rows], needed[rows]), strict=True
+        ):
+            whole[rows] = part
+    found.centring[:] = needed
     return found
 
 
@@ -90,12 +102,14 @@ def _has_steps(fit: JointFit) -> Bools:
     return rise > max(3 / np.sqrt(n), 0.1)
 
 
-def _iterate(model: LinearModel, y: Floats, centre: Floats, width: float) -> JointFit:
+def _iterate(model: LinearModel, y: Floats, centre: Floats, width: Floats) -> JointFit:
     n = y.shape[1]
     floor = 256 * EPS * (typical_size(y) + np.abs(centre))
     params = _warm_start(model, y, width) if n >= _MANY_ROWS else model.solve(y)
     blank: list[np.ndarray] = [np.empty(shape) for shape in [params.shape, *[y.shape] * 3]]
-    found = JointFit._make([*blank, np.empty((len(y), 1)), *np.zeros((2, len(y)), dtype=bool)])
+    found = JointFit._make(
+        [*blank, np.empty((len(y), 1)), np.zeros(len(y), dtype=bool), np.zeros((len(y), 1))]
+    )
     live, rest = np.arange(len(y)), y
     scale = halfway = np.full((len(y), 1), np.inf)
     last = None
@@ -114,7 +128,7 @@ def _iterate(model: LinearModel, y: Floats, centre: Floats, width: float) -> Joi
         elif count == _MAX_STEPS:
             # Still shrinking by a steady factor, so its limit is zero.
             collapsed |= scale < 0.99 * halfway[live]
-        h = width * np.where(collapsed, 1, scale)
+        h = width[live] * np.where(collapsed, 1, scale)
         sorted_ranks, density = smoothed_ranks(ordered, h)
         ranks = _unsorted(sorted_ranks, order)
 
@@ -156,8 +170,8 @@ def _iterate(model: LinearModel, y: Floats, centre: Floats, width: float) -> Joi
 def fit_least_squares(model: LinearModel, y: Floats) -> JointFit:
     """Fit with an infinite width."""
     params = model.fit(y)
-    resid, flags = y - model.predict(params), np.ones(len(y), dtype=bool)
-    return JointFit(params, resid, resid, np.ones(y.shape), np.zeros((len(y), 1)), flags, ~flags)
+    resid, flags, none = y - model.predict(params), np.ones(len(y), bool), np.zeros((len(y), 1))
+    return JointFit(params, resid, resid, np.ones(y.shape), none, flags, none)
 
 
 def locate(fit: JointFit) -> tuple[float, Floats, Floats]:
@@ -165,13 +179,13 @@ def locate(fit: JointFit) -> tuple[float, Floats, Floats]:
     Locate one fit's residuals, as ranks fix only differences: by a smoothed median.
 
     Returns it with its score and the score's derivative in each row. Residuals in steps have
-    no stable median, so they, like those of least squares, are located by their mean.
+    no stable median, and those of unequal groups no common one: they get the fit's own width.
     """
     (resid,), n = fit.resid, fit.resid.shape[1]
     if fit.collapsed[0]:
         return 0.0, resid, np.ones(n)
     # Narrower in larger studies, so that the estimate closes in on the median.
-    width = (_OVER_STEPS if fit.has_steps[0] else n**-0.2) * fit.scale[0, 0]
+    width = (fit.centring[0, 0] or n**-0.2) * fit.scale[0, 0]
     width = max(width, float(np.quantile(np.abs(resid), 0.8 * n**-0.2)))
     middle = optimize.brentq(
         lambda m: np.clip(resid - m, -width, width).sum(), -2 * width, 2 * width, xtol=1e-12 * width
@@ -179,10 +193,10 @@ def locate(fit: JointFit) -> tuple[float, Floats, Floats]:
     return middle, np.clip(resid - middle, -width, width), 1.0 * (np.abs(resid - middle) <= width)
 
 
-def _warm_start(model: LinearModel, y: Floats, width: float) -> Floats:
+def _warm_start(model: LinearModel, y: Floats, widths: Floats) -> Floats:
     """Come close to the solution with ranks read off a table, which spares sorting the rows."""
     params, n = model.solve(y), y.shape[1]
-    for own, row in zip(params[:, None], y[:, None], strict=True):
+    for own, row, width in zip(params[:, None], y[:, None], widths[:, 0], strict=True):
         scale = np.full((1, 1), np.inf)
         for _ in range(_WARM_STEPS):
             resid = row - model.predict(own)

@@ -48,7 +48,7 @@ def _disagreements(record: Record) -> Iterator[str]:
         found.append(f"The effects of {where} do not add up, as each pair is ranked alone.")
     yield from found
     if found:
-        yield f"With {record.method.agreeing}, the table agrees throughout."
+        yield f"For a table that agrees throughout, run another test: {record.method.agreeing}."
 
 
 def _worst_triangle(record: Record) -> Bools:

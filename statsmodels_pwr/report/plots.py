@@ -77,6 +77,13 @@ def _part_strata(ax: "Axes", rows: int, strata: int) -> None:
             ax.axhline(k * rows / strata - 0.5, color="0.6", linewidth=0.8)
 
 
+def _name_categories(ax: "Axes", design: Design) -> None:
+    if design.categories:
+        ax.set_xticks(
+            range(len(design.categories)), [literal(name, 12) for name in design.categories]
+        )
+
+
 def _mean_labels(design: Design) -> list[str]:
     strata = [f" | {stratum}" if stratum else "" for stratum in design.grid.labels]
     return [literal(label + stratum, 32) for stratum in strata for label in design.groups.labels]
@@ -105,6 +112,7 @@ def plot_means(
     ax.hlines(rows, means["ci_lower"], means["ci_upper"], colors=STRONG)
     ax.plot(means["estimate"].to_numpy(), rows, "s", color=STRONG)
     ax.set_xlabel(literal(response))
+    _name_categories(ax, design)
     ax.set_ylabel(literal(design.groups.name, 30))
     label_rows(ax, labels)
     _part_strata(ax, len(labels), len(design.grid.strata))
@@ -144,6 +152,7 @@ def plot_aligned(
         ax.axhline(k - 0.5, color="0.88", linewidth=0.8)
     _part_strata(ax, len(labels), strata)
     ax.set_xlabel(literal(design.response_name))
+    _name_categories(ax, design)
     ax.set_ylabel(literal(design.groups.name, 30))
     label_rows(ax, labels)
     legend_above(ax, f"Bars are medians{meaning}")

@@ -53,6 +53,6 @@ def logarithm(response: str) -> tuple[float, str]:
     if match is None or min(depths) < 0:
         raise ValueError(
             f"back_transform=True needs a response under np.log, np.log2 or np.log10, and this "
-            f"one is {response}. Take the logarithm in the formula, as in 'np.log(y) ~ C(group)'."
+            f"one is {response}. Write it so, as in np.log(y) or np.log(y + 1)."
         )
     return _BASES[match[1]], match[2]

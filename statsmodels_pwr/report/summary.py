@@ -40,12 +40,19 @@ def _header(record: Record) -> list[list[str]]:
         "Dep. Variable": response,
         "Compared": ", ".join(_compared(design, family)),
         "Adjusted for": ", ".join(terms) or "nothing",
-        "Group sizes": ", ".join(f"{label}: {size}" for label, size in sizes),
+        "Group sizes": ", ".join(f"{label}: {size}" for label, size in sizes) + _in_strata(design),
         "No. Observations": f"{len(design.response)} ({dropped})",
         **record.method.lines,
         "Hypothesis": f"{difference} = {null}, against {alternative}",
     }
     return [[f"{label}:", text] for label, text in rows.items()]
+
+
+def _in_strata(design: Design) -> str:
+    low, high = design.grid.sizes.min(), design.grid.sizes.max()
+    if design.grid.codes is None:
+        return ""
+    return f" ({low} each in a stratum)" if low == high else f" ({low} to {high} in a stratum)"
 
 
 def _compared(design: Design, family: Family) -> Iterator[str]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._typing import Bools, Floats
 from ..inference.adjust import BY_MAXIMUM, from_raw
+from ..inference.asymptotic import SeparateScales
 from ..inference.curves import marginal_sf
 from ..inference.decisions import Decider
-from ..inference.maximum import Maximum
 from ..methods.base import Fit, Method
 from ..model import prepare
 from .study import Study
@@ -80,14 +80,12 @@ def _between_bounds(method: Method, alpha: float, batch: Fit) -> Bools:
         return np.array([from_raw(row, adjust, alpha) for row in raw]) <= alpha
     rejected = raw * count <= alpha
     for k in np.flatnonzero((~rejected & (raw <= alpha)).any(axis=1)):
-        fit, family = batch.row(int(k)), method.options.family
-        if adjust != "single-step" or method.options.dist == "range":
-            rejected[k] = _one_by_one(method, alpha, fit)
-            continue
-        maximum = Maximum(method.loadings(fit), family, method.options.direction == 0)
-        curves = maximum.curves(np.ones((1, count), dtype=bool), rough=True)
-        (t,), (df,) = method.studentizer.alone(fit.sums)
-        rejected[k] = curves.sf(t, df, np.zeros((count, 1), dtype=np.intp)) <= alpha
+        fit = batch.row(int(k))
+        null = method.null(fit)
+        if adjust == "single-step" and isinstance(null, SeparateScales):
+            rejected[k] = null.rough() <= alpha
+        else:
+            rejected[k] = method.pvalues(null, fit.sums, alpha) <= alpha
     return rejected
 
 

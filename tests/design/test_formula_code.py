@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, pairwise_rank_test
 
-from ..helpers import assert_same
+from ..helpers import assert_same, ignore_cautions
 
 F = "y ~ C(g) + x"
 UNLABELLED = [dict, pl.DataFrame, pa.table]
@@ -84,6 +84,7 @@ def test_tables_without_an_index_go_by_position(a, table):
         assert_same(got, pairwise_rank_test(formula.replace("s.x", "x"), s.assign(z=z)[s.x > 75]))
 
 
+@ignore_cautions
 def test_labels_drawn_with_replacement(a):
     a.index += 100
     assert_as_ols(F, a, subset=np.random.default_rng(0).choice(a.index, 72))
@@ -172,6 +173,8 @@ def test_the_nearest_control_is_the_same_number(a):
         ("y ~ as.factor(g)", r"write C\(x\)"),
         ("y ~ g + Error(k)", "strata are not supported"),
         ("y ~ g + ns(x, 3)", r"cr\(x"),
+        ("1/y ~ g", r"I\(1 / y\)"),
+        ("y ~ g | k", r"C\(group\) \+ C\(block\)"),
         ("y ~ .", "Name each term"),
         ("y ~ x", r"melt\("),
         ("value ~ C(arm)", r"melt\("),
@@ -207,3 +210,10 @@ def test_too_many_columns_are_refused_before_they_are_built():
     data = {"y": np.sin(k), "g": k % 7, "a": k % 1500, "b": k // 200}
     with pytest.raises(ValueError, match=r"C\(b\) needs the most.*limit is 45,000,000"):
         pairwise_rank_test("y ~ C(g) + C(a) + C(b)", data)
+
+
+def test_blocks_that_are_numbered_but_not_marked():
+    data = {"y": np.sin(np.arange(24)), "g": list("abcd") * 6, "subject": 1 + np.arange(24) // 4}
+    with pytest.warns(PairwiseRankWarning, match=r"Write C\(subject\) for blocks"):
+        PairwiseRank.from_formula("y ~ g + subject", data)
+    PairwiseRank.from_formula("y ~ g + I(subject)", data)

@@ -185,3 +185,19 @@ def test_the_quick_start_of_large_fits_changes_nothing(monkeypatch, errors):
     expected = joint(FORMULA, data)
     monkeypatch.setattr("statsmodels_pwr.ranks.joint._MANY_ROWS", 10)
     assert_same(joint(FORMULA, data), expected)
+
+
+@ignore_cautions
+def test_says_when_it_equals_least_squares():
+    data = random_frame(0, (2, 2, 2))
+    res = joint("y ~ C(g)", data)
+    assert_same(res, res.model.fit("ls"))
+    assert "equals least squares" in " ".join(str(res).split())
+
+
+@ignore_cautions
+def test_one_thin_cell_of_an_average_does_not_cost_the_robustness():
+    data = random_frame(0, (24, 24, 24), n_blocks=3)
+    data = data.drop(data.index[(data.g == 0) & (data.b == 0)][2:])
+    wild = data.assign(y=data.y.mask(data.index == 60, 1000))
+    assert (joint("y ~ C(g) * C(b)", wild).sd < 1.2 * joint("y ~ C(g) * C(b)", data).sd).all()

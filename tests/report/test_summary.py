@@ -109,7 +109,7 @@ def test_latex_is_literal(awkward):
 def test_notes_appear_only_where_they_apply(anorexia, cabbages):
     res = pairwise_rank_test(ANOREXIA, anorexia)
     assert "interval that holds 0 in CBT - Cont:" in words(res)
-    assert "With method='joint', the table agrees" in words(res)
+    assert "agrees throughout, run another test: method='joint'" in words(res)
     for phrase in ("holds 0", "add up", "overlap", "agrees"):
         assert phrase not in words(res.summary(alpha=0.01))
     res = pairwise_rank_test("vitamin_c ~ C(date) + head_weight + C(cultivar)", cabbages)
