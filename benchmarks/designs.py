@@ -81,7 +81,7 @@ class Test:
 
     def __init__(self, model: PairwiseRank, **options: Any) -> None:
         self.method = prepare(model._geometry, options)
-        self._decide = decider(self.method, 0.05)
+        self._decide = decider(self.method, self.method.options.alpha)
 
     def __call__(self, y: np.ndarray) -> np.ndarray:
         """Flag the rejected comparisons of each response."""

@@ -22,9 +22,6 @@ from .base import Description, Estimates, Fit, Method
 from .joint import Joint
 from .regression import AdjustedMeans, Regression
 
-# Wilson's limits take the variance from the hypothesis, so less of it is left to estimate.
-_OWN_DF = 3
-
 
 class Tests(NamedTuple):
     """The statistics, one for each contrast, and what they are made of."""
@@ -177,7 +174,7 @@ class Analysis:
         """Give the probabilities of superiority, with limits at level `alpha`."""
         if alpha not in self.known_chances:
             found = self._chances
-            limits = found.limits(self.method.maximum.isf(alpha, _OWN_DF * found.df))
+            limits = found.limits(self.method.maximum.isf(alpha, np.array([np.inf])))
             if direction := self.method.options.direction:
                 limits[:, 1 if direction > 0 else 0] = 1 if direction > 0 else 0
             self.known_chances[alpha] = Estimates(found.probability, found.std_err, limits)

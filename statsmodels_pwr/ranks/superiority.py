@@ -10,7 +10,7 @@ from .ties import rank_spans
 
 # Block effects from so few rows a cell, or so many of them, would distort the aligned values.
 _SMALL_CELL, _MANY_BLOCKS = 3, 10
-_LEANING = 0.7
+_LEANING, _MORE_APART = 0.2, 0.5
 
 
 class Chances(NamedTuple):
@@ -18,9 +18,8 @@ class Chances(NamedTuple):
 
     probability: Floats
     std_err: Floats
-    # The variance over ``p (1 - p)``, and its degrees of freedom.
+    # The variance over ``p (1 - p)``.
     relative: Floats
-    df: Floats
 
     def limits(self, critical: Floats) -> Floats:
         """Solve ``(p - t)^2 = critical^2 relative t (1 - t)``, as Wilson did for a share."""
@@ -35,14 +34,12 @@ def chances(model: PairModel, values: Floats) -> Chances:
     is_small = layout.nobs <= _SMALL_CELL * np.count_nonzero(layout.counts)
     is_blocked = layout.n_blocks >= _MANY_BLOCKS or (layout.n_blocks > 2 and is_small)
     estimate = _within_blocks if is_blocked else _adjusted
-    p, variance, count, df = np.transpose(
-        [estimate(model, k, values) for k in range(len(model.df))]
-    )
+    p, variance, count = np.transpose([estimate(model, k, values) for k in range(len(model.df))])
     p = np.clip(p.round(14), 0, 1)
     # Groups that lie almost apart hide their variance, so lean on its bound, p (1 - p) / count.
-    prior = _LEANING / count
+    prior = (_LEANING + _MORE_APART * (2 * p - 1) ** 2) / count
     relative = (variance + prior / count) / (p * (1 - p) + prior)
-    return Chances(p, np.sqrt(variance), relative, df)
+    return Chances(p, np.sqrt(variance), relative)
 
 
 def _rows(model: PairModel, pair: int) -> tuple[Ints, int]:
@@ -52,9 +49,9 @@ def _rows(model: PairModel, pair: int) -> tuple[Ints, int]:
 
 def _adjusted(model: PairModel, pair: int, values: Floats) -> tuple[float, ...]:
     """Adjust Mann and Whitney's share as the tests do, with Brunner and Munzel's variance."""
-    (rows, n1), df = _rows(model, pair), model.df[pair]
-    if not model.estimable[pair] or df < 1 or not 1 < n1 < len(rows) - 1:
-        return np.nan, np.nan, 1.0, 1.0
+    rows, n1 = _rows(model, pair)
+    if not model.estimable[pair] or model.df[pair] < 1 or not 1 < n1 < len(rows) - 1:
+        return np.nan, np.nan, 1.0
     c, m = np.concatenate([model.weights(pair, 0), model.weights(pair, 1)]), len(rows)
     c /= c[:n1].sum()
     (order,), (below,), spans = rank_spans(values[rows][None])
@@ -63,9 +60,7 @@ def _adjusted(model: PairModel, pair: int, values: Floats) -> tuple[float, ...]:
     influence = c * a - (under[below] + under[through]) / (2 * m)
     sizes = np.array([n1, m - n1])
     parts = sizes * [part.var(ddof=1) for part in np.split(influence, [n1])]
-    if parts.any():
-        df = min(df, 1 / ((parts / parts.sum()) ** 2 / (sizes - 1)).sum())
-    return 0.5 + c @ a, parts.sum(), sizes.min(), df
+    return 0.5 + c @ a, parts.sum(), sizes.min()
 
 
 def _within_blocks(model: PairModel, pair: int, values: Floats) -> tuple[float, ...]:
@@ -75,7 +70,7 @@ def _within_blocks(model: PairModel, pair: int, values: Floats) -> tuple[float, 
     first, second = layout.counts[model.first[pair]], layout.counts[model.second[pair]]
     shared = (first > 0) & (second > 0)
     if shared.sum() < 2:
-        return np.nan, np.nan, 1.0, 1.0
+        return np.nan, np.nan, 1.0
     blocks, size = layout.blocks[rows], (first + second)[shared]
     keys = blocks * float(len(rows)) + rank_spans(values[rows][None])[1][0]
     _, (below,), spans = rank_spans(keys[None])
@@ -87,4 +82,4 @@ def _within_blocks(model: PairModel, pair: int, values: Floats) -> tuple[float, 
     weights = first * second / size
     p = np.average(shares, weights=weights)
     variance = ((weights * (shares - p)) ** 2).sum() / weights.sum() ** 2 * count / (count - 1)
-    return p, variance, np.minimum(first, second).sum(), count - 1
+    return p, variance, np.minimum(first, second).sum()
