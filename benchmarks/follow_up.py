@@ -80,7 +80,7 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     model = PairwiseRank.from_formula(f"y ~ {right}", design.frame())
     test, rejected, covered = Test(model, method="joint"), [], []
     method = test.method
-    for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (3000, method.layout.nobs))):
+    for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (2000, method.layout.nobs))):
         rejected.append(term_table(method, fit, method.design.outline)["pvalue"] <= 0.05)
         estimate, error, df = method.means(fit)
         covered.append(np.abs(estimate) <= marginal_isf(0.05, df, two_sided=True) * error)

@@ -7,7 +7,7 @@ import numpy as np
 from .._messages import unknown
 from .._typing import Floats
 from ..design.spec import Outline
-from ..ranks.joint import locate
+from ..ranks.centre import locate
 from .analysis import Analysis
 
 
@@ -26,7 +26,9 @@ def residuals(analysis: Analysis) -> Floats:
     """Give the residuals of the fit behind the adjusted means, in the user's order."""
     method, fit = analysis.regression
     found = method.solution(fit)
-    return method.layout.restore(found.resid[0] - locate(found)[0])
+    return method.layout.restore(
+        found.resid[0] - locate(found, method.geometry.full.df_resid).value
+    )
 
 
 def lines(analysis: Analysis, outline: Outline, covariate: Any) -> Lines:

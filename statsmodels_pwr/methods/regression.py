@@ -17,8 +17,9 @@ from ..inference.adjust import Reference
 from ..inference.asymptotic import SeparateScales
 from ..inference.maximum import Maximum
 from ..ranks.align import median
+from ..ranks.centre import locate
 from ..ranks.contrasts import ContrastModel
-from ..ranks.joint import JointFit, locate
+from ..ranks.joint import JointFit
 from ..ranks.pairs import Sums
 from ..ranks.spreads import Spreads
 from .base import Estimates, Fit, Method
@@ -118,9 +119,8 @@ class Regression(Method):
     def means(self, fit: Fit) -> AdjustedMeans:
         """Estimate one data set's adjusted means."""
         means, layout, found = self.geometry.means, self.layout, self.solution(fit)
-        middle, score, slope = locate(found)
+        middle, influence, pulls = locate(found, self.geometry.full.df_resid)
         estimate = (means.of(found.params) + means.level(found.params) + median(fit.y))[0] + middle
-        influence = score / slope.sum()
         if fit.spreads is None:
             df = np.full(len(estimate), self.model.df[0])
             # Differences from the average row, and the centre, are uncorrelated.
@@ -128,7 +128,7 @@ class Regression(Method):
             variance += influence @ influence * layout.nobs / df
         else:
             # The centre follows the groups' errors in proportion to their rows near it.
-            pull, sizes = layout.group_sums(slope)[:, None] / slope.sum(), layout.sizes[:, None]
+            pull, sizes = layout.group_sums(pulls)[:, None], layout.sizes[:, None]
             own = np.eye(layout.n_groups)[:, means.groups]
             weights = np.einsum("gmm->gm", self.spreads.products) + (pull - 2 * own) * pull / sizes
             cross = self.spreads.average(self.spreads.errors(found)[0] * influence)[:, None]

@@ -7,7 +7,6 @@ The method page gives the formulas. A step costs one sort.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from .._typing import Bools, Floats, Ints
 from ..design.layout import EPS
@@ -172,25 +171,6 @@ def fit_least_squares(model: LinearModel, y: Floats) -> JointFit:
     params = model.fit(y)
     resid, flags, none = y - model.predict(params), np.ones(len(y), bool), np.zeros((len(y), 1))
     return JointFit(params, resid, resid, np.ones(y.shape), none, flags, none)
-
-
-def locate(fit: JointFit) -> tuple[float, Floats, Floats]:
-    """
-    Locate one fit's residuals, as ranks fix only differences: by a smoothed median.
-
-    Returns it with its score and the score's derivative in each row. Residuals in steps have
-    no stable median, and those of unequal groups no common one: they get the fit's own width.
-    """
-    (resid,), n = fit.resid, fit.resid.shape[1]
-    if fit.collapsed[0]:
-        return 0.0, resid, np.ones(n)
-    # Narrower in larger studies, so that the estimate closes in on the median.
-    width = (fit.centring[0, 0] or n**-0.2) * fit.scale[0, 0]
-    width = max(width, float(np.quantile(np.abs(resid), 0.8 * n**-0.2)))
-    middle = optimize.brentq(
-        lambda m: np.clip(resid - m, -width, width).sum(), -2 * width, 2 * width, xtol=1e-12 * width
-    )
-    return middle, np.clip(resid - middle, -width, width), 1.0 * (np.abs(resid - middle) <= width)
 
 
 def _warm_start(model: LinearModel, y: Floats, widths: Floats) -> Floats:
