@@ -13,6 +13,7 @@ from .columns import is_missing
 from .expressions import Expression, Rows
 from .grid import build_grid, reference_grid
 from .groups import choose_groups, code_group, cross, question_blocks
+from .limits import check_size
 from .nuisance import build_nuisance, dense_columns
 from .outline import build_outline
 from .spec import Design
@@ -55,6 +56,8 @@ def build_design(
         for name in names
     }
     chosen = Rows(table, table.rows(subset))
+    plain = [e for e in expressions[1:] if e.code is None and not e.is_coded]
+    check_size(len(chosen.positions), sum(columns[e.source].dtype.kind in "iuf" for e in plain))
     # Code that fills in missing values must see them. The rest runs on complete rows.
     early = {e: e.evaluate(columns, chosen) for e in expressions if e.filled}
     kept = _complete(_gaps(expressions, early, columns, chosen), len(chosen.positions), missing)

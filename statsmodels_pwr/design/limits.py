@@ -8,7 +8,7 @@ MAX_MEANS, MAX_COMPARISONS = 500, 4950
 MAX_TERMS = 2000
 MAX_COLUMNS = 2000
 # The most numbers in one array, of which a fit holds several.
-MAX_VALUES = 45_000_000
+MAX_VALUES = 40_000_000
 # The response, its ranks and their like take as much room as this many columns.
 _OVERHEAD = 4
 

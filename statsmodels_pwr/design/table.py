@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._messages import listing
 from .._typing import Ints
-from .limits import check_size
 
 _LABELLED = (pd.Series, pd.DataFrame, Mapping)
 
@@ -119,7 +118,6 @@ class Table:
         """Turn a mask or a collection of row labels into positions, in the table's order."""
         index = self.index
         if subset is None:
-            check_size(len(index))
             return np.arange(len(index))
         chosen = as_series(
             list(subset) if isinstance(subset, set | pd.MultiIndex) else subset, "subset"

@@ -208,7 +208,7 @@ def test_spellings_of_one_level(a, twins):
 def test_too_many_columns_are_refused_before_they_are_built():
     k = np.arange(200_000)
     data = {"y": np.sin(k), "g": k % 7, "a": k % 1500, "b": k // 200}
-    with pytest.raises(ValueError, match=r"C\(b\) needs the most.*limit is 45,000,000"):
+    with pytest.raises(ValueError, match=r"C\(b\) needs the most.*limit is 40,000,000"):
         pairwise_rank_test("y ~ C(g) + C(a) + C(b)", data)
 
 
