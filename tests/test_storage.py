@@ -50,3 +50,13 @@ def test_a_loaded_result_shows_what_was_found(barley, monkeypatch):
     assert loaded.critical_value == res.critical_value
     for show in (attrgetter("aligned"), attrgetter("align_params"), methodcaller("letters")):
         assert show(loaded).equals(show(res))
+
+
+@ignore_cautions
+def test_new_questions_of_format_1(barley):
+    stored = pickle.loads((Path(__file__).parent / "stored" / "format_1.pickle").read_bytes())
+    res = pairwise_rank_test(BARLEY, barley, control="S", scores=lambda u: u**2)
+    assert_allclose(stored.adjusted_means(), res.adjusted_means())
+    assert_allclose(stored.superiority(), res.superiority())
+    with pytest.raises(ValueError, match="Build the model again"):
+        stored.anova_table()

@@ -1,5 +1,8 @@
 """Bad input gets an error that names the cause; doubtful input gets a warning."""
 
+import os
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -221,6 +224,15 @@ def test_doubtful_formulas(formula, message):
         PairwiseRank.from_formula(formula, data)
 
 
+def assert_is_ours(error):
+    trace = error.__traceback__
+    while trace.tb_next:
+        trace = trace.tb_next
+    assert type(error) is ValueError
+    assert trace.tb_frame.f_globals["__name__"].startswith("statsmodels_pwr")
+    assert str(error).endswith(".")
+
+
 @st.composite
 def frames(draw):
     n = draw(st.integers(0, 24))
@@ -252,14 +264,49 @@ def test_any_small_frame(data, right, method, alternative, adjust, dist):
     try:
         res = pairwise_rank_test(f"y ~ {right}", data, n_resamples=39, **options)
     except ValueError as error:
-        trace = error.__traceback__
-        while trace.tb_next:
-            trace = trace.tb_next
-        assert type(error) is ValueError
-        assert trace.tb_frame.f_globals["__name__"].startswith("statsmodels_pwr")
-        assert str(error).endswith(".")
+        assert_is_ours(error)
         return
     assert ((res.pvalue > 0) & (res.pvalue <= 1)).all()
     assert np.isfinite([res.statistic, res.effect]).all()
     assert not np.isnan(res.summary_frame().select_dtypes(float)).any(axis=None)
     assert max(map(len, str(res).splitlines())) <= 80
+
+
+@ignore_cautions
+@pytest.mark.parametrize("seed", range(int(os.environ.get("PWR_EXAMPLES", 60))))
+def test_any_follow_up_of_a_small_frame(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(8, 50)
+    kinds = [rng.normal(size=n), rng.integers(3, size=n), 1.0 * (rng.random(n) < 0.15)]
+    y, x = (rng.permutation(kinds[k]) for k in rng.integers(3, size=2))
+    data = pd.DataFrame({"y": y, "x": x, "g": np.arange(n) % 3, "b": rng.integers(2, size=n)})
+
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    right = pick("+ x + C(b)", "* x + C(b)", "* C(b) + x", "* C(b) * x")
+    options = pick(
+        {}, {"by": "b"}, {"at": {"x": [0, 1]}}, {"at": {"b": 1}}, {"weights": "proportional"}
+    )
+    options |= pick({}, {"contrasts": "mean"}, {"contrasts": [(2, 0)]}, {"alternative": "less"})
+    options |= pick(
+        {}, {"equal_var": False}, {"method": "ls", "equal_var": False}, {"method": "pwr"}
+    )
+    members = "summary_frame adjusted_means superiority anova_table letters overall_test"
+    try:
+        res = pairwise_rank_test(
+            f"y ~ C(g) {right}", data, adjust=pick(None, "step-down"), **options
+        )
+    except ValueError as error:
+        assert_is_ours(error)
+        return
+    assert ((res.pvalue > 0) & (res.pvalue <= 1)).all()
+    assert str(pickle.loads(pickle.dumps(res))) == str(res)
+    for member in [*members.split(), "linearity_test", "slopes_test"]:
+        try:
+            found = getattr(res, member)()
+        except ValueError as error:
+            assert_is_ours(error)
+            continue
+        if member in ("summary_frame", "adjusted_means", "superiority"):
+            assert not found.select_dtypes(float).isna().any(axis=None)
