@@ -26,7 +26,7 @@ _EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)
 # A covariate whose balance is rejected at this level can carry a bend into the comparisons.
 _IMBALANCED = 0.1
 # The chance of a false alarm: for a change that is clear, and for one that undoes a finding.
-_CLEAR, _UNDOING = 0.01, 0.1
+_CLEAR, _UNDOING = 0.008, 0.07
 # A change counts from this many standard errors, and this share of the effect.
 _MATERIAL, _SHARE = 0.2, 0.08
 _LEAST_DF = 10
