@@ -24,7 +24,7 @@ from .base import Caution, Description, Fit, Method
 from .options import Options
 
 _MANY_TO_PERMUTE = 5
-_AMPLE_REACH = 1.5
+_AMPLE_REACH = 1.25
 _ALIGNMENTS = {
     "robust": "robust (Huber fit with the groups in the model)",
     "hybrid": "hybrid (robust slopes; means for blocks)",
