@@ -43,7 +43,7 @@ def slopes_test(method: Method, fit: Fit) -> ContrastResults:
         )
     aligned = align_fitted(parallel, fit.y, robust=method.scores is not None)
     # Left in, differences between the groups would use up the range of the ranks.
-    residuals = aligned.without(method.locations(aligned.values[0], layout), layout)
+    residuals = aligned.without(method.locations(aligned.values[0], layout), layout).values
     return f_test(method.scores, residuals, parallel, separate)
 
 

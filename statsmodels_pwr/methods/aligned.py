@@ -1,12 +1,13 @@
 """What the paper's methods share: align the response, then rank it."""
 
+from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ..checks import cautions
 from ..checks.blindness import blind_test
 from ..checks.curvature import bent_covariate
@@ -17,7 +18,7 @@ from ..inference.budget import check_budget
 from ..inference.curves import marginal_isf
 from ..ranks.align import Alignment, align_fitted, align_fixed
 from ..ranks.discrete import TieBias, tie_bias
-from ..ranks.pairs import PairModel
+from ..ranks.pairs import PairModel, Sums
 from ..ranks.reach import reach
 from ..ranks.scores import Scores
 from .base import Caution, Description, Fit, Method
@@ -132,10 +133,13 @@ class AlignedRanks(Method):
             rows = ties.biased.any(axis=1) & ties.is_slight
             if rows.any():
                 zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
-                for part, kept in zip(alignment, align_fixed(layout, y[rows], *zeros), strict=True):
-                    part[rows] = kept
+                alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
                 ties.biased[rows] = False
-        return Fit(y, alignment, self.sums(alignment.values), ties)
+        return Fit(y, alignment, self.sums(alignment.values, alignment.order), ties)
+
+    @abstractmethod
+    def sums(self, values: Floats, order: Ints | None = None) -> Sums:
+        """Rank aligned values, which `order` sorts, and compute the contrasts' sums."""
 
     def _tie_bias(self, y: Floats, alignment: Alignment) -> TieBias:
         """Flag the pairs that aligning biases by breaking ties."""

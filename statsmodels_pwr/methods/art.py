@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..design.geometry import Geometry
 from ..inference.adjust import Reference
 from ..ranks.contrasts import ContrastModel
@@ -29,9 +29,9 @@ class RankTransform(AlignedRanks):
             return "ranks all rows together, so it does not take strata"
         return super().cannot(geometry, options)
 
-    def sums(self, values: Floats) -> Sums:
+    def sums(self, values: Floats, order: Ints | None = None) -> Sums:
         """Rank all groups together."""
-        return self.model.sums(self.scores.of(values))
+        return self.model.sums(self.scores.of(values, order))
 
     def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts or, where a pair cannot be ranked alone, differences of means."""

@@ -199,9 +199,8 @@ class Method(ABC):
 
     def residual_scores(self, fit: Fit) -> Floats:
         """Give what the method sees of one data set's errors."""
-        values = fit.alignment.without(
-            self.locations(fit.alignment.values[0], self.layout), self.layout
-        )
+        locations = self.locations(fit.alignment.values[0], self.layout)
+        values = fit.alignment.without(locations, self.layout).values
         return values if self.scores is None else self.scores.of(values)
 
     def broken_ties(self, fit: Fit) -> tuple[Bools, bool]:

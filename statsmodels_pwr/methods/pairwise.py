@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..checks import cautions
 from ..inference.adjust import Reference
 from ..inference.studentize import null_variance
@@ -35,9 +35,9 @@ class Pairwise(AlignedRanks):
             )
         return self.pair_model
 
-    def sums(self, values: Floats) -> Sums:
+    def sums(self, values: Floats, order: Ints | None = None) -> Sums:
         """Rank within each pair."""
-        return self.model.sums(values, self.scores)
+        return self.model.sums(values, self.scores, order)
 
     @property
     def statistics(self) -> Scores:

@@ -29,25 +29,31 @@ class Shifts:
     def __init__(
         self, method: AlignedRanks, alignment: Alignment, threshold: Callable[..., Floats]
     ) -> None:
-        self._method, self._values, self._threshold = method, alignment.values[0], threshold
+        self._method, self._alignment, self._threshold = method, alignment, threshold
         # The scale must not depend on how far apart the groups are.
         layout = method.layout
-        centred = alignment.without(layout.group_medians(self._values), layout)
-        counts = np.unique(centred, return_counts=True)[1]
-        if counts @ (counts - 1) > _STRAY_TIES * layout.nobs:
+        medians = np.array([group.median for group in self._groups()])
+        centred, *_, order = alignment.without(medians, layout)
+        _, below, through = rank_spans(centred, order)
+        if through is not None and (through - below - 1).mean() > _STRAY_TIES:
             # Groups tie with each other only at isolated shifts, so break those ties, both ways.
-            centred = rank_spans(centred)[1] * float(2 * layout.n_groups)
-            centred = centred + np.array([[1], [-1]]) * layout.groups
-        sums = method.pair_model.sums(centred, method.scores)
+            centred = below * float(2 * layout.n_groups) + np.array([[1], [-1]]) * layout.groups
+            order = None
+        sums = method.pair_model.sums(centred, method.scores, order)
         total = (sums.rss + sums.s**2).mean(axis=0, keepdims=True)
         self._level = Sums(np.zeros_like(total), total, sums.df)
         own = self._level if method.model is method.pair_model else method.sums(centred[:1])
         self._reference = method.reference(centred[0], own, method.statistics)
 
+    def _groups(self) -> list[SortedGroup]:
+        layout, (values,) = self._method.layout, self._alignment.values
+        order = self._alignment.order_in_groups(layout)
+        return [SortedGroup(values[rows], order[rows] - rows.start) for rows in layout.slices]
+
     def __call__(self, alpha: float) -> Estimates:
         """Compute effects with limits at level `alpha`."""
         method, model = self._method, self._method.pair_model
-        groups = [SortedGroup(self._values[rows]) for rows in method.layout.slices]
+        groups = self._groups()
         joint = self._threshold(self._reference.critical_value(alpha), self._level)
         quantiles = marginal_isf(_SD_LEVELS, model.df[:, None], two_sided=True)
         alone = _inverted(quantiles, self._level.rss.T, model.df[:, None])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ..design.layout import EPS, Layout
 from ..design.linear import LinearModel
 from .ties import snap
@@ -14,6 +14,7 @@ HUBER = 1.345
 MAD_OF_NORMAL = float(ndtri(0.75))
 _MAX_STEPS = 200
 _CONVERGED = 1e-12
+_SAMPLE = 4096
 
 
 class Alignment(NamedTuple):
@@ -24,19 +25,41 @@ class Alignment(NamedTuple):
     tolerance: Floats
     slopes: Floats
     blocks: Floats
+    # What sorts each batch row of the values, if aligning has found it.
+    order: Ints | None = None
 
-    def without(self, locations: Floats, layout: Layout) -> Floats:
+    def without(self, locations: Floats, layout: Layout) -> "Alignment":
         """Subtract one location a group, keeping the ties that rounding would break."""
-        slack = layout.group_medians(self.tolerance[0]) + EPS * np.abs(locations)
-        return snap(
-            self.values - layout.by_group(locations),
-            self.tolerance + layout.by_group(slack),
-        )
+        slack = [median(self.tolerance[:, rows])[0, 0] for rows in layout.slices]
+        tolerance = self.tolerance + layout.by_group(slack + EPS * np.abs(locations))
+        values = self.values - layout.by_group(locations)
+        # The groups stay sorted within themselves, so a merge is enough.
+        runs = self.order_in_groups(layout)
+        order = runs.take(np.argsort(values.take(runs), kind="stable"))[None]
+        return self._replace(values=snap(values, tolerance, order), order=order)
+
+    def with_rows(self, rows: Bools, other: "Alignment") -> "Alignment":
+        """Overwrite some batch rows with those of `other`."""
+        for whole, part in zip(self[:-1], other[:-1], strict=True):
+            whole[rows] = part
+        return self._replace(order=None)
+
+    def order_in_groups(self, layout: Layout) -> Ints:
+        """Sort one data set's rows by group, then by value."""
+        (order,) = np.argsort(self.values) if self.order is None else self.order
+        return order.take(np.argsort(layout.groups.take(order), kind="stable"))
 
 
 def median(values: Floats) -> Floats:
     """Take the median of each batch row; np.median is ten times slower on long rows."""
     half, is_odd = divmod(values.shape[1], 2)
+    if len(values) == 1 and half > _SAMPLE * 8:
+        # A sample brackets the middle, which leaves a tenth of the values to search.
+        low, high = np.quantile(values[0, :: 2 * half // _SAMPLE], [0.45, 0.55])
+        is_under = values < low
+        under, near = np.count_nonzero(is_under), values.compress((is_under ^ (values <= high))[0])
+        if under < half < under + len(near):
+            values, half = near[None], half - under
     split = np.partition(values, half, axis=1)
     upper = split[:, half : half + 1]
     return upper if is_odd else (upper + split[:, :half].max(axis=1, keepdims=True)) / 2
@@ -102,7 +125,8 @@ def subtract(
         values -= effects
         size += np.abs(effects)
     tolerance = 2 * EPS * size + fit_error
-    return Alignment(snap(values, tolerance), centre, tolerance, slopes, blocks)
+    order = np.argsort(values, axis=1)
+    return Alignment(snap(values, tolerance, order), centre, tolerance, slopes, blocks, order)
 
 
 def _huber(model: LinearModel, y: Floats, start: Floats) -> tuple[Floats, Floats, Bools]:

@@ -84,15 +84,15 @@ class PairModel:
         real = singular > _COLLINEAR + np.einsum("prk,pk->pr", np.abs(mix), pair_noise / length)
         return within, basis * real[:, None, :], real.sum(axis=1)
 
-    def sums(self, values: Floats, scores: Scores) -> Sums:
-        """Rank `values` within each pair, and regress the scores."""
+    def sums(self, values: Floats, scores: Scores, order: Ints | None = None) -> Sums:
+        """Rank `values`, which `order` sorts, within each pair; and regress the scores."""
         layout, i, j = self.layout, self.first, self.second
         batch, g = len(values), layout.n_groups
         # Axis 1 is the partner; axis 2 is the group whose rows are scored.
         cells = np.empty((batch, g, g, layout.n_blocks))
         within = np.empty((batch, g, g, len(self._within)))
         squares = np.empty((batch, g, g))
-        for partner, a in enumerate(_scores_by_partner(layout, values, scores)):
+        for partner, a in enumerate(_scores_by_partner(layout, values, scores, order)):
             cells[:, partner] = layout.cell_sums(a)
             squares[:, partner] = layout.group_sums(a * a)
             for k, direction in enumerate(self._within):
@@ -194,17 +194,21 @@ def _low_rank(vectors: Floats) -> Floats:
         direction = rest[np.argmax(np.where(longest, columns[0].round(7), -np.inf))]
 
 
-def _scores_by_partner(layout: Layout, values: Floats, scores: Scores) -> Iterator[Floats]:
+def _scores_by_partner(
+    layout: Layout, values: Floats, scores: Scores, order: Ints | None
+) -> Iterator[Floats]:
     """For each group in turn, score every row within the pair that it forms with it."""
     batch, n = values.shape
-    order, below, through = rank_spans(values)
-    sorted_groups = layout.groups.take(order % n if batch > 1 else order)
+    order = np.argsort(values, axis=1) if order is None else order
+    _, below, through = rank_spans(values, order)
+    sorted_groups = layout.groups.take(order)
+    order = np.take_along_axis(order, np.argsort(sorted_groups, kind="stable"), axis=1)
     row = (n + 1) * np.arange(batch)[:, None]
     # Only a tied row can have any of a partner's rows level with it.
     through = below + 1 if through is None else through
     tied = np.flatnonzero(through > below + 1)
     below, tied_through = below + row, (through + row).take(tied)
-    own = [rank_spans(values[:, rows])[1:] for rows in layout.slices]
+    own = [rank_spans(values[:, rows], order[:, rows] - rows.start)[1:] for rows in layout.slices]
     own_below = np.concatenate([low for low, _ in own], axis=1, dtype=np.int32)
     tops = [low + 1 if up is None else up for low, up in own]
     own_through = np.concatenate(tops, axis=1, dtype=np.int32)

@@ -43,13 +43,16 @@ class Scores:
     def between(self, below: Ints, through: Ints, n: int) -> Floats:
         """Average the scores of ranks ``below + 1`` to `through` in a sample of `n`."""
         if self.is_linear:
-            return (below + through - n) * (0.5 / (n + 1))
+            scores = np.add(below, through).astype(float)
+            scores -= n
+            scores *= 0.5 / (n + 1)
+            return scores
         table = self._table(n)
         return (table.take(through) - table.take(below)) / (through - below)
 
-    def of(self, values: Floats) -> Floats:
+    def of(self, values: Floats, order: Ints | None = None) -> Floats:
         """Score each batch row as one sample."""
-        _, below, through = rank_spans(values)
+        _, below, through = rank_spans(values, order)
         return self.between(below, below + 1 if through is None else through, values.shape[1])
 
 

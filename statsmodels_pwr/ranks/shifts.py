@@ -24,14 +24,15 @@ _MANY, _BUCKETS = 4096, 3
 class SortedGroup:
     """One group's distinct values in order, with their counts."""
 
-    def __init__(self, values: Floats) -> None:
-        self._order = np.argsort(values)
+    def __init__(self, values: Floats, order: Ints | None = None) -> None:
+        self._order = np.argsort(values) if order is None else order
         ordered = values[self._order]
         self.starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf, append=np.inf))
         self.values = ordered[self.starts[:-1]]
         self.counts = np.diff(self.starts)
         self.size = len(values)
         self.quartiles = ordered[[self.size // 4, self.size // 2, 3 * self.size // 4]]
+        self.median = ordered[[(self.size - 1) // 2, self.size // 2]].mean()
 
     def count_below(self, x: Floats) -> Ints:
         """Do as ``np.searchsorted(values, x)``; for many values, by a table of even steps."""
@@ -41,6 +42,8 @@ class SortedGroup:
         below = table.take(_bucket(x, low, scale, len(table)))
         below += padded.take(below) < x
         rest = np.flatnonzero(padded.take(below) < x)
+        below[rest] += 1
+        rest = rest[padded.take(below.take(rest)) < x.take(rest)]
         below[rest] = np.searchsorted(self.values, x.take(rest))
         return below
 
@@ -92,10 +95,10 @@ class ShiftSearch:
             # Linear scores make s a sum over the pairs of values that are in order.
             self._cv_below = np.concatenate([[0.0], np.cumsum(self._cv)])
             self._v_below, self._u_counts = v.starts.astype(float), u.counts.astype(float)
-            self._base = self._direct(np.zeros(len(u.values), dtype=np.intp))
+        count, top = len(u.values), len(v.values)
         self._points = [
-            self._point(-np.inf, np.full(len(u.values), len(v.values))),
-            self._point(np.inf, np.zeros(len(u.values), dtype=np.intp)),
+            _Point(-np.inf, self._direct(v.size, 0), np.broadcast_to(top, count), top * count),
+            _Point(np.inf, self._direct(0, u.size), np.broadcast_to(0, count), 0),
         ]
         self._slack = 1e-12 * (abs(self._points[0].s) + abs(self._points[1].s))
         self._path: tuple[Floats, Floats] | None = None
@@ -206,15 +209,15 @@ class ShiftSearch:
             gain = self._cu @ self._v_below.take(below) - self._u_counts @ self._cv_below.take(
                 below
             )
-            s = self._base + float(gain) / (self._n + 1)
+            s = self._points[-1].s + float(gain) / (self._n + 1)
         else:
-            s = self._direct(below)
+            under_v = np.cumsum(np.bincount(below, minlength=len(self._v.starts)))[:-1]
+            s = self._direct(self._v.starts.take(below), self._u.starts.take(under_v))
         return _Point(shift, s, below, int(below.sum()))
 
-    def _direct(self, below: Ints) -> float:
+    def _direct(self, under_u: Ints | int, under_v: Ints | int) -> float:
+        """Compute ``s``, given the other group's rows under each value of each group."""
         u, v, score = self._u, self._v, self._scores.between
-        under_u = v.starts.take(below)
-        under_v = u.starts.take(np.cumsum(np.bincount(below, minlength=len(v.starts)))[:-1])
         s = self._cu @ score(u.starts[:-1] + under_u, u.starts[1:] + under_u, self._n)
         return float(s + self._cv @ score(v.starts[:-1] + under_v, v.starts[1:] + under_v, self._n))
 

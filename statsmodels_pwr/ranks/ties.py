@@ -22,21 +22,22 @@ def _runs(is_linked: Bools) -> tuple[Ints, Ints, Ints]:
     return places, begin, begin + np.repeat(lengths, lengths)
 
 
-def sort_rows(values: Floats) -> tuple[Ints, Floats]:
-    """Sort each batch row; the order indexes the flattened batch."""
-    order = np.argsort(values, axis=1)
-    order += np.arange(0, values.size, values.shape[1])[:, None]
+def sort_rows(values: Floats, order: Ints | None = None) -> tuple[Ints, Floats]:
+    """Sort each batch row, by its `order` if known. The order returned indexes the flat batch."""
+    order = np.argsort(values, axis=1) if order is None else order
+    if len(values) > 1:
+        order = order + np.arange(0, values.size, values.shape[1])[:, None]
     return order, values.take(order)
 
 
-def rank_spans(values: Floats) -> tuple[Ints, Ints, Ints | None]:
+def rank_spans(values: Floats, order: Ints | None = None) -> tuple[Ints, Ints, Ints | None]:
     """
     Rank each batch row.
 
     Returns the flat sorting order, and for each value the number of values below
     it and the number at or below it. The latter is None if nothing is tied.
     """
-    order, ordered = sort_rows(values)
+    order, ordered = sort_rows(values, order)
     below = np.empty(values.size, dtype=np.intp)
     below[order] = np.arange(values.shape[1])
     is_tied = ordered[:, 1:] == ordered[:, :-1]
@@ -54,9 +55,9 @@ def coarse(values: Floats) -> Floats:
     return np.ldexp(mantissa.astype(np.float32).astype(float), exponent)
 
 
-def snap(values: Floats, tolerance: Floats) -> Floats:
-    """Make neighbours equal where they differ by no more than their tolerance."""
-    order, ordered = sort_rows(values)
+def snap(values: Floats, tolerance: Floats, order: Ints | None = None) -> Floats:
+    """Make neighbours equal where they differ by no more than their tolerance; `order` holds."""
+    order, ordered = sort_rows(values, order)
     gaps = np.diff(ordered, axis=1)
     # Only the gaps within the largest tolerance need a closer look.
     is_close = gaps <= tolerance.max(axis=1, keepdims=True)

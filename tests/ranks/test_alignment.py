@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
+from statsmodels_pwr.ranks.align import median
 
 from .. import reference
 from ..helpers import ANOREXIA, assert_same, ignore_cautions, random_frame
@@ -120,3 +121,11 @@ def test_redundant_columns_cost_nothing(anorexia, method, extra):
     expected = pairwise_rank_test(ANOREXIA, anorexia, method=method)
     assert_same(res, expected)
     assert res.df_denom == pytest.approx(expected.df_denom)
+
+
+@pytest.mark.parametrize("rows", [2**17, 2**17 + 1])
+def test_the_median_of_many_values(rows):
+    noise = np.random.default_rng(0).normal(size=rows)
+    # The last has a period that misleads an evenly spaced sample.
+    for values in (noise, np.sort(noise), noise.round(), noise > 0, noise + (np.r_[:rows] % 2) * 9):
+        assert median(values[None] * 1.0) == np.median(values * 1.0)
