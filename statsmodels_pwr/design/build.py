@@ -59,7 +59,8 @@ def build_design(
     plain = [e for e in expressions[1:] if e.code is None and not e.is_coded]
     check_size(len(chosen.positions), sum(columns[e.source].dtype.kind in "iuf" for e in plain))
     # Code that fills in missing values must see them. The rest runs on complete rows.
-    early = {e: e.evaluate(columns, chosen) for e in expressions if e.filled}
+    early = {e: _with_gaps(e, columns, chosen) for e in expressions if e.filled}
+    early = {e: value for e, value in early.items() if value is not None}
     kept = _complete(_gaps(expressions, early, columns, chosen), len(chosen.positions), missing)
     rows = Rows(table, chosen.positions[kept])
     values = {
@@ -109,6 +110,17 @@ def build_design(
     )
 
 
+def _with_gaps(expression: Expression, columns: dict[Hashable, pd.Series], rows: Rows) -> Any:
+    """Evaluate code on incomplete rows too; None if they stop it, or spoil the other rows."""
+    absent = np.any([is_missing(columns[name]) for name in expression.inputs.values()], axis=0)
+    try:
+        value = expression.evaluate(columns, rows)
+    except ValueError:
+        return None
+    lost = np.any([is_missing(part) for part in value_columns(expression, value, rows)], axis=0)
+    return None if (lost & ~absent[rows.positions]).any() else value
+
+
 def _gaps(
     expressions: list[Expression],
     early: dict[Expression, Any],
@@ -117,7 +129,8 @@ def _gaps(
 ) -> dict[Hashable, Bools]:
     """Find the rows in which each input is missing, and stays so."""
     absent = {name: is_missing(column)[rows.positions] for name, column in columns.items()}
-    gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in e.filled}
+    filled = {e: e.filled if e in early else set() for e in expressions}
+    gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in filled[e]}
     for expression, value in early.items():
         left = np.any([is_missing(part) for part in value_columns(expression, value, rows)], axis=0)
         gaps[expression.text] = left & np.any([absent[name] for name in expression.filled], axis=0)

@@ -10,7 +10,6 @@ import pandas as pd
 import patsy
 
 from .._typing import Ints
-from .arithmetic import safely
 from .columns import native, refuse_disguised_numbers
 from .table import Table
 
@@ -100,7 +99,7 @@ class Expression:
         def run(data: dict[str, pd.Series], *, learns: bool = False) -> Any:
             # Copies, as a user's function may write into its argument.
             given: dict[str, Any] = {key: column.copy() for key, column in data.items()}
-            given["_safely"] = lambda function, *args: safely(function, *map(rows.line_up, args))
+            given["_apply"] = lambda how, function, *args: how(function, *map(rows.line_up, args))
             try:
                 with np.errstate(all="ignore"):
                     for step in range(

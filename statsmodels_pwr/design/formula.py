@@ -115,9 +115,8 @@ def _review(node: Any, doubts: list[str]) -> int:
     (a, b), (left, right) = counts, node.args
     written, first, second = (n.origin.relevant_code() for n in (node, left, right))
     if (node.type == "**" and a == 1) or (node.type in "*:" and a == 1 and first == second):
-        doubts.append(
-            f"In a formula, {written} means just {first}. For a power, write I({written})."
-        )
+        meant = f"{first} * {second}" if node.type == ":" else written
+        doubts.append(f"In a formula, {written} means just {first}. For a power, write I({meant}).")
     elif node.type == "-" and right.type == "PYTHON_EXPR" and _words(second) - _words(first):
         doubts.append(
             f"In a formula, - {second} removes a term, and there is no such term. For a "

@@ -27,8 +27,10 @@ def factorize(
         raise TypeError(f"The levels of {name!r} must be hashable: {error}.") from None
     values = np.asarray(uniques)
     if values.dtype.kind == "f":
-        values, merged = np.unique(mend(values), return_inverse=True)
-        codes, uniques = merged[codes], values
+        mended, merged = np.unique(mend(column.to_numpy(values.dtype)), return_inverse=True)
+        # Unless some must merge, the levels stay the user's own values.
+        if len(mended) < len(values) or values.dtype.itemsize < 8:
+            codes, uniques = merged, mended
     if is_group:
         check_group_count(name, len(uniques))
     levels = [_builtin(level) for level in uniques.tolist()]

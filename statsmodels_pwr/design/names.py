@@ -13,16 +13,16 @@ import patsy
 import patsy.builtins
 
 from .._messages import unknown
+from . import arithmetic
 from .expressions import Expression, categorical
+from .fillers import fills
 from .hints import MELT, unknown_function
 from .table import Table
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}
-# Code that calls one of these has missing values in mind. Other code may hide them, as x > 0 does.
-_FILLERS = {
-    "fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num", "fmax", "fmin",
-    "isna", "isnull", "isnan", "notna", "notnull", "isfinite", "nan", "NA",
+_COMPARISONS = {
+    ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne",
 }  # fmt: skip
 
 
@@ -73,8 +73,12 @@ def _is_arithmetic(node: Any) -> bool:
     return not {"d->d", "dd->d"}.isdisjoint(getattr(getattr(np, node.func.attr, None), "types", ()))
 
 
-def _safely(*arguments: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name("_safely", ast.Load()), list(arguments), [])
+def _member(module: str, name: str) -> ast.Attribute:
+    return ast.Attribute(ast.Name(module, ast.Load()), name)
+
+
+def _apply(how: str, *arguments: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name("_apply", ast.Load()), [_member("_arithmetic", how), *arguments], [])
 
 
 class _Resolver(ast.NodeTransformer):
@@ -82,10 +86,10 @@ class _Resolver(ast.NodeTransformer):
 
     def __init__(self, table: Table, env: Any) -> None:
         self.inputs: dict[str, Hashable] = {}
-        self.functions: dict[str, Any] = {"_operator": operator}
+        self.functions: dict[str, Any] = {"_operator": operator, "_arithmetic": arithmetic}
         self.filled: set[Hashable] = set()
         self._table, self._env = table, env
-        self._in_option = False
+        self._in_option, self._how = False, "safely"
         # Python normalizes identifiers: the micro sign is read as a Greek mu.
         names = [name for name in table.names if isinstance(name, str)]
         self._columns = {unicodedata.normalize("NFKC", name): name for name in names}
@@ -95,7 +99,7 @@ class _Resolver(ast.NodeTransformer):
         if _calls(node, "Q") and len(node.args) == 1:
             return self._quoted(node.args[0])
         is_coded = _calls(node, "C")
-        is_named, fills = isinstance(node.func, ast.Name), self._fills(node)
+        is_named, is_filler = isinstance(node.func, ast.Name), fills(node, self._env.namespace)
         node.func = self._function(node.func) if is_named else self.visit(node.func)
         node.args = [
             self._option(arg, is_coded) if is_coded and k else self.visit(arg)
@@ -103,33 +107,34 @@ class _Resolver(ast.NodeTransformer):
         ]
         for keyword in node.keywords:
             keyword.value = self._option(keyword.value, is_coded)
-        if fills:
+        if is_filler:
             names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
             self.filled |= {self.inputs[name] for name in names & self.inputs.keys()}
-        return _safely(node.func, *node.args) if _is_arithmetic(node) else node
+        return _apply(self._how, node.func, *node.args) if _is_arithmetic(node) else node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
         if type(node.op) not in _OPERATORS:
             return node
-        function = ast.Attribute(ast.Name("_operator", ast.Load()), _OPERATORS[type(node.op)])
-        return _safely(function, node.left, node.right)
+        return _apply(
+            self._how, _member("_operator", _OPERATORS[type(node.op)]), node.left, node.right
+        )
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        has_sum = any(isinstance(inner, ast.Add | ast.Sub) for inner in ast.walk(node))
+        # Widening one side would move it past a cut point on the other.
+        outer, self._how = self._how, "whole_safely"
+        self.generic_visit(node)
+        self._how = outer
+        name = _COMPARISONS.get(type(node.ops[0]))
+        if not has_sum or name is None or len(node.ops) > 1:
+            return node
+        return _apply("compare", _member("_operator", name), node.left, *node.comparators)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         # What is looked up in, as w in w[site], has no rows, whatever its length.
         node.value, node.slice = self._option(node.value, False), self.visit(node.slice)
         return node
-
-    def _fills(self, node: ast.Call) -> bool:
-        """Whether a call deals with missing values, itself or in the user's function."""
-        called = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
-        names = {called}
-        if isinstance(node.func, ast.Name):
-            code = getattr(self._env.namespace.get(called), "__code__", None)
-            names.update(getattr(code, "co_names", ()))
-        elif called == "replace" and node.args:
-            names.update(getattr(inner, "attr", "") for inner in ast.walk(node.args[0]))
-        return not _FILLERS.isdisjoint(names)
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
         name, namespace = node.id, self._env.namespace

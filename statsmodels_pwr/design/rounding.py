@@ -7,7 +7,8 @@ it would rank equal changes by their baselines.
 
 import numpy as np
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
+from .layout import EPS
 
 # The error that any arithmetic may leave, in units of the last place.
 _DRIFT = 2**14
@@ -17,51 +18,95 @@ _CANCELLED = 4
 _NARROW_DRIFT, _NARROW_CANCELLED = 1e-6, 2e-3
 # The wider kind also arises by chance, so it counts only if it joins this share of the values.
 _COMMON = 0.2
-_SAMPLE = 4096
+# A tie spans few last places, or has few members, or has some dozens that mostly recur.
+_FEW_PLACES, _FEW_MEMBERS, _MOST_MEMBERS, _LONE = 64, 8, 64, 0.75
+# Near a true 0, the error is up to this many times the largest seen elsewhere.
+_NEAR_ZERO = 64
+_SAMPLE = 8192
 
 
 def mend(values: Floats) -> Floats:
     """Give float64 values, equal where only rounding error sets them apart."""
+    if not (is_finite := np.isfinite(values)).all():
+        mended = values.astype(float)
+        mended[is_finite] = mend(values[is_finite])
+        return mended
     if len(values) > _SAMPLE and values.dtype.itemsize == 8:
         # Spare the sort where a sample shows nothing to mend.
-        sample = np.unique(values[:: len(values) // _SAMPLE])
-        if (_mend_distinct(sample) == sample).all():
+        sample, counts = np.unique(_sample(values), return_counts=True)
+        if (_mend_distinct(sample, counts) == sample).all():
             return values.copy()
-    distinct, where = np.unique(values, return_inverse=True)
-    return _mend_distinct(distinct)[where]
+    distinct, where, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return _mend_distinct(distinct, counts)[where]
 
 
-def _mend_distinct(values: Floats) -> Floats:
+def near_ties(values: Floats) -> list[float]:
+    """Give two mended values that look like one rounded two ways, if that is common."""
+    sample = _sample(values)
+    distinct = np.unique(sample)
+    if len(distinct) > 0.8 * len(sample):
+        return []
+    is_typed = _is_short(distinct, 5) & (np.abs(distinct) > 1e-4 * np.abs(distinct).max())
+    error = np.full(len(distinct), np.inf)
+    tied = _tie(distinct, is_typed | (distinct % 1 == 0), error, _NARROW_CANCELLED)
+    joined = np.flatnonzero(np.diff(tied) == 0)
+    # Two tight clusters may be two groups far apart.
+    if len(joined) < _COMMON * len(tied) or len(tied) - len(joined) < 3:
+        return []
+    return distinct[joined[0] : joined[0] + 2].tolist()
+
+
+def _sample(values: Floats) -> Floats:
+    if len(values) <= _SAMPLE:
+        return values
+    # Evenly spaced rows could all be of one group.
+    return values[np.random.default_rng(0).choice(len(values), _SAMPLE, replace=False)]
+
+
+def _mend_distinct(values: Floats, counts: Ints) -> Floats:
     exact = values.astype(float)
     # Widening 80.7 gives 80.69999695, which would break ties after alignment.
     shown = exact if values.dtype.itemsize >= 8 else values.astype(str).astype(float)
-    if not len(values) or not np.isfinite(exact).all() or np.abs(exact).max() > 1e100:
+    if not len(values) or np.abs(exact).max() > 1e100:
         return shown
-    info = np.finfo(values.dtype)
-    is_typed = _is_short(shown, min(info.precision - 1, 11))
+    is_typed = _is_short(shown, min(np.finfo(values.dtype).precision - 1, 11))
     if is_typed.all():
         return shown
     mantissa, exponent = np.frexp(exact)
     bits = np.ldexp(np.abs(mantissa), 53).astype(np.int64)
-    cancelled = _CANCELLED * np.ldexp((bits & -bits).astype(float), exponent - 53)
-    # Near a true 0, the error has the size of the other values.
-    size = np.abs(exact)
-    if size.min() <= 64 * cancelled[size.argmin()]:
-        size = np.maximum(size, np.quantile(size, 0.9))
-    drift = _DRIFT * np.finfo(float).eps * size
-    error = np.where(is_typed, 0, np.maximum(cancelled, drift))
+    cancelled = _CANCELLED * np.ldexp((bits & -bits).astype(float), exponent - 53) * ~is_typed
+    drift = _DRIFT * EPS * np.abs(exact) * ~is_typed
+    error = np.maximum(cancelled, drift)
 
     for decimals in range(10):
         rounded = np.round(shown, decimals)
         miss, unit = np.abs(rounded - shown), 10.0**-decimals
+        allowed = np.maximum(error, _NEAR_ZERO * miss[miss <= error].max(initial=0) * ~is_typed)
         narrow = np.where(miss <= cancelled, _NARROW_CANCELLED, _NARROW_DRIFT)
-        if (miss <= np.minimum(error, narrow * unit)).all() and np.ptp(rounded) > 0:
+        is_close = (miss <= np.minimum(allowed, narrow * unit)).all() and np.ptp(rounded) > 0
+        if is_close and (miss <= cancelled)[_is_crowded(rounded, shown, counts)].all():
             return rounded + 0.0
-    tied = _tie(shown, is_typed, np.where(is_typed, 0, cancelled), _NARROW_CANCELLED)
+    tied = _tie(shown, is_typed, cancelled, _NARROW_CANCELLED)
     if np.count_nonzero(np.diff(tied) == 0) < _COMMON * len(tied):
         tied = shown
-    tied = _tie(tied, is_typed, np.where(is_typed, 0, drift), _NARROW_DRIFT)
+    # The second pass knows the error that the first has seen.
+    for _ in range(2):
+        more = _tie(tied, is_typed, drift, _NARROW_DRIFT)
+        # With no other value to go by, a whole column must be closer still.
+        if np.ptp(more) > 0 or 16 * np.ptp(tied) <= drift.max():
+            tied = np.where(_is_crowded(more, tied, counts), tied, more)
+        drift = np.maximum(drift, _NEAR_ZERO * np.abs(tied - shown).max() * ~is_typed)
     return shown if (tied == shown).all() else _evenly_spaced(tied, np.abs(tied - shown).max())
+
+
+def _is_crowded(tied: Floats, values: Floats, counts: Ints) -> Bools:
+    """Flag the ties with more members than rounding makes: fine data on a large offset."""
+    starts = np.flatnonzero(np.append(True, np.diff(tied) > 0))
+    members = np.diff(starts, append=len(tied))
+    is_lone = np.add.reduceat(counts == 1, starts, dtype=int) > _LONE * members
+    is_many = members > np.where(is_lone, _FEW_MEMBERS, _MOST_MEMBERS)
+    width = values[starts + members - 1] - values[starts]
+    return np.repeat(is_many & (width > _FEW_PLACES * EPS * np.abs(tied[starts])), members)
 
 
 def _is_short(values: Floats, digits: int) -> Bools:

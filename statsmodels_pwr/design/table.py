@@ -43,7 +43,8 @@ def as_series(values: Any, name: Hashable) -> pd.Series:
 
 
 def _from_narwhals(values: nw.Series) -> pd.Series:
-    if values.null_count() and (values.dtype.is_integer() or values.dtype == nw.Boolean):
+    has_gaps = values.null_count() and (values.dtype.is_integer() or values.dtype == nw.Boolean)
+    if has_gaps or values.dtype in (nw.Int128, nw.UInt128):
         return pd.Series(values.to_list(), dtype=object)
     # Not to_pandas, which would need pyarrow.
     if values.dtype == nw.Enum:
@@ -134,6 +135,9 @@ class Table:
 
     def _labelled(self, labels: pd.Index) -> Ints:
         index = self.index
+        if labels.nlevels == 1 < index.nlevels:
+            # As .loc does, go by the outer level.
+            index = index.get_level_values(0)
         if len(absent := labels[~labels.isin(index)]):
             raise ValueError(f"subset holds labels that are not in the index: {listing(absent)}.")
         # Zeros and ones, one a row, would select the rows labelled 0 and 1.

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
+from .._messages import listing, warn
 from .._typing import Bools, Floats
 from .columns import as_floats, is_missing, kind_of, native, refuse_disguised_numbers
 from .expressions import Coded, Expression, Rows
+from .rounding import near_ties
 from .table import as_series
 
 # Fourth powers must neither overflow nor vanish.
@@ -106,6 +107,12 @@ def read_response(variable: Variable) -> tuple[Floats, list[str]]:
         if len(variable.numbers) > 1:
             raise ValueError(f"The response {name} has several columns. Analyse each alone.")
         values = variable.numbers[0]
+        if twins := near_ties(values):
+            warn(
+                f"The response {name!r} has many values that are almost equal, such as "
+                f"{twins[0]!r} and {twins[1]!r}. They are kept apart, and ranked. If they differ "
+                "only by rounding error, round the response first."
+            )
     elif categories:
         labels = [category for category in categories if isinstance(category, str)]
         if 0 < len(labels) < len(categories):
@@ -155,9 +162,8 @@ def values_at(
     for before, part in zip(value_columns(expression, value, rows), parts, strict=True):
         old, new = before.to_numpy(), part.to_numpy()[:count]
         if old.dtype.kind == "f":
-            is_same = np.allclose(
-                old, new, rtol=0, atol=8 * np.finfo(old.dtype).eps * abs(old).max()
-            )
+            rounding = 8 * np.finfo(old.dtype).eps * abs(old).max() + 1e-7 * np.ptp(old)
+            is_same = np.allclose(old, new, rtol=0, atol=rounding)
         else:
             is_same = (old == new).all()
         if not is_same or len(part) != count + added:

@@ -1,6 +1,8 @@
 """Formula code sees the user's own columns, and the rows that the user meant."""
 
 import datetime
+import functools
+import types
 
 import numpy as np
 import pandas as pd
@@ -33,10 +35,11 @@ def assert_as_ols(formula, data, names=None, **options):
 
 
 @pytest.mark.parametrize("dtype", ["float32", "Float32", "float32[pyarrow]"])
-def test_narrow_floats_compare_as_they_are(a, dtype):
+@pytest.mark.parametrize("side", ["x", "np.abs(x)", "x * 1", "x + 0"])
+def test_narrow_floats_compare_as_they_are(a, dtype, side):
     narrow = a.x.round(-1).div(100).astype("float32")
     cut = narrow.median()
-    res = pairwise_rank_test("y ~ C(x >= cut)", a.assign(x=narrow.astype(dtype)), method="ls")
+    res = pairwise_rank_test(f"y ~ C({side} >= cut)", a.assign(x=narrow.astype(dtype)), method="ls")
     assert res.group_table()["n"].tolist() == [5, 67] == np.bincount(narrow >= cut).tolist()
 
 
@@ -49,6 +52,7 @@ def test_narrow_floats_compare_as_they_are(a, dtype):
         "I(long[site])",
         "C(site * 10 + 1)",
         "C(id % 2)",
+        "C(id * 50 + 1)",
         "C(np.digitize(x, bins))",
     ],
 )
@@ -90,6 +94,17 @@ def test_labels_drawn_with_replacement(a):
     assert_as_ols(F, a, subset=np.random.default_rng(0).choice(a.index, 72))
 
 
+@ignore_cautions
+def test_labels_of_the_outer_level(a):
+    assert_as_ols(F, a.set_index([np.resize(list("uvw"), 72), a.index]), subset=["u", "v"])
+
+
+def test_the_widest_integers_of_polars(a):
+    a["k"] = np.arange(72) % 7
+    wide = pl.DataFrame(a.to_dict("list")).cast({"k": pl.Int128})
+    assert_same(pairwise_rank_test(F + " + k", wide), pairwise_rank_test(F + " + k", a))
+
+
 def test_repeated_labels_on_both_sides(a):
     a.index //= 2
     assert pairwise_rank_test(F, a, subset=a.index[2:]).nobs == 70
@@ -101,6 +116,19 @@ def fill(values):
     return values.fillna(0)
 
 
+def prepare(values):
+    return 2 * fill(values)
+
+
+def high(values):
+    return np.where(values > 200, np.nan, values > 82)
+
+
+def checked(values):
+    assert np.isfinite(values).all()
+    return values
+
+
 @pytest.mark.parametrize(
     "term",
     [
@@ -110,6 +138,13 @@ def fill(values):
         "np.where(np.isnan(k), 0, k)",
         "k.replace(np.nan, 0)",
         "fill(k)",
+        "prepare(k)",
+        "tools.fill(k)",
+        "later(k)",
+        "k.add(x, fill_value=0)",
+        "np.nansum([k, x], axis=0)",
+        "s.str.contains('u', na=False)",
+        "C(s.replace({None: 'k'}))",
         "k.ffill()",
         "k.fillna(0) + k",
         "I(k.fillna(0) + k.shift(0).mask(k.isna() & (x > 80)).fillna(k))",
@@ -118,12 +153,16 @@ def fill(values):
 def test_rows_that_the_user_filled_stay(a, term):
     s = pd.Series(np.resize(["u", "v", None], 72), dtype=object).where(a.index % 3 < 2, None)
     a = a.assign(s=s, k=np.sin(a.x).where(a.index % 5 > 0), y=a.y.mask(a.index == 8))
-    assert_as_ols(f"{F} + {term}", a, {"fill": fill})
+    names = {"fill": fill, "prepare": prepare, "later": functools.partial(fill)}
+    assert_as_ols(f"{F} + {term}", a, names | {"tools": types.SimpleNamespace(fill=fill)})
 
 
-def test_a_comparison_does_not_hide_a_missing_value(a):
+@pytest.mark.parametrize(
+    "term", ["C(x > 80)", "high(x)", "checked(x)", "center(np.where(np.isfinite(x), x, np.nan))"]
+)
+def test_other_code_does_not_hide_a_missing_value(a, term):
     a.loc[:4, "x"] = np.nan
-    assert pairwise_rank_test("y ~ g + C(x > 80)", a).nobs == 67
+    assert pairwise_rank_test(f"y ~ g + {term}", a).nobs == 67
 
 
 @pytest.mark.parametrize(("code", "label"), [(0, "no pain"), (999, "refused")])

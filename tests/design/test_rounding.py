@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
-from statsmodels_pwr import PairwiseRank, pairwise_rank_test
+from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, pairwise_rank_test
 
 from ..helpers import assert_same, ignore_cautions
 
@@ -20,6 +20,7 @@ CHANGES = {
     "through a file": lambda pre, post: np.array(
         [float(f"{v:.15g}") for v in post / 10 - pre / 10]
     ),
+    "standardized": lambda pre, post: ((post / 10 - pre / 10) - 0.1) / np.pi,
     "about zero": lambda pre, post: (post / 10 - 0.2) - pre / 10,
 }
 
@@ -65,6 +66,11 @@ def test_values_that_differ_stay_apart(seed):
     noise, steps = rng.normal(size=200), rng.integers(5, size=200)
     for y in [
         1e9 + noise,
+        1e12 + noise,
+        1e9 + noise / 1e3,
+        np.append(0, 1e9 + noise / 1e3),
+        np.r_[0, 1e-15 * np.pi * np.arange(1, 6), np.pi / np.arange(4, 9)],
+        np.append(special.expit(31 + noise), [0.5, 0.25]),
         1e9 + steps,
         1e15 + steps,
         1e-9 * noise,
@@ -89,3 +95,57 @@ def test_a_gain_that_is_constant_but_for_rounding():
     pre = np.r_[200:240, 700:740]
     with pytest.raises(ValueError, match="is constant"):
         PairwiseRank((pre + 1) / 10 - pre / 10, pre > 500)
+
+
+def gains(first, second):
+    pre = np.r_[first : first + 40, second : second + 40]
+    data = pd.DataFrame({"pre": pre, "post": pre + np.tile([1, 2, 2, 2, 3], 16)}) / 10
+    return data.assign(g=np.repeat(["a", "b"], 40))
+
+
+@pytest.mark.parametrize("baselines", [(200, 700), (10**6, 35 * 10**5)])
+@pytest.mark.parametrize(
+    "response",
+    [
+        "standardize(post - pre)",
+        "I(post - pre >= 0.2)",
+        "I((post - pre).rank())",
+        "I((post-pre)/60)",
+    ],
+)
+def test_a_step_after_the_subtraction(response, baselines):
+    assert pairwise_rank_test(f"{response} ~ g", gains(*baselines)).pvalue == pytest.approx([1])
+
+
+def test_a_difference_equals_itself():
+    data = gains(200, 700).assign(gain=lambda d: (d.post - d.pre).where(d.g == "a", 0))
+    assert pairwise_rank_test("pre ~ C(post - pre == gain)", data).group_table().n.eq(40).all()
+
+
+def test_groups_that_alternate_in_a_long_table():
+    k = np.arange(2**15)
+    pre = np.where(k % 2, 700 + k // 2 % 40, 0)
+    y = (pre + np.resize([1, 2, 2, 2, 3], len(k))[k // 2]) / 10 - pre / 10
+    assert PairwiseRank(y, k % 2).fit().pvalue == pytest.approx([1])
+
+
+@pytest.mark.parametrize(
+    "hide", [lambda y: y / 7, lambda y: y.astype(str).astype(float), lambda y: np.log(y) + 1]
+)
+def test_rounding_that_cannot_be_traced_gets_a_warning(hide):
+    data = gains(50, 1500).astype({"pre": "f4", "post": "f4"})
+    with pytest.warns(PairwiseRankWarning, match="almost equal"):
+        PairwiseRank(hide(data.post - data.pre), data.g)
+
+
+@pytest.mark.filterwarnings("error::statsmodels_pwr.PairwiseRankWarning")
+@pytest.mark.parametrize("unit", [1, 0.1, 1 / 3])
+def test_groups_far_apart_get_none(unit):
+    g, steps = np.arange(90) % 3, np.random.default_rng(0).integers(7, size=90)
+    for y in (1e4 * g + unit * steps, np.log(1 + 1e4 * (g > 0) + unit * steps), unit * steps):
+        assert len(np.unique(ranks_seen(y))) == len(np.unique(y))
+
+
+def test_levels_stay_the_users_own_values():
+    g = pd.Series(np.arange(40) % 4 * 0.1)
+    assert g.map(PairwiseRank(np.sin(g.index), g).fit().letters()).notna().all()
