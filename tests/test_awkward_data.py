@@ -80,6 +80,26 @@ def test_unequal_spreads_equal_the_literal_version(method):
     assert str(pickle.loads(pickle.dumps(res))) == str(res)
 
 
+def strata_of_unlike_spread():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"g": np.tile([0, 1], 50), "b": np.repeat(["u", "v"], [80, 20])})
+    return data.assign(y=rng.normal(size=100) * np.where(data.b == "v", 6, 1))
+
+
+@pytest.mark.parametrize("grid", [{"by": "b"}, {"at": {"b": "v"}}])
+def test_each_stratum_has_its_own_spreads(grid):
+    data = strata_of_unlike_spread()
+    first, second = (data.y[(data.b == "v") & (data.g == k)] for k in (0, 1))
+    model = PairwiseRank.from_formula("y ~ C(g) * b", data, **grid)
+    res, welch = model.fit("ls", equal_var=False), stats.ttest_ind(first, second, equal_var=False)
+    assert (res.statistic[-1], res.pvalue_raw[-1]) == pytest.approx(tuple(welch))
+    limits = res.adjusted_means()[["ci_lower", "ci_upper"]].iloc[-1]
+    assert_allclose(limits, stats.ttest_1samp(second, 0).confidence_interval())
+    assert_allclose(model.fit(equal_var=False).sd, res.sd, rtol=0.2)
+    with pytest.warns(PairwiseRankWarning, match=r"b=v' is .*equal_var=False"):
+        model.fit("joint")
+
+
 def test_terms_under_unequal_spreads(samples):
     res = PairwiseRank(*stacked(*samples[:2])).fit("ls", equal_var=False)
     welch = stats.ttest_ind(*samples[:2], equal_var=False)

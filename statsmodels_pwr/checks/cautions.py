@@ -103,13 +103,17 @@ def shrunk_scale(method: Method, fit: Fit) -> Iterator[str]:
 
 def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
     """Compare each group with those that could set the scale, by Brown and Forsythe's test."""
-    layout, values, sizes = method.layout, fit.alignment.values[0], method.layout.sizes
+    units, values, sizes = (
+        method.geometry.units,
+        fit.alignment.values[0],
+        method.geometry.units.sizes,
+    )
     outweighs = (sizes >= method.outweighed_at * sizes[:, None]) & ~np.eye(len(sizes), dtype=bool)
     smaller = np.flatnonzero(outweighs.any(axis=1) & (sizes > 2))
     if not len(smaller) or not method.options.equal_var:
         return
-    distances = np.abs(values - layout.by_group(layout.group_medians(values)))
-    totals, squares = layout.group_sums(distances), layout.group_sums(distances**2)
+    distances = np.abs(values - units.by_row(units.medians(values)))
+    totals, squares = units.sums(distances), units.sums(distances**2)
     for k in smaller:
         larger = outweighs[k]
         n = np.array([sizes[k], sizes[larger].sum()])
@@ -123,7 +127,7 @@ def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
             if sizes[larger].min() > sizes[k]:
                 how = f"both smaller ({n[0]} rows) and more spread out than the larger groups"
             yield (
-                f"Group {method.design.groups.levels[k]!r} is {how} (mean distance from the median "
+                f"Group {units.levels[k]!r} is {how} (mean distance from the median "
                 f"{means[0]:.3g} against {means[1]:.3g}). The tests assume equal spreads, so its "
                 "p-values may be too small. Pass equal_var=False, which method='joint' and 'ls' "
                 "take, or transform the response, for example by np.log."

@@ -34,11 +34,11 @@ def term_test(
         gain = ((larger.predict(larger.fit(fitted)) - null.predict(null.fit(fitted))) ** 2).sum()
         return f_result(gain / df / variance[0], df, full.df_resid)
     # Johansen's test. In a one-way layout it is Welch's.
-    basis, layout = _added(null, larger, df), method.layout
+    basis, units = _added(null, larger, df), method.geometry.units
     relative, z = variance / variance.max(), basis @ fitted[0]
-    inverse = np.linalg.inv((basis * layout.by_group(relative)) @ basis.T)
+    inverse = np.linalg.inv((basis * units.by_row(relative)) @ basis.T)
     doubt = 0.0
-    for rows, own, free in zip(layout.slices, relative, method.spreads.df, strict=True):
+    for rows, own, free in zip(units.rows, relative, method.spreads.df, strict=True):
         share = own * inverse @ (basis[:, rows] @ basis[:, rows].T)
         doubt += ((share * share.T).sum() + np.trace(share) ** 2) / (2 * free)
     f = z @ inverse @ z / variance.max() / (df + 2 * doubt - 6 * doubt / (df + 2))

@@ -13,6 +13,7 @@ from .limits import MAX_GROUPS
 from .linear import LinearModel
 from .means import Means
 from .spec import Design, Factor, Grid, combine
+from .units import Units
 
 # Where robust block effects were found to inflate the error rate; see the method page.
 _MANY_BLOCKS, _SMALL_BLOCK, _TINY_GROUP = 5, 20, 7
@@ -38,6 +39,11 @@ class Geometry:
     def means(self) -> Means:
         """The means on the reference grid."""
         return Means(self.full, self.design.grid.offsets, self.design.nuisance.block_weights)
+
+    @cached_property
+    def units(self) -> Units:
+        """The sets of rows that may differ in spread."""
+        return Units(self.design, self.layout)
 
     @cached_property
     def cells(self) -> "Geometry | None":

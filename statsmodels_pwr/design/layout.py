@@ -67,11 +67,11 @@ class Layout:
 
     def group_sums(self, values: Floats) -> Floats:
         """Sum the last axis within groups."""
-        return _run_sums(values, self.sizes)
+        return run_sums(values, self.sizes)
 
     def cell_sums(self, values: Floats) -> Floats:
         """Sum the last axis within cells, giving (..., groups, blocks)."""
-        sums = _run_sums(values, self.counts.ravel())
+        sums = run_sums(values, self.counts.ravel())
         return sums.reshape(*values.shape[:-1], *self.counts.shape)
 
     def group_means(self, values: Floats) -> Floats:
@@ -89,7 +89,8 @@ class Layout:
         return restored
 
 
-def _run_sums(values: Floats, lengths: Ints) -> Floats:
+def run_sums(values: Floats, lengths: Ints) -> Floats:
+    """Sum the last axis in consecutive runs."""
     length = int(lengths[0])
     if (lengths == length).all():
         # Far faster than reduceat on many short runs.

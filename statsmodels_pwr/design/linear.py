@@ -135,7 +135,7 @@ class LinearModel:
         covariance = coordinates @ coordinates.T + effects @ solved.T
         return np.concatenate([coordinates, solved], axis=1), covariance
 
-    def predict_rows(self, params: Floats, rows: slice) -> Floats:
+    def predict_rows(self, params: Floats, rows: Ints) -> Floats:
         """Compute some of the fitted values."""
         coordinates, groups, blocks = self._split(params)
         effects = groups[:, self.layout.groups[rows]] + blocks[:, self.layout.blocks[rows]]

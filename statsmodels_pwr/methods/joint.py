@@ -58,7 +58,8 @@ class Joint(Regression):
     def fit_equal(self, y: Floats) -> Fit:
         """Fit the full model by ranks."""
         full, centre = self.geometry.full, median(y)
-        found = fit_joint(full, y - centre, centre, self._width, equal_var=self.options.equal_var)
+        units = None if self.options.equal_var else self.geometry.units
+        found = fit_joint(full, y - centre, centre, self._width, units)
         slopes, _, blocks = full.coefficients(found.params)
         rounding = 32 * EPS * np.abs(y).mean(axis=1, keepdims=True)
         error = np.where(found.collapsed[:, None], rounding, ACCURACY * found.scale)

@@ -49,7 +49,7 @@ class Regression(Method):
                 "a covariate does not vary in it. Drop the interaction, or leave out that stratum."
             )
         if not options.equal_var and (lone := self.spreads.df < 0.5).any():
-            levels = [self.design.groups.levels[k] for k in np.flatnonzero(lone)]
+            levels = [geometry.units.levels[k] for k in np.flatnonzero(lone)]
             raise ValueError(
                 f"{self.design.groups.name!r} has too few rows for {listing(levels)} to have a "
                 "spread of its own. Leave out those rows, or equal_var=False."
@@ -66,7 +66,7 @@ class Regression(Method):
     @cached_property
     def spreads(self) -> Spreads:
         """The design's part in a variance for each group."""
-        return Spreads(self.geometry.means)
+        return Spreads(self.geometry.means, self.geometry.units)
 
     @cached_property
     def _shares(self) -> Floats:
@@ -103,8 +103,11 @@ class Regression(Method):
 
     def lines(self, fit: Fit, scores: str, alignment: str) -> dict[str, str]:
         """Add the spreads."""
-        spreads = {} if self.options.equal_var else {"Spreads": "one for each group"}
-        return super().lines(fit, scores, alignment) | spreads
+        lines = super().lines(fit, scores, alignment)
+        if fit.spreads is not None:
+            is_split = fit.spreads.shape[1] > self.layout.n_groups
+            lines["Spreads"] = "one for each group" + (" in each stratum" if is_split else "")
+        return lines
 
     def variance(self, fit: Fit) -> Floats:
         """Give one data set's error variance: one for all rows, or one for each group."""
@@ -128,8 +131,8 @@ class Regression(Method):
             variance += influence @ influence * layout.nobs / df
         else:
             # The centre follows the groups' errors in proportion to their rows near it.
-            pull, sizes = layout.group_sums(pulls)[:, None], layout.sizes[:, None]
-            own = np.eye(layout.n_groups)[:, means.groups]
+            units, own = self.geometry.units, self.spreads.totals
+            pull, sizes = units.sums(pulls)[:, None], units.sizes[:, None]
             weights = np.einsum("gmm->gm", self.spreads.products) + (pull - 2 * own) * pull / sizes
             cross = self.spreads.average(self.spreads.errors(found)[0] * influence)[:, None]
             parts = fit.spreads[0][:, None] * weights + 2 * cross * (own - pull)

@@ -11,6 +11,7 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..design.layout import EPS
 from ..design.linear import LinearModel
+from ..design.units import Units
 from .align import MAD_OF_NORMAL, median, typical_size
 from .ties import sort_rows
 
@@ -63,17 +64,16 @@ def smoothing_width(cell_sizes: Ints, smallest: int, df: int) -> float:
 
 
 def fit_joint(
-    model: LinearModel, y: Floats, centre: Floats, width: float, *, equal_var: bool
+    model: LinearModel, y: Floats, centre: Floats, width: float, units: Units | None
 ) -> JointFit:
-    """Fit `y`, from which `centre` was taken. Ranks are smoothed over `width` scales or more."""
+    """Fit `y` less its `centre`, over `width` scales or more. The `units` may differ in spread."""
     found = _iterate(model, y, centre, np.full((len(y), 1), width))
-    needed, layout = np.zeros((len(y), 1)), model.layout
+    needed = np.zeros((len(y), 1))
     if width < _OVER_STEPS and model.df_resid > max(_STEPS_SHOW * y.shape[1], _FEW_TO_SHOW):
         needed[_has_steps(found)] = _OVER_STEPS
-    if not equal_var:
+    if units is not None:
         # A group far wider than the width is judged by its signs, on a density too noisy to use.
-        sizes = np.abs(found.resid)
-        spreads = np.max([median(sizes[:, rows]) for rows in layout.slices], axis=0) / MAD_OF_NORMAL
+        spreads = units.medians(np.abs(found.resid)).max(axis=1, keepdims=True) / MAD_OF_NORMAL
         widest = _OVER_WIDEST * spreads / np.where(found.scale > 0, found.scale, np.inf)
         needed = np.maximum(needed, np.maximum(widest, width))
     if (rows := ~found.collapsed & (needed[:, 0] > width)).any():
