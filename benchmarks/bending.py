@@ -128,6 +128,8 @@ RATINGS = [
     for groups, size, nuisance in [
         (2, 10, "none"), (4, 10, "none"), (3, (10, 40), "none"), (3, 60, "none"),
         (3, 10, "covariate"), (3, 40, "covariate"), (3, 20, "some overlap"), (3, 12, "blocks"),
+        (2, 10, "blocks"), (3, 20, "blocks, some overlap"), (3, 15, "3 sites"),
+        (3, 24, "x 2 levels"),
     ]
     for points in (0, 5, 3)
     for top in (0.5, 0.7, 0.9)
@@ -139,10 +141,10 @@ def ratings(design: Design, points: int, top: float) -> dict[str, object]:
     warnings.simplefilter("ignore", PairwiseRankWarning)
     frame, rng = design.frame(), np.random.default_rng(points)
     cuts = np.linspace(-1, 1, points + 1)[1:-1] * (2 if points == 5 else 1.5)
-    other = {"none": 0 * frame.x, "blocks": 0.5 * np.sin(frame.b)}.get(
-        design.nuisance, 0.5 * frame.x
-    )
-    other = (other - other.mean()).to_numpy()
+    effects = {"x": frame.x, "C(b)": np.sin(frame.b), "C(site)": frame.site, "C(half)": frame.half}
+    terms = [effects[term] for term in design.formula.split() if term in effects]
+    other = 0.5 * sum(terms, 0 * frame.x).to_numpy()
+    other -= other.mean()
 
     def chance(high: float, low: float) -> float:
         if not points:

@@ -29,6 +29,7 @@ _RIGHT = {
     "little overlap": "C(g) + x",
     "blocks": "C(g) + C(b)",
     "blocks, covariate": "C(g) + C(b) + x",
+    "blocks, some overlap": "C(g) + C(b) + x",
     "incomplete blocks": "C(g) + C(b)",
     "3 sites": "C(g) + C(site)",
     "Latin square": "C(g) + C(b) + C(column)",
@@ -63,7 +64,7 @@ class Design(NamedTuple):
         g = np.repeat(np.arange(self.groups), sizes)
         b = np.concatenate([np.arange(size) for size in sizes])
         y, x, z, u = np.random.default_rng([self.groups, *sizes]).normal(size=(4, len(g)))
-        span = {"some overlap": 1.5, "little overlap": 4}.get(self.nuisance, 0)
+        span = {"some overlap": 1.5, "little overlap": 4}.get(self.nuisance.split(", ")[-1], 0)
         columns = {"y": y, "g": g, "x": x + span * g / g.max(), "z": z, "u": u, "b": b}
         columns |= {"column": (g + b) % self.groups, "half": b % 2, "site": b % 3, "tenth": b % 10}
         if self.nuisance == "incomplete blocks":

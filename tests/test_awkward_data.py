@@ -255,6 +255,43 @@ def test_superiority_in_small_blocks_compares_within_them():
     )
 
 
+def ratings_by_stratum():
+    counts = {"Au": (5, 20, 75), "Bu": (5, 20, 75), "Av": (20, 15, 5), "Bv": (6, 15, 19)}
+    cells = [{"g": g, "b": b, "y": np.repeat([0, 1, 2], n)} for (g, b), n in counts.items()]
+    return pd.concat(map(pd.DataFrame, cells), ignore_index=True)
+
+
+@ignore_cautions
+@pytest.mark.parametrize("options", [{}, {"method": "joint"}, {"method": "ls"}, {"method": "pwr"}])
+def test_superiority_compares_rows_of_one_stratum(options):
+    data = ratings_by_stratum()
+    first, second = (data.y[(data.b == "v") & (data.g == g)] for g in "AB")
+    share = stats.mannwhitneyu(first, second).statistic / 40**2
+    error = abs((share - 0.5) / stats.brunnermunzel(first, second).statistic)
+
+    def found(formula="y ~ g * b", **grid):
+        return pairwise_rank_test(formula, data, **grid, **options).superiority().to_numpy()
+
+    assert_allclose(found(by="b")[:, 0], [0.5, share])
+    assert_allclose(found(by="b")[1, 1], error)
+    assert_allclose(found(at={"b": "v"})[0, :2], [share, error])
+    assert_allclose(found()[0, 0], (0.5 + share) / 2)
+    assert_allclose(found("y ~ g + b")[0, 0], np.average([0.5, share], weights=[100, 40]))
+
+
+@ignore_cautions
+@pytest.mark.parametrize("method", ["pwr", "joint"])
+def test_superiority_in_blocks_allows_for_the_fitted_slope(method):
+    rng, g = np.random.default_rng(0), np.tile([0, 1], 60)
+    data = {"g": g, "b": np.arange(120) // 10, "x": rng.normal(size=120) + 2.5 * g}
+    truth, covered = stats.norm.cdf(-1 / np.sqrt(2)), 0
+    for y in g + data["x"] + rng.normal(size=(100, 120)):
+        res = pairwise_rank_test("y ~ C(g) + x + C(b)", data | {"y": y}, method=method)
+        (found,) = res.superiority().itertuples()
+        covered += found.ci_lower <= truth <= found.ci_upper
+    assert stats.binomtest(covered, 100, 0.95, "less").pvalue > 0.001
+
+
 @ignore_cautions
 def test_groups_that_lie_apart_keep_an_interval():
     (row,) = (

@@ -11,13 +11,12 @@ from .._messages import rows_named
 from .._typing import Floats
 from ..checks.overlap import hardly_overlap
 from ..design.estimability import check_aligned
-from ..design.layout import EPS
 from ..design.limits import check_pairs
 from ..inference.adjust import BY_MAXIMUM, Reference, from_raw
+from ..ranks.align import median, subtract
 from ..ranks.discrete import is_coarse
 from ..ranks.pairs import PairModel
 from ..ranks.superiority import Chances, chances
-from ..ranks.ties import snap
 from .base import Description, Estimates, Fit, Method
 from .joint import Joint
 from .regression import AdjustedMeans, Regression
@@ -166,9 +165,18 @@ class Analysis:
                 "contrasts that are not pairs, and strata that do not split the rows."
             )
         check_pairs(cells.layout, len(method.options.family))
-        model = PairModel(cells.layout, *method.options.family.pairs)
-        values = self.aligned[cells.layout.order]
-        return chances(model, snap(values[None], 4 * EPS * np.abs(values)[None])[0])
+        layout, nuisance = cells.layout, cells.design.nuisance
+        # Slopes fitted without the groups have taken up part of the groups' differences.
+        fit = self.regression[1] if method.options.align == "reduced" else self.fit
+        slopes, error = fit.alignment.slopes, median(fit.alignment.tolerance)
+        if not nuisance.group_slopes.any():
+            slopes = np.where(nuisance.interactions, 0.0, slopes)
+        y = method.layout.restore(self.fit.y[0])[layout.order][None]
+        aligned = subtract(layout, y, median(y), slopes, np.zeros((1, layout.n_blocks)), error)
+        partners = [
+            f.codes[layout.order] for f in nuisance.factors if f.name in nuisance.averaged_over
+        ]
+        return chances(PairModel(layout, *method.options.family.pairs), aligned.values[0], partners)
 
     def superiority(self, alpha: float) -> Estimates:
         """Give the probabilities of superiority, with limits at level `alpha`."""

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
+from ..design.spec import combine
 from .pairs import PairModel
 from .ties import rank_spans
 
-# Block effects from so few rows a cell, or so many of them, would distort the aligned values.
+# With so few rows a cell, or so many blocks, the variance comes from the spread between blocks.
 _SMALL_CELL, _MANY_BLOCKS = 3, 10
 _LEANING, _MORE_APART = 0.2, 0.5
+_NO_LIKE_ROWS = 1e-7
 
 
 class Chances(NamedTuple):
@@ -28,13 +30,21 @@ class Chances(NamedTuple):
         return np.clip(np.column_stack([centre - reach, centre + reach]) / (1 + k[:, None]), 0, 1)
 
 
-def chances(model: PairModel, values: Floats) -> Chances:
-    """Estimate each pair's probability from aligned values."""
+def chances(model: PairModel, values: Floats, partners: list[Ints]) -> Chances:
+    """
+    Estimate each pair's probability from values that are aligned for the covariates.
+
+    Only like rows are compared: those of one block, and one level of each of the `partners`.
+    Subtracting their effects instead would break ties, and blur a rating scale.
+    """
     layout = model.layout
-    is_small = layout.nobs <= _SMALL_CELL * np.count_nonzero(layout.counts)
-    is_blocked = layout.n_blocks >= _MANY_BLOCKS or (layout.n_blocks > 2 and is_small)
-    estimate = _within_blocks if is_blocked else _adjusted
-    p, variance, count = np.transpose([estimate(model, k, values) for k in range(len(model.df))])
+    strata = combine([layout.blocks, *partners])
+    cells = combine([layout.groups.astype(np.intp), strata])
+    is_small = layout.nobs <= _SMALL_CELL * (cells.max() + 1)
+    by_block = layout.n_blocks >= _MANY_BLOCKS or (layout.n_blocks > 2 and is_small)
+    keys = strata * float(layout.nobs) + rank_spans(values[None])[1][0] if strata.any() else values
+    found = [_estimate(model, k, keys, strata, by_block=by_block) for k in range(len(model.df))]
+    p, variance, count = np.transpose(found)
     p = np.clip(p.round(14), 0, 1)
     # Groups that lie almost apart hide their variance, so lean on its bound, p (1 - p) / count.
     prior = (_LEANING + _MORE_APART * (2 * p - 1) ** 2) / count
@@ -42,44 +52,41 @@ def chances(model: PairModel, values: Floats) -> Chances:
     return Chances(p, np.sqrt(variance), relative)
 
 
-def _rows(model: PairModel, pair: int) -> tuple[Ints, int]:
-    first, second = (model.layout.slices[side[pair]] for side in (model.first, model.second))
-    return np.r_[first, second], first.stop - first.start
-
-
-def _adjusted(model: PairModel, pair: int, values: Floats) -> tuple[float, ...]:
-    """Adjust Mann and Whitney's share as the tests do, with Brunner and Munzel's variance."""
-    rows, n1 = _rows(model, pair)
-    if not model.estimable[pair] or model.df[pair] < 1 or not 1 < n1 < len(rows) - 1:
-        return np.nan, np.nan, 1.0
-    c, m = np.concatenate([model.weights(pair, 0), model.weights(pair, 1)]), len(rows)
-    c /= c[:n1].sum()
-    (order,), (below,), spans = rank_spans(values[rows][None])
+def _estimate(
+    model: PairModel, pair: int, keys: Floats, strata: Ints, *, by_block: bool
+) -> tuple[float, ...]:
+    """Adjust Mann and Whitney's share as the tests do; give its variance, and its rows a side."""
+    layout, none = model.layout, (np.nan, np.nan, 1.0)
+    first, second = (layout.slices[side[pair]] for side in (model.first, model.second))
+    rows = np.r_[first, second]
+    is_first, strata = np.arange(len(rows)) < first.stop - first.start, strata[rows]
+    if not model.estimable[pair] or model.df[pair] < 1 or not 1 < is_first.sum() < len(rows) - 1:
+        return none
+    sizes = np.bincount(strata)
+    size, start = sizes[strata], (np.cumsum(sizes) - sizes)[strata]
+    # What a row's rank gains on average, for each unit of the probability.
+    gain = is_first - np.bincount(strata, is_first)[strata] / size
+    c = np.concatenate([model.weights(pair, 0), model.weights(pair, 1)])
+    if c @ gain <= _NO_LIKE_ROWS * c[is_first].sum():
+        return none
+    c /= c @ gain
+    (order,), (below,), spans = rank_spans(keys[rows][None])
     through = below + 1 if spans is None else spans[0]
-    a, under = (below + through - m) / (2 * m), np.append(0, np.cumsum(c[order]))
-    influence = c * a - (under[below] + under[through]) / (2 * m)
-    sizes = np.array([n1, m - n1])
-    parts = sizes * [part.var(ddof=1) for part in np.split(influence, [n1])]
-    return 0.5 + c @ a, parts.sum(), sizes.min()
+    a = (below + through - 2 * start - size) / (2 * size)
+    lead, count = c @ a, 1 / max(c[is_first] @ c[is_first], c[~is_first] @ c[~is_first])
+    if by_block:
+        blocks = layout.blocks[rows]
+        used = np.count_nonzero(np.bincount(blocks, gain**2))
+        parts = np.bincount(blocks, c * (a - lead * gain))
+        return (0.5 + lead, float(parts @ parts) * used / (used - 1), count) if used > 1 else none
+    under = np.append(0, np.cumsum(c[order]))
+    pull = under[below] + under[through] - under[start] - under[start + size]
+    influence = c * a - pull / (2 * size)
+    return 0.5 + lead, _within_cells(influence, 2 * strata + is_first, c), count
 
 
-def _within_blocks(model: PairModel, pair: int, values: Floats) -> tuple[float, ...]:
-    """Compare only rows of one block, whose effect then cancels."""
-    layout = model.layout
-    rows, n1 = _rows(model, pair)
-    first, second = layout.counts[model.first[pair]], layout.counts[model.second[pair]]
-    shared = (first > 0) & (second > 0)
-    if shared.sum() < 2:
-        return np.nan, np.nan, 1.0
-    blocks, size = layout.blocks[rows], (first + second)[shared]
-    keys = blocks * float(len(rows)) + rank_spans(values[rows][None])[1][0]
-    _, (below,), spans = rank_spans(keys[None])
-    ranks = (below + (below + 1 if spans is None else spans[0])) / 2
-    start = (np.cumsum(first + second) - first - second)[shared]
-    sums = np.bincount(blocks[:n1], ranks[:n1], layout.n_blocks)[shared]
-    first, second, count = first[shared], second[shared], shared.sum()
-    shares = (sums - first * (start + first / 2)) / (first * second)
-    weights = first * second / size
-    p = np.average(shares, weights=weights)
-    variance = ((weights * (shares - p)) ** 2).sum() / weights.sum() ** 2 * count / (count - 1)
-    return p, variance, np.minimum(first, second).sum()
+def _within_cells(influence: Floats, cells: Ints, c: Floats) -> float:
+    """Give Brunner and Munzel's variance. A lone row counts as it would between equal groups."""
+    size = np.bincount(cells)[cells]
+    squares = (influence - np.bincount(cells, influence)[cells] / size) ** 2
+    return float(np.where(size > 1, squares * size / np.maximum(size - 1, 1), c**2 / 12).sum())
