@@ -332,3 +332,25 @@ def test_what_cannot_be_estimated(anorexia):
     assert_allclose(
         res.adjusted_means().estimate, empty[empty.supplement == "OJ"].groupby("dose").length.mean()
     )
+
+
+@pytest.mark.parametrize("contrasts", ["trend", "consecutive"])
+@pytest.mark.parametrize("labels", [["5", "10", "100"], ["low", "medium", "high"]])
+def test_an_order_that_only_the_alphabet_sets(labels, contrasts):
+    data = TEETH.assign(dose=TEETH.dose.map(dict(zip([0.5, 1, 2], labels, strict=True))))
+    with pytest.warns(PairwiseRankWarning, match="alphabetical order"):
+        fit("length ~ C(dose)", data, contrasts=contrasts)
+    assert (fit(f"length ~ C(dose, levels={labels})", data, contrasts=contrasts).effect > 0).all()
+    assert fit("vitamin_c ~ date", CABBAGES, contrasts=contrasts).nobs == len(CABBAGES)
+
+
+def test_a_trend_needs_finite_levels():
+    with pytest.raises(ValueError, match="finite levels"):
+        fit("length ~ C(dose)", TEETH.replace({"dose": {2: np.inf}}), contrasts="trend")
+
+
+def test_at_takes_one_value_or_a_flat_list(anorexia):
+    plain, array = (fit(ANOREXIA, anorexia, at={"weight_before": v}) for v in (80, np.array(80)))
+    assert plain.adjusted_means().equals(array.adjusted_means())
+    with pytest.raises(TypeError, match="'weight_before' a value or a list"):
+        fit(ANOREXIA, anorexia, at={"weight_before": [[80, 85]]})

@@ -52,8 +52,9 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
     if nuisance.empty_cell is not None:
         raise ValueError(
             f"The cell with {nuisance.empty_cell} is empty, so the levels of {group!r} "
-            "cannot be averaged over it. Drop the interaction, or compare the filled "
-            "cells by passing a list of the factors as group=."
+            "cannot be compared there, or averaged over it. Drop the interaction, leave out that "
+            "level with subset=, or compare the filled cells by passing a list of the factors "
+            "as group=."
         )
     term = nuisance.column_terms[np.setdiff1d(reduced.kept, full.kept)[0]]
     if full.df_resid < 1:

@@ -39,7 +39,8 @@ def factorize(
     ranking = _sorting(levels) if order is None else _ordering(levels, order, name)
     levels = [levels[k] for k in ranking]
     _warn_of_lookalikes(levels, name)
-    return Factor(name, np.argsort(ranking)[codes], tuple(levels))
+    is_text = any(isinstance(level, str) for level in levels)
+    return Factor(name, np.argsort(ranking)[codes], tuple(levels), is_text and order is None)
 
 
 def find_level(factor: Factor, value: Any, what: str) -> int:

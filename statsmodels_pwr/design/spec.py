@@ -24,6 +24,8 @@ class Factor:
     name: str
     codes: Ints
     levels: tuple[Hashable, ...]
+    # Whether the levels are text, in no order but the alphabet's.
+    is_alphabetical: bool = False
 
     @property
     def index(self) -> pd.Index:

@@ -61,9 +61,9 @@ def read_axes(request: Request, variables: list[Variable]) -> list[Axis]:
                 f"{unknown('variable', name, inputs)} at= takes the formula's columns."
             )
         is_list = pd.api.types.is_list_like(value)
-        values = [
-            v.item() if isinstance(v, np.number) else v for v in (value if is_list else [value])
-        ]
+        values = [_scalar(v) for v in (value if is_list else [value])]
+        if not all(isinstance(v, Hashable) for v in values):
+            raise TypeError(f"Expected at= to give {name!r} a value or a list, got {value!r}.")
         if not values or len(set(values)) < len(values):
             raise ValueError(f"Expected at= to give {name!r} different values, got {value!r}.")
         users = [v for v in variables if name in v.expression.inputs.values()]
@@ -72,6 +72,11 @@ def read_axes(request: Request, variables: list[Variable]) -> list[Axis]:
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"by= and at= name {twice[0]!r} more than once. Keep one.")
     return axes
+
+
+def _scalar(value: Any) -> Any:
+    value = value[()] if isinstance(value, np.ndarray) else value
+    return value.item() if isinstance(value, np.number) else value
 
 
 def _is_factor_of(variable: Variable, source: Hashable) -> bool:
@@ -90,8 +95,9 @@ def read_strata(
     for axis in axes:
         if model.own.intersection(axis.variables):
             raise ValueError(
-                f"{axis.name!r} is the factor that is compared, or only recodes it, so it cannot "
-                "be in by= or at=. Name another factor with group=."
+                f"{axis.name!r} is the factor that is compared, or is constant within its "
+                "levels, so it cannot be in by= or at=. Name another factor with group=, or list "
+                "the pairs in contrasts=."
             )
         choices.append(_values(axis, model, columns.get(sources.get(axis.name))))
     count = math.prod(map(len, choices)) * len(model.groups.levels)

@@ -1,6 +1,8 @@
 """Read `control` and `contrasts` into a family, and name its members."""
 
+import re
 from collections.abc import Mapping
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice
+from .._messages import listing, warn
 from .._typing import Floats
 from ..design.levels import find_level
 from ..design.limits import MAX_COMPARISONS
@@ -53,7 +56,19 @@ def contrast_names(design: Design, family: Family, sign: str = "-") -> list[str]
     return [f"{name} | {stratum}" for stratum in design.grid.labels for name in names]
 
 
+def _question_order(groups: Factor) -> None:
+    """Warn of an order that only the alphabet sets, unless numbers in the labels bear it out."""
+    numbers = [re.findall(r"-?\d*\.?\d+", label) for label in groups.labels]
+    is_rising = all(numbers) and all(float(a[0]) < float(b[0]) for a, b in pairwise(numbers))
+    if groups.is_alphabetical and not is_rising:
+        warn(
+            f"These contrasts take {groups.name!r} in alphabetical order: {listing(groups.levels)}. "
+            "Give the order that you mean, by C(..., levels=[...]) or a Categorical."
+        )
+
+
 def _consecutive(groups: Factor) -> Family:
+    _question_order(groups)
     return Family(np.diff(np.eye(len(groups.levels)), axis=0), kind="each against the one before")
 
 
@@ -68,9 +83,12 @@ def _trend(groups: Factor) -> Family:
             f"The cells of {groups.name} have no order for a trend. Compare one factor, with the "
             "other as by=, or give your own weights."
         )
+    _question_order(groups)
     x, kind = np.arange(float(len(levels))), f"the slope for a step in {', '.join(groups.labels)}"
     if all(isinstance(level, Real) for level in levels):
         x, kind = np.array(levels, dtype=float), f"the slope for one unit of {groups.name}"
+    if not np.isfinite(x).all():
+        raise ValueError(f"A trend needs finite levels, but {groups.name!r} has {listing(levels)}.")
     x -= x.mean()
     return Family(x[None] / (x @ x), kind=kind, names=["trend"])
 
