@@ -51,6 +51,12 @@ GRIDS = {
     "mean": (*CELLS, {"contrasts": "mean"}),
     "trend": (*CELLS, {"by": "supplement", "contrasts": "trend"}),
     "interaction": (*CELLS, {"group": ["dose", "supplement"], "contrasts": INTERACTIONS}),
+    "at_proportional": (*THREE, {"at": {"year": 2008}} | SHARES),
+    "at_two_proportional": (
+        "body_mass_g ~ sex * species + sex * C(year)",
+        PENGUINS,
+        {"at": {"year": [2007, 2009]}} | SHARES,
+    ),
 }
 
 
@@ -239,9 +245,9 @@ def test_contrasts_that_are_not_pairs(anorexia):
     res = fit(ANOREXIA, anorexia, contrasts=weights)
     assert (res.method, res.c_names, res.pairs) == ("joint", list(weights), [None, ("FT", "CBT")])
     assert res.summary_frame()["group1"].tolist() == [None, "FT"]
-    assert "the slope for a step in CBT, Cont, FT" in str(
-        fit(ANOREXIA, anorexia, contrasts="trend")
-    )
+    with pytest.warns(PairwiseRankWarning, match="alphabetical"):
+        res = fit(ANOREXIA, anorexia, contrasts="trend")
+    assert "the slope for a step in CBT, Cont, FT" in str(res)
 
 
 @pytest.mark.parametrize(

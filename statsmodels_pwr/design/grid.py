@@ -1,6 +1,7 @@
 """The reference grid: where the groups' means are taken, and what they average over."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from .coding import Column
 from .limits import check_size
-from .spec import Factor, Grid, combine
+from .spec import Grid, combine
 from .strata import Stratum, rows_of
 from .terms import Model
 from .variables import Variable
@@ -41,32 +42,38 @@ def row_values(model: Model, variable: Variable, part: Any) -> Floats:
     return variable.numbers[part]
 
 
-def _averaged(model: Model, weights: str, held: set[Variable]) -> list[Cells]:
+def _averaged(model: Model, weights: str, strata: list[Stratum]) -> list[Cells]:
     """Weight the other factors' cells. The sets of cells in the list are independent."""
     sets = [_equal(model, linked) for linked in model.linked]
     if weights == "equal":
         return sets
-    # As in emmeans, the frequencies are those of all rows, not of one group or stratum.
+    # As in emmeans, the frequencies are those of all strata together, and of all groups.
+    held, rows = (
+        set(strata[0].held),
+        reduce(np.logical_or, (rows_of(model, s.held) for s in strata)),
+    )
     alone = [cells for cells in sets if len(cells.codes) == 1 and held.issuperset(cells.codes)]
     rest = [v for cells in sets for v in cells.codes if len(cells.codes) > 1 or v not in held]
     if not rest:
         return alone
-    codes, counts = _filled({v: model.factors[v] for v in rest})
+    if not rows.any():
+        raise ValueError("The data have no rows at the levels of at=, to take proportions from.")
+    codes, counts = _filled({v: model.factors[v].codes[rows] for v in rest})
     return [*alone, Cells(codes, counts / counts.sum())]
 
 
-def _filled(factors: dict[Variable, Factor]) -> tuple[dict[Variable, Ints], Ints]:
+def _filled(codes: dict[Variable, Ints]) -> tuple[dict[Variable, Ints], Ints]:
     """Give the cells that have rows, and how many."""
-    cell = combine([factor.codes for factor in factors.values()])
+    cell = np.unique(combine(list(codes.values())), return_inverse=True)[1]
     counts = np.bincount(cell)
     row = np.empty(len(counts), dtype=np.intp)
     row[cell] = np.arange(len(cell))
-    return {variable: factor.codes[row] for variable, factor in factors.items()}, counts
+    return {variable: own[row] for variable, own in codes.items()}, counts
 
 
 def _equal(model: Model, linked: list[Variable]) -> Cells:
     """Weight each factor's levels equally within each cell of those that it is nested in."""
-    codes, counts = _filled({variable: model.factors[variable] for variable in linked})
+    codes, counts = _filled({variable: model.factors[variable].codes for variable in linked})
     weights = np.ones(len(counts))
     for variable in linked:
         if outer := [codes[other] for other in linked if (variable, other) in model.nested]:
@@ -113,7 +120,7 @@ def reference_grid(
     model: Model, columns: list[Column], strata: list[Stratum], weights: str
 ) -> Reference:
     """Hold what each stratum fixes; average the other factors, and take covariates' means."""
-    sets = _averaged(model, weights, set(strata[0].held))
+    sets = _averaged(model, weights, strata)
     rows = [(v, k) for v, x in model.covariates.items() for k in range(len(x))]
     loads = np.array([[column.parts.get(v) == k for v, k in rows] for column in columns], bool)
     loads = loads.reshape(len(columns), len(rows))

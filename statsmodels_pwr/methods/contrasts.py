@@ -62,8 +62,9 @@ def _question_order(groups: Factor) -> None:
     is_rising = all(numbers) and all(float(a[0]) < float(b[0]) for a, b in pairwise(numbers))
     if groups.is_alphabetical and not is_rising:
         warn(
-            f"These contrasts take {groups.name!r} in alphabetical order: {listing(groups.levels)}. "
-            "Give the order that you mean, by C(..., levels=[...]) or a Categorical."
+            f"These contrasts take {groups.name!r} in alphabetical order: "
+            f"{listing(groups.levels)}. Give the order that you mean, by C(..., levels=[...]) "
+            "or a Categorical."
         )
 
 

@@ -74,7 +74,14 @@ found$grid <- list(
   trend = case(cells, teeth, ~ dose | supplement, list(trend = c(-4, -1, 5) / 7)),
   interaction = case(cells, teeth, ~ supplement * dose, list(
     low = c(1, -1, 0, 0, -1, 1), mid = c(0, 0, 1, -1, -1, 1)
-  ))
+  )),
+  at_proportional = case(
+    three, penguins, ~species, at = list(year = "2008"), weights = "proportional"
+  ),
+  at_two_proportional = case(
+    body_mass_g ~ sex * species + sex * year, penguins, ~ sex | year,
+    at = list(year = c("2007", "2009")), weights = "proportional"
+  )
 )
 logged <- emmeans(lm(log(length) ~ dose + supplement, teeth), "dose", type = "response")
 ratios <- summary(pairs(logged))
