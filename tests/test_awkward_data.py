@@ -340,3 +340,8 @@ def test_the_joint_fit_warns_of_a_wide_group_of_any_size():
     spread = [sd * stats.norm.ppf((np.arange(20) + 0.5) / 20) for sd in (3, 1, 1)]
     with pytest.warns(PairwiseRankWarning, match="Group 0 is more spread out than the other"):
         PairwiseRank(*stacked(*spread)).fit("joint")
+
+
+def test_a_rating_scale_that_must_keep_its_shifts_says_so():
+    res = pairwise_rank_test(ARTHRITIS, datasets.load("arthritis"), contrasts="mean")
+    assert "their size says little" in " ".join(str(res).split())

@@ -189,14 +189,16 @@ class Analysis:
         return self.known_chances[alpha]
 
     @cached_property
-    def shows_superiority(self) -> bool:
-        """Whether the response is too coarse for shifts, and probabilities can stand in."""
-        method, layout = self.method, self.method.layout
-        if method.scores is None or not (
-            self.design.categories or is_coarse(self.fit.y[0], layout)
-        ):
+    def is_too_coarse(self) -> bool:
+        """Whether the response has so few values that the effects of ranks say little."""
+        if self.method.scores is None:
             return False
+        return bool(self.design.categories) or is_coarse(self.fit.y[0], self.method.layout)
+
+    @cached_property
+    def shows_superiority(self) -> bool:
+        """Whether probabilities should stand in for the shifts, and can."""
         try:
-            return bool(np.isfinite(self._chances.probability).all())
+            return self.is_too_coarse and bool(np.isfinite(self._chances.probability).all())
         except ValueError:
             return False

@@ -170,6 +170,12 @@ def record(
         )
         measure = Measure("P(>)", 0.5, f"Chance that the first group has the higher {name}", note)
         is_unbounded = np.zeros(len(frame), dtype=bool)
+    elif analysis.is_too_coarse:
+        caveat = (
+            f" But {name} has few distinct values, so their size says little; and superiority() "
+            "cannot stand in for these comparisons."
+        )
+        measure = measure._replace(note=measure.note + caveat)
     symbol = "t" if analysis.tests.distribution == "t" else "z"
     asked = options.family, options.direction, options.adjust, symbol, alpha
     return Record(design, method, *asked, frame, measure, is_unbounded)
