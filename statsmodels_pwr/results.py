@@ -123,6 +123,10 @@ class PairwiseRankResults(ContrastResults):
     def _level(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else level(alpha)
 
+    def _labels(self, xname: Sequence[str] | None) -> Sequence[str] | None:
+        # As in statsmodels, users may assign to c_names.
+        return vars(self).get("c_names") if xname is None else xname
+
     @property
     def dist(self) -> Any:
         """The scipy distribution of one statistic in large samples, unadjusted."""
@@ -230,7 +234,8 @@ class PairwiseRankResults(ContrastResults):
             ``statistic``, ``pvalue_raw``, ``pvalue_adj``, ``ci_lower``,
             ``ci_upper`` and ``reject``, then one for each variable of `by` and `at`.
         """
-        return frames.comparisons(self._analysis, xname, self._level(alpha), back_transform)
+        names = self._labels(xname)
+        return frames.comparisons(self._analysis, names, self._level(alpha), back_transform)
 
     def summary(
         self,
@@ -260,7 +265,9 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.iolib.summary.Summary
             Print it, or export it by ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        record = frames.record(self._analysis, xname, self._level(alpha), back_transform)
+        record = frames.record(
+            self._analysis, self._labels(xname), self._level(alpha), back_transform
+        )
         return build_summary(record, title)
 
     def _repr_html_(self) -> str:
@@ -300,7 +307,7 @@ class PairwiseRankResults(ContrastResults):
         Series
             The letters of each group, indexed as `adjusted_means`.
         """
-        return frames.letters(self._analysis, descending=descending)
+        return frames.letters(self._analysis, self.alpha, descending=descending)
 
     def _letters(self) -> list[str] | None:
         return self.letters().tolist() if frames.has_letters(self._analysis) else None
@@ -449,7 +456,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        record = frames.record(self._analysis, None, self.alpha, back_transform)
+        record = frames.record(self._analysis, self._labels(None), self.alpha, back_transform)
         return plots.plot_simultaneous(record, ax)
 
     def plot_means(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":

@@ -115,3 +115,11 @@ def test_no_letters_for_one_sided_tests(anorexia):
     with pytest.raises(ValueError, match="two-sided tests of all pairs"):
         res.letters()
     assert not res.plot_aligned().axes[0].texts
+
+
+def test_assigning_names_and_a_level(anorexia):
+    res = pairwise_rank_test(ANOREXIA, anorexia)
+    res.c_names, res.alpha = ["one", "two", "three"], 0.2
+    assert res.summary_frame().index.tolist() == res.c_names
+    assert "three" in str(res)
+    assert res.letters().tolist() == ["b", "a", "c"]

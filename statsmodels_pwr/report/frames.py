@@ -125,7 +125,7 @@ def has_letters(analysis: Analysis) -> bool:
     return options.direction == 0 and options.family.is_complete and options.family.control is None
 
 
-def letters(analysis: Analysis, *, descending: bool = False) -> pd.Series:
+def letters(analysis: Analysis, alpha: float, *, descending: bool) -> pd.Series:
     """Make the compact letter display of each stratum."""
     design, method, family = analysis.design, analysis.method, analysis.method.options.family
     if not has_letters(analysis):
@@ -138,7 +138,7 @@ def letters(analysis: Analysis, *, descending: bool = False) -> pd.Series:
     else:
         heights = group_table(analysis)["adjusted"].to_numpy()[None]
     orders = np.argsort(-heights if descending else heights, axis=1, kind="stable")
-    together = squares(analysis) > method.options.alpha
+    together = squares(analysis) > alpha
     found = [mark for part in zip(together, orders, strict=True) for mark in compact_letters(*part)]
     return pd.Series(found, index=design.grid.index(design.groups), name="letters")
 
