@@ -217,3 +217,15 @@ def test_the_multiprocessing_back_end(errors):
     with joblib.parallel_config(backend="multiprocessing"):
         table = simulate([0, 1], 8, errors=errors, n_reps=2500, n_jobs=2)
     assert table.equals(simulate([0, 1], 8, errors=errors, n_reps=2500))
+
+
+def test_errors_centred_at_their_mean_stay_there():
+    table = simulate(
+        [0, 0], 200, errors=stats.expon(loc=-1), scale=[1, 3], procedures="ls", n_reps=400
+    )
+    assert table.fwer.item() < 0.1
+
+
+def test_a_small_difference_of_large_means_is_real():
+    large, small = (simulate([m, m + 1], 12, procedures="ls", n_reps=400) for m in (1e13, 0))
+    assert large.minimal_power.item() == pytest.approx(small.minimal_power.item(), abs=0.01)

@@ -106,9 +106,9 @@ def simulate(
     errors : str or scipy distribution or callable
         "normal", "lognormal", "cauchy", "exponential", "laplace", "t3" or
         "uniform" (on -1 to 1), each in its standard form, or a scipy distribution;
-        these are centred at their median. Or a function ``f(rng, size)`` that
-        returns an array of shape `size`, which is (replicates, rows). Centre its
-        draws yourself, or unequal scales will move the groups apart.
+        these are centred at their median, unless their mean is 0. Or a function
+        ``f(rng, size)`` that returns an array of shape `size`, which is (replicates,
+        rows). Centre its draws yourself, or unequal scales will move the groups apart.
     scale : float or sequence of float
         What the errors are multiplied by, in every group or in each.
     procedures : str or list of str or dict

@@ -46,7 +46,11 @@ def _from_scipy(distribution: Any, rng: np.random.Generator, size: tuple[int, in
         draws = distribution.rvs(size=size, random_state=rng)
     else:
         draws = distribution.sample(size, rng=rng)
-    return draws - distribution.median() if hasattr(distribution, "median") else draws
+    if not hasattr(distribution, "median"):
+        return draws
+    # A mean of 0 shows that the user has chosen the centre.
+    middle = distribution.median()
+    return draws if abs(distribution.mean()) <= 1e-9 * abs(middle) else draws - middle
 
 
 def _called(name: str, form: str, function: Callable[..., Any], *arguments: Any) -> Floats:

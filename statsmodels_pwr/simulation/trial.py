@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Bools, Floats
+from ..design.layout import EPS
 from ..inference.adjust import BY_MAXIMUM, from_raw
 from ..inference.asymptotic import SeparateScales
 from ..inference.curves import marginal_sf
@@ -49,7 +50,7 @@ class Trial:
         for method, levels in self._tests:
             fit = method.fit(y)
             weights = method.options.family.weights
-            rounding = 1e-12 * (np.abs(weights) @ np.abs(self._means))
+            rounding = 32 * EPS * (np.abs(weights) @ np.abs(self._means))
             is_false = method.studentizer.orient(weights @ self._means) > rounding
             for k, level, decide in levels:
                 outcomes = _outcomes(decide(fit), is_false)
