@@ -27,7 +27,7 @@ _FIELDS: dict[type, str] = {
     Grid: "strata keys weights offsets sizes codes",
     Outline: "response terms group_codes absorbed sources factor_parts loads held centres",
     Covariate: "name code values rows",
-    Factor: "name codes levels",
+    Factor: "name codes levels is_alphabetical",
     Blocks: "factor names position contrast",
     Nuisance: "columns offsets names column_terms interactions group_slopes indicators covariates "
     "covariate_offsets terms blocks block_weights factors averaged_over held_at empty_cell",
@@ -35,7 +35,7 @@ _FIELDS: dict[type, str] = {
     "equal_var may_keep_ties",
     Family: "weights control kind names n_strata",
     Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means "
-    "shows_superiority",
+    "is_too_coarse shows_superiority",
     AdjustedMeans: "estimate std_err df",
     Tests: "statistic score_diff score_se scale df_denom distribution",
     Description: "kind lines effects notes agreeing",
@@ -62,7 +62,9 @@ def _load(kind: type | None, value: Any) -> Any:
         return value
     if isinstance(value, list):
         return [_load(kind, item) for item in value]
-    return kind(**{name: _load(_RECORDS.get(name), value[name]) for name in _FIELDS[kind].split()})
+    # A field that an older format lacks takes its default.
+    names = value.keys() & _FIELDS[kind].split()
+    return kind(**{name: _load(_RECORDS.get(name), value[name]) for name in names})
 
 
 def dump_design(design: Design) -> State:
