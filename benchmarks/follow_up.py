@@ -1,5 +1,5 @@
 """
-Estimate the error rates of the follow-up questions under the rank methods.
+Estimate the error rates of the follow-up questions under the rank methods, beside ls.
 
 Run ``python benchmarks/follow_up.py``. Where some contrasts of a family are far from 0, the
 error rate is that of the others.
@@ -64,7 +64,7 @@ def family(name: str) -> dict[str, object]:
     model, expected = design.model(**grid), np.array(means, float)[design.frame()["g"]]
     exact = Test(model, method="ls", **options).fits(expected[None])[0]
     is_true, row = np.abs(exact.sums.s[0]) < 1e-8, {"Family": name}
-    for method in ("joint", "pwr_w"):
+    for method in ("joint", "pwr_w", "ls"):
         try:
             test = Test(model, method=method, **options)
         except ValueError:

@@ -1,5 +1,5 @@
 """
-Recompute the 288 cells of the paper's Tables 1-3, and compare the default's power.
+Recompute the 288 cells of the paper's Tables 1-3, and compare the power of pwr_w.
 
 ``paper_tables.csv`` holds the figures printed by Mansouri and Zhang
 (arXiv:1802.03884). Run ``python benchmarks/paper_tables.py``.
@@ -75,7 +75,7 @@ def aligned_by_pair(n: int, seed: int) -> pd.DataFrame:
 
 
 def power_ratio(errors: str, target: float) -> dict[str, object]:
-    """Compare the default with the published procedure on the same draws."""
+    """Compare pwr_w with the published procedure on the same draws."""
     both = ["pwr_w", "published"]
     table = simulate(UNEQUAL, 10, covariates=1, slopes=5, errors=errors, procedures=both)
     ours, theirs = table["proportional_power"].round(4)
