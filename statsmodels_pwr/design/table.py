@@ -135,9 +135,11 @@ class Table:
 
     def _labelled(self, labels: pd.Index) -> Ints:
         index = self.index
-        if labels.nlevels == 1 < index.nlevels:
-            # As .loc does, go by the outer level.
-            index = index.get_level_values(0)
+        if labels.nlevels < index.nlevels:
+            # As .loc does, go by the outer levels.
+            index = index.droplevel(list(range(labels.nlevels, index.nlevels)))
+        # A MultiIndex refuses to be compared with labels of another shape.
+        labels, index = labels.to_flat_index(), index.to_flat_index()
         if len(absent := labels[~labels.isin(index)]):
             raise ValueError(f"subset holds labels that are not in the index: {listing(absent)}.")
         # Zeros and ones, one a row, would select the rows labelled 0 and 1.

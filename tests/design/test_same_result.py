@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, pairwise_rank_test
 
-from ..helpers import ANOREXIA, assert_same
+from ..helpers import ANOREXIA, assert_same, ignore_cautions
 
 
 @pytest.fixture
@@ -145,6 +145,23 @@ def test_subsets(anorexia):
         res = pairwise_rank_test(ANOREXIA, anorexia, subset=subset)
         assert_same(res, expected)
         assert "(0 dropped" in str(res)
+
+
+@ignore_cautions
+def test_subsets_by_the_levels_of_an_index(anorexia):
+    rows = np.arange(72)
+    nested = anorexia.set_index([rows % 2, rows % 5, rows])
+    drawn = np.random.default_rng(0).integers(72, size=72)
+    for subset, chosen in (
+        (nested.index[drawn], drawn),
+        ([1], rows % 2 == 1),
+        ([(0, 1), (1, 3), (1, 4)], np.isin(rows % 10, [6, 3, 9])),
+    ):
+        res = pairwise_rank_test(ANOREXIA, nested, subset=subset, method="ls")
+        assert_same(res, pairwise_rank_test(ANOREXIA, anorexia.iloc[chosen], method="ls"))
+    for data, subset in ((anorexia, [(0, 1)]), (nested, [(0, 0, 0, 0)])):
+        with pytest.raises(ValueError, match="labels that are not in the index"):
+            pairwise_rank_test(ANOREXIA, data, subset=subset)
 
 
 @pytest.mark.parametrize(
