@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._typing import Floats
-from ..inference.adjust import BY_MAXIMUM, from_raw
-from ..inference.curves import marginal_sf
+from ..inference.adjust import BY_MAXIMUM
+from ..inference.decisions import Decider
 from ..inference.permutation import Permutation, batch_size
 
 if TYPE_CHECKING:
@@ -18,6 +17,8 @@ if TYPE_CHECKING:
 _TRIALS = 32
 # In standard deviations of the errors.
 _FAR = 100
+# A test that misses so plain a difference more often than this can hardly find one.
+_MISSED = 0.2
 
 
 def blind_test(method: Method, fit: Fit) -> Iterator[str]:
@@ -29,7 +30,7 @@ def blind_test(method: Method, fit: Fit) -> Iterator[str]:
             f"With n_resamples={options.n_resamples}, this test can hardly reject at "
             f"alpha={options.alpha:g}, whatever the data. Raise it, or use method='joint'."
         )
-    elif (pair := method.weakest()) is not None and np.median(_trial(method, pair)) > options.alpha:
+    elif (pair := method.weakest()) is not None and _misses(method, pair):
         what = "permutation test" if options.dist == "permutation" else "test"
         yield (
             f"In this design, the {what} of method={method.name!r} cannot reject "
@@ -39,27 +40,29 @@ def blind_test(method: Method, fit: Fit) -> Iterator[str]:
         )
 
 
-def _trial(method: Method, pair: int) -> Floats:
-    """Give the pair's adjusted p-values on the made-up data sets."""
+def _misses(method: Method, pair: int) -> bool:
+    """Tell whether the test too often fails to reject the pair on the made-up data sets."""
     layout, full, options = method.layout, method.geometry.full, method.options
     noise = np.random.default_rng(0).normal(size=(min(_TRIALS, batch_size(layout)), layout.nobs))
-    shift = _FAR * (options.direction or 1) * (layout.groups == options.family.pairs[0][pair])
-    values = noise - full.predict(full.fit(noise)) + shift
+    far = options.family.pairs[0][pair]
+    # Aligned values keep the groups' chance differences.
+    params = full.fit(noise)
+    values = noise - full.predict(params) + layout.by_group(full.coefficients(params).groups)
+    values += _FAR * (options.direction or 1) * (layout.groups == far)
     sums, studentizer = method.sums(values), method.studentizer
-    statistic, _, df = studentizer.whole(sums)
-    t = studentizer.orient(statistic[:, pair])
-    if options.dist == "permutation":
-        k = int(np.argsort(t)[len(t) // 2])
-        null = method.reference(values[k], sums.part(slice(k, k + 1)), method.statistics)
-        assert isinstance(null, Permutation)
-        if options.adjust not in BY_MAXIMUM:
-            # At best, all the far group's pairs are rejected together.
-            share = (options.family.weights[:, options.family.pairs[0][pair]] != 0).mean()
-            factor = 1 / share if "fdr" in options.adjust.lower() else len(options.family)
-            return np.array([null.alone(pair) * factor])
-        alone = 0.0 if options.adjust == "single-step" else null.alone(pair)
-        return np.array([max(null.single_step()[pair], alone)])
-    if options.adjust in BY_MAXIMUM:
-        return method.maximum.sf(t, df[:, pair])
-    raw = marginal_sf(*studentizer.alone(sums), options.direction == 0)
-    return np.array([from_raw(row, options.adjust, options.alpha)[pair] for row in raw])
+    if options.dist != "permutation":
+        setting = options.family, method.model.df, options.adjust, options.alpha
+        rejected = Decider(method.maximum, studentizer, *setting)(sums)
+        return bool(rejected[:, pair].mean() < 1 - _MISSED)
+    # Permuting is slow, so one data set speaks for those with a smaller statistic.
+    t = studentizer.orient(studentizer.whole(sums)[0][:, pair])
+    k = int(np.argsort(t)[int(_MISSED * len(t))])
+    null = method.reference(values[k], sums.part(slice(k, k + 1)), method.statistics)
+    assert isinstance(null, Permutation)
+    if options.adjust not in BY_MAXIMUM:
+        # At best, all the far group's pairs are rejected together.
+        share = (options.family.weights[:, far] != 0).mean()
+        factor = 1 / share if "fdr" in options.adjust.lower() else len(options.family)
+        return null.alone(pair) * factor > options.alpha
+    alone = 0.0 if options.adjust == "single-step" else null.alone(pair)
+    return bool(max(null.single_step()[pair], alone) > options.alpha)

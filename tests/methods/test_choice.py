@@ -69,6 +69,9 @@ def test_the_choice_follows_the_design_and_the_options():
     ("design", "options"),
     [
         ((12, 6, True), {"method": "pwr_w"}),
+        ((6, 6, True), {"method": "pwr_w"}),
+        ((3, 5, True), {"method": "pwr_w"}),
+        ((10, 6, True), {"method": "pwr"}),
         ((10, 5), {"method": "pwr_w", "alternative": "less"}),
         ((8, 5), {"method": "sdcf"}),
         ((12, 5), {"method": "art"}),
