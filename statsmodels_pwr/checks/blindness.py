@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ _TRIALS = 32
 _FAR = 100
 # A test that misses so plain a difference more often than this can hardly find one.
 _MISSED = 0.2
+_ROOM = 4
 
 
 def blind_test(method: Method, fit: Fit) -> Iterator[str]:
@@ -51,9 +53,12 @@ def _misses(method: Method, pair: int) -> bool:
     values += _FAR * (options.direction or 1) * (layout.groups == far)
     sums, studentizer = method.sums(values), method.studentizer
     if options.dist != "permutation":
-        setting = options.family, method.model.df, options.adjust, options.alpha
-        rejected = Decider(method.maximum, studentizer, *setting)(sums)
-        return bool(rejected[:, pair].mean() < 1 - _MISSED)
+        decider = partial(Decider, method.maximum, studentizer, options.family, method.model.df)
+        tests = [(options.adjust, options.alpha)]
+        if options.adjust in ("closed", "step-down"):
+            # These are costly, and find what the single step finds with room to spare.
+            tests.insert(0, ("single-step", options.alpha / _ROOM))
+        return all(decider(*test)(sums)[:, pair].mean() < 1 - _MISSED for test in tests)
     # Permuting is slow, so one data set speaks for those with a smaller statistic.
     t = studentizer.orient(studentizer.whole(sums)[0][:, pair])
     k = int(np.argsort(t)[int(_MISSED * len(t))])
