@@ -1,5 +1,10 @@
 """Sphinx settings."""
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
+
 import statsmodels_pwr
 
 project = "statsmodels-pwr"
@@ -15,3 +20,18 @@ html_theme = "furo"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+
+# Browsers draw MathML themselves, so formulas show without a network.
+html_math_renderer = "mathml"
+
+
+def _write_math(writer: HTML5Translator, node: nodes.Element) -> None:
+    is_block = isinstance(node, nodes.math_block)
+    markup = tex2mathml(node.astext(), as_block=is_block)
+    writer.body.append(f"<p>{markup}</p>" if is_block else markup)
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    """Register the renderer of formulas."""
+    app.add_html_math_renderer("mathml", (_write_math, None), (_write_math, None))
