@@ -20,6 +20,7 @@ _TRIALS = 32
 _FAR = 100
 # A test that misses so plain a difference more often than this can hardly find one.
 _MISSED = 0.2
+# A pair that the single step rejects at alpha over this needs no stepwise trial.
 _ROOM = 4
 
 

@@ -103,11 +103,8 @@ def shrunk_scale(method: Method, fit: Fit) -> Iterator[str]:
 
 def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
     """Compare each group with those that could set the scale, by Brown and Forsythe's test."""
-    units, values, sizes = (
-        method.geometry.units,
-        fit.alignment.values[0],
-        method.geometry.units.sizes,
-    )
+    units, (values,) = method.geometry.units, fit.alignment.values
+    sizes = units.sizes
     outweighs = (sizes >= method.outweighed_at * sizes[:, None]) & ~np.eye(len(sizes), dtype=bool)
     smaller = np.flatnonzero(outweighs.any(axis=1) & (sizes > 2))
     if not len(smaller) or not method.options.equal_var:

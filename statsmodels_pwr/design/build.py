@@ -117,8 +117,12 @@ def _with_gaps(expression: Expression, columns: dict[Hashable, pd.Series], rows:
         value = expression.evaluate(columns, rows)
     except ValueError:
         return None
-    lost = np.any([is_missing(part) for part in value_columns(expression, value, rows)], axis=0)
-    return None if (lost & ~absent[rows.positions]).any() else value
+    return None if (_lost(expression, value, rows) & ~absent[rows.positions]).any() else value
+
+
+def _lost(expression: Expression, value: Any, rows: Rows) -> Bools:
+    """Flag the rows for which code gave a missing value."""
+    return np.any([is_missing(part) for part in value_columns(expression, value, rows)], axis=0)
 
 
 def _gaps(
@@ -132,7 +136,7 @@ def _gaps(
     filled = {e: e.filled if e in early else set() for e in expressions}
     gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in filled[e]}
     for expression, value in early.items():
-        left = np.any([is_missing(part) for part in value_columns(expression, value, rows)], axis=0)
+        left = _lost(expression, value, rows)
         gaps[expression.text] = left & np.any([absent[name] for name in expression.filled], axis=0)
     return gaps
 

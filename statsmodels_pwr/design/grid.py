@@ -47,15 +47,13 @@ def _averaged(model: Model, weights: str, strata: list[Stratum]) -> list[Cells]:
     sets = [_equal(model, linked) for linked in model.linked]
     if weights == "equal":
         return sets
-    # As in emmeans, the frequencies are those of all strata together, and of all groups.
-    held, rows = (
-        set(strata[0].held),
-        reduce(np.logical_or, (rows_of(model, s.held) for s in strata)),
-    )
+    held = set(strata[0].held)
     alone = [cells for cells in sets if len(cells.codes) == 1 and held.issuperset(cells.codes)]
     rest = [v for cells in sets for v in cells.codes if len(cells.codes) > 1 or v not in held]
     if not rest:
         return alone
+    # As in emmeans, the frequencies are those of all strata together, and of all groups.
+    rows = reduce(np.logical_or, (rows_of(model, stratum.held) for stratum in strata))
     if not rows.any():
         raise ValueError("The data have no rows at the levels of at=, to take proportions from.")
     codes, counts = _filled({v: model.factors[v].codes[rows] for v in rest})
