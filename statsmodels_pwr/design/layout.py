@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from .._typing import Floats, Ints
+from .medians import medians_of
 
 EPS = float(np.finfo(float).eps)
 
@@ -80,7 +81,7 @@ class Layout:
 
     def group_medians(self, values: Floats) -> Floats:
         """Take the median of each group."""
-        return np.array([np.median(values[rows]) for rows in self.slices])
+        return medians_of(values, self.slices)
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Put values back in the user's order."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._typing import Floats
 from .layout import Layout, run_sums
+from .medians import medians_of
 from .spec import Design, combine
 
 
@@ -34,4 +35,4 @@ class Units:
 
     def medians(self, values: Floats) -> Floats:
         """Take the median of the last axis within units."""
-        return np.stack([np.median(values[..., rows], axis=-1) for rows in self.rows], axis=-1)
+        return medians_of(values, self.rows)

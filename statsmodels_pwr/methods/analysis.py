@@ -12,8 +12,9 @@ from .._typing import Floats
 from ..checks.overlap import hardly_overlap
 from ..design.estimability import check_aligned
 from ..design.limits import check_pairs
+from ..design.medians import median
 from ..inference.adjust import BY_MAXIMUM, Reference, from_raw
-from ..ranks.align import median, subtract
+from ..ranks.align import subtract
 from ..ranks.discrete import is_coarse
 from ..ranks.pairs import PairModel
 from ..ranks.superiority import Chances, chances

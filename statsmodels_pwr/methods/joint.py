@@ -10,7 +10,8 @@ from .._typing import Floats
 from ..checks import cautions
 from ..checks.curvature import bent_covariate
 from ..design.layout import EPS
-from ..ranks.align import align_fixed, median, subtract
+from ..design.medians import median
+from ..ranks.align import align_fixed, subtract
 from ..ranks.joint import ACCURACY, JointFit, fit_joint, smoothing_width, squared_tau
 from ..ranks.pairs import clean_sums
 from ..ranks.scores import Scores

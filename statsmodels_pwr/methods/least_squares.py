@@ -8,8 +8,9 @@ from ..checks import cautions
 from ..checks.blindness import blind_test
 from ..checks.curvature import bent_covariate
 from ..design.layout import Layout
+from ..design.medians import median
 from ..inference.budget import check_budget
-from ..ranks.align import align_fitted, median
+from ..ranks.align import align_fitted
 from ..ranks.contrasts import ContrastModel
 from ..ranks.joint import JointFit, fit_least_squares
 from ..ranks.pairs import Sums

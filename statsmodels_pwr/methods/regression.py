@@ -13,10 +13,10 @@ from .._messages import listing, rows_named
 from .._typing import Floats
 from ..checks.terms import term_test
 from ..design.geometry import Geometry
+from ..design.medians import median
 from ..inference.adjust import Reference
 from ..inference.asymptotic import SeparateScales
 from ..inference.maximum import Maximum
-from ..ranks.align import median
 from ..ranks.centre import locate
 from ..ranks.contrasts import ContrastModel
 from ..ranks.joint import JointFit

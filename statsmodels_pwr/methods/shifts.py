@@ -32,7 +32,7 @@ class Shifts:
         self._method, self._alignment, self._threshold = method, alignment, threshold
         # The scale must not depend on how far apart the groups are.
         layout = method.layout
-        medians = np.array([group.median for group in self._groups()])
+        medians = layout.group_medians(alignment.values[0])
         centred, *_, order = alignment.without(medians, layout)
         _, below, through = rank_spans(centred, order)
         if through is not None and (through - below - 1).mean() > _STRAY_TIES:
@@ -45,15 +45,12 @@ class Shifts:
         own = self._level if method.model is method.pair_model else method.sums(centred[:1])
         self._reference = method.reference(centred[0], own, method.statistics)
 
-    def _groups(self) -> list[SortedGroup]:
-        layout, (values,) = self._method.layout, self._alignment.values
-        order = self._alignment.order_in_groups(layout)
-        return [SortedGroup(values[rows], order[rows] - rows.start) for rows in layout.slices]
-
     def __call__(self, alpha: float) -> Estimates:
         """Compute effects with limits at level `alpha`."""
         method, model = self._method, self._method.pair_model
-        groups = self._groups()
+        layout, (values,) = method.layout, self._alignment.values
+        order = self._alignment.order_in_groups(layout)
+        groups = [SortedGroup(values[rows], order[rows] - rows.start) for rows in layout.slices]
         joint = self._threshold(self._reference.critical_value(alpha), self._level)
         quantiles = marginal_isf(_SD_LEVELS, model.df[:, None], two_sided=True)
         alone = _inverted(quantiles, self._level.rss.T, model.df[:, None])

@@ -8,13 +8,13 @@ from scipy.special import ndtri
 from .._typing import Bools, Floats, Ints
 from ..design.layout import EPS, Layout
 from ..design.linear import LinearModel
+from ..design.medians import median
 from .ties import snap
 
 HUBER = 1.345
 MAD_OF_NORMAL = float(ndtri(0.75))
 _MAX_STEPS = 200
 _CONVERGED = 1e-12
-_SAMPLE = 4096
 
 
 class Alignment(NamedTuple):
@@ -30,8 +30,8 @@ class Alignment(NamedTuple):
 
     def without(self, locations: Floats, layout: Layout) -> "Alignment":
         """Subtract one location a group, keeping the ties that rounding would break."""
-        slack = [median(self.tolerance[:, rows])[0, 0] for rows in layout.slices]
-        tolerance = self.tolerance + layout.by_group(slack + EPS * np.abs(locations))
+        slack = layout.group_medians(self.tolerance[0]) + EPS * np.abs(locations)
+        tolerance = self.tolerance + layout.by_group(slack)
         values = self.values - layout.by_group(locations)
         # The groups stay sorted within themselves, so a merge is enough.
         runs = self.order_in_groups(layout)
@@ -48,21 +48,6 @@ class Alignment(NamedTuple):
         """Sort one data set's rows by group, then by value."""
         (order,) = np.argsort(self.values) if self.order is None else self.order
         return order.take(np.argsort(layout.groups.take(order), kind="stable"))
-
-
-def median(values: Floats) -> Floats:
-    """Take the median of each batch row; np.median is ten times slower on long rows."""
-    half, is_odd = divmod(values.shape[1], 2)
-    if len(values) == 1 and half > _SAMPLE * 8:
-        # A sample brackets the middle, which leaves a tenth of the values to search.
-        low, high = np.quantile(values[0, :: 2 * half // _SAMPLE], [0.45, 0.55])
-        is_under = values < low
-        under, near = np.count_nonzero(is_under), values.compress((is_under ^ (values <= high))[0])
-        if under < half < under + len(near):
-            values, half = near[None], half - under
-    split = np.partition(values, half, axis=1)
-    upper = split[:, half : half + 1]
-    return upper if is_odd else (upper + split[:, :half].max(axis=1, keepdims=True)) / 2
 
 
 def align_fixed(layout: Layout, y: Floats, slopes: Floats, blocks: Floats) -> Alignment:

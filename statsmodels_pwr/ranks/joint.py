@@ -11,8 +11,9 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..design.layout import EPS
 from ..design.linear import LinearModel
+from ..design.medians import median
 from ..design.units import Units
-from .align import MAD_OF_NORMAL, median, typical_size
+from .align import MAD_OF_NORMAL, typical_size
 from .ties import sort_rows
 
 # The mean of min(z^2, 4) for a standard normal z.

@@ -32,7 +32,6 @@ class SortedGroup:
         self.counts = np.diff(self.starts)
         self.size = len(values)
         self.quartiles = ordered[[self.size // 4, self.size // 2, 3 * self.size // 4]]
-        self.median = ordered[[(self.size - 1) // 2, self.size // 2]].mean()
 
     def count_below(self, x: Floats) -> Ints:
         """Do as ``np.searchsorted(values, x)``; for many values, by a table of even steps."""
