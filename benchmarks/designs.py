@@ -81,7 +81,7 @@ class Test:
     """A test of a model, applied to batches of responses in the order of its rows."""
 
     def __init__(self, model: PairwiseRank, **options: Any) -> None:
-        self.method = prepare(model._geometry, options)
+        self.method = prepare(model._matrix, options)
         self._decide = decider(self.method, self.method.options.alpha)
 
     def __call__(self, y: np.ndarray) -> np.ndarray:

@@ -81,7 +81,7 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     test, rejected, covered = Test(model, method="joint"), [], []
     method = test.method
     for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (2000, method.layout.nobs))):
-        rejected.append(term_table(method, fit, method.design.outline)["pvalue"] <= 0.05)
+        rejected.append(term_table(method, fit, method.design.model_terms)["pvalue"] <= 0.05)
         estimate, error, df = method.means(fit)
         covered.append(np.abs(estimate) <= marginal_isf(0.05, df, two_sided=True) * error)
     row = {"Groups x rows": design.label["Groups x rows"], "Model": f"``{right}``", "Errors": kind}

@@ -7,15 +7,16 @@ from typing import Any
 from . import storage
 from ._arguments import choice
 from ._messages import unknown, warn
-from .design.arrays import design_from_arrays
-from .design.formula import capture, design_from_formula
-from .design.geometry import Geometry
+from .design.build import build_design, design_from_arrays
+from .design.matrix import DesignMatrix
 from .design.spec import Design
 from .design.strata import Request
+from .inference.options import read_options
 from .methods import METHODS, Method
 from .methods.analysis import Analysis
 from .methods.choice import choose
-from .methods.options import read_options
+from .reading.formula import capture, read_formula
+from .reading.frame import read_frame
 from .results import PairwiseRankResults
 
 
@@ -56,11 +57,11 @@ class PairwiseRank:
         self._set_up(design_from_arrays(endog, groups, exog, missing), None)
 
     def _set_up(self, design: Design, formula: str | None) -> None:
-        self._geometry = Geometry(design)
+        self._matrix = DesignMatrix(design)
         self.formula = formula
 
     def __getstate__(self) -> storage.State:
-        return storage.dump_design(self._geometry.design) | {"formula": self.formula}
+        return storage.dump_design(self._matrix.design) | {"formula": self.formula}
 
     def __setstate__(self, state: storage.State) -> None:
         self._set_up(storage.load_design(state), state["formula"])
@@ -118,15 +119,8 @@ class PairwiseRank:
             The model, ready to `fit`.
         """
         env = capture(eval_env, depth=1)
-        design = design_from_formula(
-            formula,
-            data,
-            env,
-            group=group,
-            subset=subset,
-            missing=missing,
-            request=Request(by, at, weights),
-        )
+        frame = read_frame(read_formula(formula, data, env), subset, missing)
+        design = build_design(frame, group, Request(by, at, weights))
         model = cls.__new__(cls)
         model._set_up(design, formula)
         return model
@@ -134,12 +128,12 @@ class PairwiseRank:
     @property
     def endog_names(self) -> str:
         """The name of the response."""
-        return self._geometry.design.response_name
+        return self._matrix.design.response_name
 
     @property
     def exog_names(self) -> list[str]:
         """The names of the nuisance columns, in the order that `align` takes slopes."""
-        return self._geometry.design.nuisance.slope_names
+        return self._matrix.design.nuisance.slope_names
 
     def fit(
         self,
@@ -218,7 +212,7 @@ class PairwiseRank:
             The tests, effects and intervals.
         """
         given = dict(locals())
-        analysis = Analysis(prepare(self._geometry, given))
+        analysis = Analysis(prepare(self._matrix, given))
         results = PairwiseRankResults(self, analysis)
         for caution in analysis.method.cautions:
             for message in caution(analysis.method, analysis.fit):
@@ -240,15 +234,15 @@ def check_names(options: Iterable[str], others: Iterable[str] = ()) -> None:
             raise TypeError(str(unknown("option", name, [*_DEFAULTS, *others])))
 
 
-def prepare(geometry: Geometry, options: Mapping[str, Any]) -> Method:
+def prepare(matrix: DesignMatrix, options: Mapping[str, Any]) -> Method:
     """Set up the method that some arguments of `PairwiseRank.fit` ask for."""
     given = _DEFAULTS | dict(options)
-    name, checked = given["method"], read_options(geometry.design, given)
+    name, checked = given["method"], read_options(matrix.design, given)
     if isinstance(name, str) and name.lower() in ("tukey", "dunnett", "anova", "ols"):
         raise ValueError(f"Unknown method {name!r}. For least squares, pass method='ls'.")
     if name is not None:
-        return METHODS[choice("method", name, METHODS)](geometry, checked)
-    return choose(geometry, checked, names_ranks=bool(checked.align or given["scores"]))
+        return METHODS[choice("method", name, METHODS)](matrix, checked)
+    return choose(matrix, checked, names_ranks=bool(checked.align or given["scores"]))
 
 
 def pairwise_rank_test(

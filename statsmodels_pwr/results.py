@@ -15,7 +15,7 @@ from . import storage
 from ._arguments import level
 from ._typing import Bools, Floats
 from .checks import assumptions, terms
-from .design.spec import Outline
+from .design.spec import ModelTerms
 from .methods.analysis import Analysis
 from .methods.linearity import linearity_test
 from .methods.lines import lines, residuals
@@ -118,7 +118,7 @@ class PairwiseRankResults(ContrastResults):
 
     def __setstate__(self, state: storage.State) -> None:
         model = state["model"]
-        PairwiseRankResults.__init__(self, model, storage.load_analysis(state, model._geometry))
+        PairwiseRankResults.__init__(self, model, storage.load_analysis(state, model._matrix))
 
     def _level(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else level(alpha)
@@ -370,13 +370,13 @@ class PairwiseRankResults(ContrastResults):
         """
         return frames.superiority(self._analysis, self._level(alpha))
 
-    def _outline(self, member: str) -> Outline:
-        if self._design.outline is None:
+    def _model_terms(self, member: str) -> ModelTerms:
+        if self._design.model_terms is None:
             raise ValueError(
                 f"{member} needs the model's terms, which the release that stored this model did "
                 "not keep. Build the model again from its data."
             )
-        return self._design.outline
+        return self._design.model_terms
 
     def anova_table(self) -> pd.DataFrame:
         """
@@ -390,7 +390,7 @@ class PairwiseRankResults(ContrastResults):
         DataFrame
             The columns ``df_num``, ``df_denom``, ``F`` and ``pvalue``, by term.
         """
-        return terms.term_table(*self._analysis.regression, self._outline("anova_table"))
+        return terms.term_table(*self._analysis.regression, self._model_terms("anova_table"))
 
     def overall_test(self) -> ContrastResults:
         """
@@ -436,7 +436,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return linearity_test(self._analysis.regression[0], self._outline("linearity_test"))
+        return linearity_test(self._analysis.regression[0], self._model_terms("linearity_test"))
 
     def plot_simultaneous(
         self, ax: "Axes | None" = None, *, back_transform: bool = False
@@ -513,7 +513,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        found = lines(self._analysis, self._outline("plot_fit"), covariate)
+        found = lines(self._analysis, self._model_terms("plot_fit"), covariate)
         return model_plots.plot_fit(self._design, found, ax)
 
     def plot_residuals(self) -> "Figure":

@@ -9,23 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from .design.geometry import Geometry
-from .design.spec import Blocks, Covariate, Design, Factor, Grid, Nuisance, Outline
+from .design.matrix import DesignMatrix
+from .design.spec import Blocks, Covariate, Design, Grid, ModelTerms, Nuisance
 from .inference.families import Family
+from .inference.options import Options
 from .methods import METHODS
 from .methods.analysis import Analysis, Tests
 from .methods.base import Description, Estimates
-from .methods.options import Options
 from .methods.regression import AdjustedMeans
+from .reading.factor import Factor
 
-FORMAT = 2
+FORMAT = 3
 
 State = dict[str, Any]
 
 _FIELDS: dict[type, str] = {
-    Design: "response response_name categories groups nuisance index n_dropped grid outline",
+    Design: "response response_name categories groups nuisance index n_dropped grid model_terms",
     Grid: "strata keys weights offsets sizes codes",
-    Outline: "response terms group_codes absorbed sources factor_parts loads held centres",
+    ModelTerms: "response terms group_codes absorbed sources factor_parts has_covariate held "
+    "centres",
     Covariate: "name code values rows",
     Factor: "name codes levels is_alphabetical",
     Blocks: "factor names position contrast",
@@ -45,7 +47,7 @@ _FIELDS: dict[type, str] = {
 _RECORDS: dict[str, type] = {
     "groups": Factor, "factor": Factor, "factors": Factor, "blocks": Blocks, "nuisance": Nuisance,
     "family": Family, "tests": Tests, "description": Description, "grid": Grid,
-    "outline": Outline, "sources": Covariate, "means": AdjustedMeans,
+    "model_terms": ModelTerms, "sources": Covariate, "means": AdjustedMeans,
 }  # fmt: skip
 
 
@@ -80,7 +82,9 @@ def load_design(state: State) -> Design:
             f"statsmodels-pwr reads up to format {FORMAT}. Upgrade the package."
         )
     design = state["design"]
-    return _load(Design, _design_from_format_1(design) if state["format"] == 1 else design)
+    for migrate in (_design_from_format_1, _design_from_format_2)[state["format"] - 1 :]:
+        design = migrate(design)
+    return _load(Design, design)
 
 
 def _design_from_format_1(design: State) -> State:
@@ -91,6 +95,11 @@ def _design_from_format_1(design: State) -> State:
     grid = _dump(Grid.plain(np.bincount(design["groups"]["codes"]), len(nuisance["columns"])))
     categories = [str(code) for code in range(count)]
     return design | {"categories": categories, "nuisance": nuisance, "grid": grid, "outline": None}
+
+
+def _design_from_format_2(design: State) -> State:
+    terms = design["outline"]
+    return design | {"model_terms": terms and terms | {"has_covariate": terms["loads"]}}
 
 
 def dump_analysis(analysis: Analysis) -> State:
@@ -109,10 +118,10 @@ def dump_analysis(analysis: Analysis) -> State:
     }
 
 
-def load_analysis(state: State, geometry: Geometry) -> Analysis:
+def load_analysis(state: State, matrix: DesignMatrix) -> Analysis:
     """Invert `dump_analysis`."""
     state = _from_format_1(state) if state["format"] == 1 else state
-    analysis = Analysis(METHODS[state["method"]](geometry, _load(Options, state["options"])))
+    analysis = Analysis(METHODS[state["method"]](matrix, _load(Options, state["options"])))
     for name, value in state["found"].items():
         setattr(analysis, name, _load(_RECORDS.get(name), value))
     for alpha, found in state["estimates"].items():

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from statsmodels.stats.contrast import ContrastResults
 
+from .._limits import check_size
 from .._typing import Floats
-from ..design.limits import check_size
-from ..design.linear import LinearModel
+from ..linear.model import LinearModel
 from ..ranks.align import align_fitted
 from ..ranks.scores import Scores
 

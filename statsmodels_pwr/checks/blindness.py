@@ -45,7 +45,7 @@ def blind_test(method: Method, fit: Fit) -> Iterator[str]:
 
 def _misses(method: Method, pair: int) -> bool:
     """Tell whether the test too often fails to reject the pair on the made-up data sets."""
-    layout, full, options = method.layout, method.geometry.full, method.options
+    layout, full, options = method.layout, method.matrix.full, method.options
     noise = np.random.default_rng(0).normal(size=(min(_TRIALS, batch_size(layout)), layout.nobs))
     far = options.family.pairs[0][pair]
     # Aligned values keep the groups' chance differences.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._messages import listing
-from ..design.geometry import ROWS_PER_EFFECT
+from ..design.matrix import ROWS_PER_EFFECT
 from ..inference.curves import marginal_sf
 from ..inference.studentize import null_variance
 
@@ -39,7 +39,7 @@ def robust_small_blocks(method: Method, fit: Fit) -> Iterator[str]:
     if (
         options.align == "robust"
         and options.dist != "permutation"
-        and method.geometry.has_small_blocks
+        and method.matrix.has_small_blocks
     ):
         yield (
             "With many small blocks, align='robust' gives p-values that are too small. "
@@ -50,7 +50,7 @@ def robust_small_blocks(method: Method, fit: Fit) -> Iterator[str]:
 def thin_interactions(method: Method, fit: Fit) -> Iterator[str]:
     """Say where the groups' own cells or slopes have too few rows."""
     nuisance = method.design.nuisance
-    if method.options.align != "given" and method.geometry.has_thin_cells:
+    if method.options.align != "given" and method.matrix.has_thin_cells:
         partners = " and ".join([*nuisance.averaged_over, *nuisance.held_at])
         yield (
             f"{method.design.groups.name!r} interacts with {partners}, and there are fewer "
@@ -65,7 +65,7 @@ def perfect_fits(method: Method, fit: Fit) -> Iterator[str]:
     if len(perfect) and method.scale != "null" and method.options.dist != "permutation":
         names = method.names
         cure = "Check that no term repeats the response."
-        if method.geometry.full.residual_ss(fit.y - fit.y.mean()) > 1e-20 * fit.y.var():
+        if method.matrix.full.residual_ss(fit.y - fit.y.mean()) > 1e-20 * fit.y.var():
             cure = "Use method='joint', which takes the variance from all rows."
         yield (
             f"The fit is perfect for {listing((names[p] for p in perfect), 5)}, as can happen "
@@ -103,7 +103,7 @@ def shrunk_scale(method: Method, fit: Fit) -> Iterator[str]:
 
 def unequal_spreads(method: Method, fit: Fit) -> Iterator[str]:
     """Compare each group with those that could set the scale, by Brown and Forsythe's test."""
-    units, (values,) = method.geometry.units, fit.alignment.values
+    units, (values,) = method.matrix.variance_groups, fit.alignment.values
     sizes = units.sizes
     outweighs = (sizes >= method.outweighed_at * sizes[:, None]) & ~np.eye(len(sizes), dtype=bool)
     smaller = np.flatnonzero(outweighs.any(axis=1) & (sizes > 2))

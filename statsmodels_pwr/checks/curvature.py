@@ -10,13 +10,13 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
+from .._limits import MAX_VALUES
 from .._messages import listing, rows_named
 from .._typing import Bools, Floats
-from ..design.limits import MAX_VALUES
-from ..design.linear import LinearModel
-from ..design.means import Means
 from ..design.spec import Covariate, Design
 from ..inference.curves import marginal_isf
+from ..linear.means import Means
+from ..linear.model import LinearModel
 
 if TYPE_CHECKING:
     from ..methods.base import Fit, Method
@@ -81,10 +81,10 @@ def _noise(extra: list[Flexible]) -> Floats:
 
 def bent_covariate(method: Method, fit: Fit) -> Iterator[str]:
     """Name the covariates whose flexible version clearly changes a comparison."""
-    outline = method.design.outline
-    if outline is None:
+    model_terms = method.design.model_terms
+    if model_terms is None:
         return
-    related = [s for s in outline.sources if np.ptp(s.values) > 0 and _is_related(s, method)]
+    related = [s for s in model_terms.sources if np.ptp(s.values) > 0 and _is_related(s, method)]
     changed = np.zeros(len(method.options.family), dtype=bool)
     possible, extra = [], []
     for part in map(flexible, related):
@@ -104,13 +104,15 @@ def bent_covariate(method: Method, fit: Fit) -> Iterator[str]:
         return
     # A straight line that also stands in an interaction must stay.
     plain = {part.source.code for part in extra}
-    plain -= {name for names in outline.terms.values() if len(names) > 1 for name in names}
-    terms = [term for term in outline.terms if term not in plain] + [part.term for part in extra]
+    plain -= {name for names in model_terms.terms.values() if len(names) > 1 for name in names}
+    terms = [term for term in model_terms.terms if term not in plain] + [
+        part.term for part in extra
+    ]
     yield (
         f"The groups differ in {listing(part.source.name for part in extra)}, whose effect is not "
         f"the straight line or curve that the formula gives it.{cause} That moves "
         f"{rows_named(method.names, changed | biased)}, and can make false findings.{cure} Use: "
-        f"{outline.formula(terms)}"
+        f"{model_terms.formula(terms)}"
     )
 
 
@@ -141,7 +143,7 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
 
     This is Hausman's test, on the method's own scores of its residuals.
     """
-    geometry, layout, family = method.geometry, method.layout, method.options.family
+    matrix, layout, family = method.matrix, method.layout, method.options.family
     added = part.columns.take(layout.order, axis=1)
     if layout.nobs * (2 * len(layout.x) + len(added) + 4) > MAX_VALUES:
         return None
@@ -149,18 +151,18 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
         np.concatenate([layout.x, added]), np.append(layout.offsets, _noise([part]))
     )
     model = LinearModel(wider, with_groups=True)
-    if not _LEAST_DF <= model.df_resid < geometry.full.df_resid:
+    if not _LEAST_DF <= model.df_resid < matrix.full.df_resid:
         return None
-    offsets = np.pad(geometry.design.grid.offsets, [(0, 0), (0, 0), (0, len(added))])
-    means = Means(model, offsets, geometry.design.nuisance.block_weights)
+    offsets = np.pad(matrix.design.grid.offsets, [(0, 0), (0, 0), (0, len(added))])
+    means = Means(model, offsets, matrix.design.nuisance.block_weights)
     scores, weights = method.residual_scores(fit), family.weights
     params = model.fit(scores)
-    fitted, straight = model.predict(params), geometry.full.fit(scores)
+    fitted, straight = model.predict(params), matrix.full.fit(scores)
     variance = ((scores - fitted) ** 2).sum() / model.df_resid
     before, after = (
-        ((weights @ m.covariance) * weights).sum(axis=1) for m in (geometry.means, means)
+        ((weights @ m.covariance) * weights).sum(axis=1) for m in (matrix.means, means)
     )
-    change = weights @ (means.of(params) - geometry.means.of(straight))[0]
+    change = weights @ (means.of(params) - matrix.means.of(straight))[0]
     if variance <= 0:
         return None
     clarity = np.abs(change) / np.sqrt(variance * np.maximum(after - before, 1e-9 * before))
@@ -175,8 +177,8 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     needed = beyond(method.options.alpha, len(family))
     is_undone = (np.abs(statistic) > beyond(method.options.alpha, 1)) & (statistic * moved < 0)
     is_undone &= np.abs(statistic + moved) < needed * np.sqrt(after / before)
-    df = geometry.full.df_resid - model.df_resid
-    f = ((fitted - geometry.full.predict(straight)) ** 2).sum() / df / variance
+    df = matrix.full.df_resid - model.df_resid
+    f = ((fitted - matrix.full.predict(straight)) ** 2).sum() / df / variance
     is_bent = tries * special.fdtrc(df, model.df_resid, f) < _UNDOING
     is_undone &= is_bent | (clarity > beyond(_UNDOING, count))
     is_clear = is_undone | (clarity > beyond(_CLEAR, count))

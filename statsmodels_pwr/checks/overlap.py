@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..design.layout import Layout
 from ..inference.curves import marginal_sf
+from ..linear.layout import Layout
 
 # In standard deviations within groups. Two normal curves this far apart share a fifth.
 _APART = 2.5

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.contrast import ContrastResults
 
+from .._limits import check_size
 from .._typing import Floats
-from ..design.geometry import Geometry
-from ..design.layout import Layout
-from ..design.limits import check_size
-from ..design.linear import LinearModel
-from ..design.spec import Outline, combine
+from ..design.matrix import DesignMatrix
+from ..design.spec import ModelTerms
+from ..linear.cells import cross_codes
+from ..linear.layout import Layout
+from ..linear.model import LinearModel
 from .assumptions import f_result
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def term_test(
     method: Regression, fit: Fit, null: LinearModel, larger: LinearModel
 ) -> ContrastResults:
     """Test what `larger` adds to `null`. Both lie within the model that `method` fitted."""
-    full, df = method.geometry.full, null.df_resid - larger.df_resid
+    full, df = method.matrix.full, null.df_resid - larger.df_resid
     fitted = full.predict(method.solution(fit).params)
     variance = method.variance(fit)
     if not fit.sums.rss.any():
@@ -34,7 +35,7 @@ def term_test(
         gain = ((larger.predict(larger.fit(fitted)) - null.predict(null.fit(fitted))) ** 2).sum()
         return f_result(gain / df / variance[0], df, full.df_resid)
     # Johansen's test. In a one-way layout it is Welch's.
-    basis, units = _added(null, larger, df), method.geometry.units
+    basis, units = _added(null, larger, df), method.matrix.variance_groups
     relative, z = variance / variance.max(), basis @ fitted[0]
     inverse = np.linalg.inv((basis * units.by_row(relative)) @ basis.T)
     doubt = 0.0
@@ -53,10 +54,10 @@ def _added(null: LinearModel, larger: LinearModel, df: int) -> Floats:
     return np.linalg.qr((draws - null.predict(null.solve(draws))).T)[0].T
 
 
-def term_table(method: Regression, fit: Fit, outline: Outline) -> pd.DataFrame:
+def term_table(method: Regression, fit: Fit, model_terms: ModelTerms) -> pd.DataFrame:
     """Tabulate the test of every term. One that others determine has no degrees of freedom."""
-    terms = {text: frozenset(names) for text, names in outline.terms.items()}
-    compared = frozenset(outline.group_codes)
+    terms = {text: frozenset(names) for text, names in model_terms.terms.items()}
+    compared = frozenset(model_terms.group_codes)
     numeric = {name for term in terms.values() for name in term} - compared
     numeric -= {factor.name for factor in method.design.nuisance.factors}
     if not any(term >= compared and numeric.isdisjoint(term) for term in terms.values()):
@@ -66,10 +67,10 @@ def term_table(method: Regression, fit: Fit, outline: Outline) -> pd.DataFrame:
     for text, term in terms.items():
         others = {name: other for name, other in terms.items() if not other > term and name != text}
         null, larger = (
-            _submodel(method.geometry, outline, chosen, numeric)
+            _submodel(method.matrix, model_terms, chosen, numeric)
             for chosen in (others, others | {text: term})
         )
-        rows[text] = [0.0, method.geometry.full.df_resid, np.nan, np.nan]
+        rows[text] = [0.0, method.matrix.full.df_resid, np.nan, np.nan]
         if larger.df_resid < null.df_resid:
             test = term_test(method, fit, null, larger)
             rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
@@ -79,22 +80,25 @@ def term_table(method: Regression, fit: Fit, outline: Outline) -> pd.DataFrame:
 
 
 def _submodel(
-    geometry: Geometry, outline: Outline, terms: dict[str, frozenset[str]], numeric: set[str]
+    matrix: DesignMatrix,
+    model_terms: ModelTerms,
+    terms: dict[str, frozenset[str]],
+    numeric: set[str],
 ) -> LinearModel:
-    layout, codes = geometry.layout, outline.group_codes
-    chosen = np.array([text in terms for text in geometry.design.nuisance.column_terms], bool)
+    layout, codes = matrix.layout, model_terms.group_codes
+    chosen = np.array([text in terms for text in matrix.design.nuisance.column_terms], bool)
     # The columns as the formula has them, before each group's mean was taken out.
-    marginal = outline.marginal(outline.held)[:, chosen].T
+    marginal = model_terms.marginal(model_terms.held)[:, chosen].T
     x = [layout.x[chosen] + layout.by_group(marginal - marginal[:, :1])]
     spanned = {term.intersection(codes) for term in terms.values() if numeric.isdisjoint(term)}
     with_groups = frozenset(codes) in spanned
     for names in [] if with_groups else filter(None, spanned):
-        cells = combine([codes[name] for name in names])
+        cells = cross_codes([codes[name] for name in names])
         check_size(layout.nobs, len(layout.x) + int(cells.max()), "The table of terms")
         x.append(layout.by_group(np.eye(cells.max() + 1)[1:, cells]))
     columns = np.concatenate(x)
     offsets = np.append(layout.offsets[chosen], np.ones(len(columns) - chosen.sum()))
-    if outline.absorbed is None or outline.absorbed in terms:
+    if model_terms.absorbed is None or model_terms.absorbed in terms:
         return LinearModel(layout.with_columns(columns, offsets), with_groups=with_groups)
     unblocked = Layout(layout.groups.astype(np.intp), None, columns, offsets)
     return LinearModel(unblocked, with_groups=with_groups)

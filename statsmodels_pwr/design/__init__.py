@@ -1,1 +1,1 @@
-"""From a formula and a table to checked arrays. Only this package knows patsy."""
+"""From typed columns to a design: groups, terms, strata, the grid and what is estimable."""

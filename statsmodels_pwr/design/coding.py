@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from .._limits import MAX_COLUMNS
 from .._typing import Floats
-from .limits import MAX_COLUMNS
-from .spec import Factor
-from .variables import Variable
+from ..reading.factor import Factor
+from ..reading.variables import Variable
 
 Term = tuple[Variable, ...]
 

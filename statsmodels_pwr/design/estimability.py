@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from .._limits import check_size
 from .._messages import listing
 from .._typing import Floats
-from .layout import Layout
-from .limits import check_size
-from .linear import LinearModel
+from ..linear.layout import Layout
+from ..linear.model import LinearModel
 from .spec import Design
 
 

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._limits import check_size
 from .._typing import Bools, Floats, Ints
+from ..linear.cells import cross_codes
+from ..reading.variables import Variable
 from .coding import Column
-from .limits import check_size
-from .spec import Grid, combine
+from .roles import Model
+from .spec import Grid
 from .strata import Stratum, rows_of
-from .terms import Model
-from .variables import Variable
 
 # The level of a factor by its position, or the values of a covariate.
 Held = Mapping[Variable, Any]
@@ -62,7 +63,7 @@ def _averaged(model: Model, weights: str, strata: list[Stratum]) -> list[Cells]:
 
 def _filled(codes: dict[Variable, Ints]) -> tuple[dict[Variable, Ints], Ints]:
     """Give the cells that have rows, and how many."""
-    cell = np.unique(combine(list(codes.values())), return_inverse=True)[1]
+    cell = np.unique(cross_codes(list(codes.values())), return_inverse=True)[1]
     counts = np.bincount(cell)
     row = np.empty(len(counts), dtype=np.intp)
     row[cell] = np.arange(len(cell))
@@ -75,8 +76,8 @@ def _equal(model: Model, linked: list[Variable]) -> Cells:
     weights = np.ones(len(counts))
     for variable in linked:
         if outer := [codes[other] for other in linked if (variable, other) in model.nested]:
-            parent = combine(outer)
-            first = np.unique(combine([parent, codes[variable]]), return_index=True)[1]
+            parent = cross_codes(outer)
+            first = np.unique(cross_codes([parent, codes[variable]]), return_index=True)[1]
             weights /= np.bincount(parent[first])[parent]
     return Cells(codes, weights / weights.sum())
 
@@ -107,9 +108,9 @@ class Reference(NamedTuple):
     """The design rows of all means. A leading axis runs over the strata."""
 
     marginal: Floats
-    # Its factors, as `Outline` describes them.
+    # Its factors, as `ModelTerms` describes them.
     factor_parts: Floats
-    loads: Bools
+    has_covariate: Bools
     held: Floats
     block_weights: Floats
 
@@ -120,8 +121,10 @@ def reference_grid(
     """Hold what each stratum fixes; average the other factors, and take covariates' means."""
     sets = _averaged(model, weights, strata)
     rows = [(v, k) for v, x in model.covariates.items() for k in range(len(x))]
-    loads = np.array([[column.parts.get(v) == k for v, k in rows] for column in columns], bool)
-    loads = loads.reshape(len(columns), len(rows))
+    has_covariate = np.array(
+        [[column.parts.get(v) == k for v, k in rows] for column in columns], bool
+    )
+    has_covariate = has_covariate.reshape(len(columns), len(rows))
     means = {v: x.mean(axis=1) for v, x in model.covariates.items()}
     held = np.array([[s.held.get(v, means[v])[k] for v, k in rows] for s in strata])
     check_size(len(strata) * len(model.groups.levels), len(columns), "The grid of means")
@@ -130,8 +133,10 @@ def reference_grid(
         given = [cells.given(stratum.held) for cells in sets]
         for k, column in enumerate(columns):
             part[:, k] = _factor_part(model, column, given)
-    products = np.where(loads, held[:, None, :], 1).prod(axis=2)
-    return Reference(parts * products[:, None], parts, loads, held, _block_weights(model, sets))
+    products = np.where(has_covariate, held[:, None, :], 1).prod(axis=2)
+    return Reference(
+        parts * products[:, None], parts, has_covariate, held, _block_weights(model, sets)
+    )
 
 
 def build_grid(

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._limits import check_group_count
 from .._messages import listing, unknown, warn
-from .columns import is_missing, native, refuse_disguised_numbers
-from .hints import MELT
-from .levels import factorize, find_level, positions
-from .limits import check_group_count
-from .spec import Factor
-from .variables import Variable
+from ..reading.columns import is_missing, native, refuse_disguised_numbers
+from ..reading.factor import Factor
+from ..reading.hints import MELT
+from ..reading.levels import factorize, find_level, positions
+from ..reading.variables import Variable
 
 _FEW_CODES = 10
 

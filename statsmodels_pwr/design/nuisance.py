@@ -9,13 +9,14 @@ import math
 
 import numpy as np
 
+from .._limits import MAX_COLUMNS, check_size
+from ..reading.columns import is_two_valued
+from ..reading.factor import Factor
+from ..reading.variables import Variable
 from .coding import Column, Term, code_terms, main_effect, term_text
-from .columns import is_two_valued
 from .grid import Reference, row_values
-from .limits import MAX_COLUMNS, check_size
-from .spec import Blocks, Factor, Nuisance
-from .terms import Model
-from .variables import Variable
+from .roles import Model
+from .spec import Blocks, Nuisance
 
 _TOO_WIDE = (
     "Only one factor may have very many levels, and it must be a main effect with the default "

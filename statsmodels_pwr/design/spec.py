@@ -7,47 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats, Ints
-
-
-def combine(codes: list[np.ndarray]) -> Ints:
-    """Give each combination of codes that occurs a number, in sorted order."""
-    cells = codes[0]
-    for column in codes[1:]:
-        cells = np.unique(cells * (int(column.max()) + 1) + column, return_inverse=True)[1]
-    return cells
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A categorical variable in which every level occurs."""
-
-    name: str
-    codes: Ints
-    levels: tuple[Hashable, ...]
-    # Whether the levels are text, in no order but the alphabet's.
-    is_alphabetical: bool = False
-
-    @property
-    def index(self) -> pd.Index:
-        """The levels as the index of a table."""
-        return pd.Index(list(self.levels), name=self.name, tupleize_cols=False)
-
-    def by_level(self, values: np.ndarray) -> Floats:
-        """Take one of each level's `values`, along the last axis."""
-        taken = np.empty((*values.shape[:-1], len(self.levels)))
-        taken[..., self.codes] = values
-        return taken
-
-    @property
-    def labels(self) -> list[str]:
-        """The levels as text, all different."""
-        labels = [
-            ":".join(map(str, level)) if isinstance(level, tuple) else str(level)
-            for level in self.levels
-        ]
-        if len(set(labels)) < len(labels):
-            return [repr(level) for level in self.levels]
-        return labels
+from ..reading.factor import Factor
 
 
 @dataclass(frozen=True)
@@ -169,7 +129,7 @@ class Covariate:
 
 
 @dataclass(frozen=True)
-class Outline:
+class ModelTerms:
     """The model's terms, for the questions that take it apart."""
 
     response: str
@@ -180,16 +140,16 @@ class Outline:
     absorbed: str | None
     sources: list[Covariate]
     # ``L`` is `factor_parts` (groups, columns), times the `held` value of each covariate that
-    # `loads` (columns, covariates) flags.
+    # `has_covariate` (columns, covariates) flags.
     factor_parts: Floats
-    loads: Bools
+    has_covariate: Bools
     held: Floats
     # What was taken from each row of `Nuisance.covariates`.
     centres: Floats
 
     def marginal(self, values: Floats) -> Floats:
         """Give ``L`` with the covariates at `values`, which may have leading axes."""
-        products = np.where(self.loads, values[..., None, :], 1).prod(axis=-1)
+        products = np.where(self.has_covariate, values[..., None, :], 1).prod(axis=-1)
         return self.factor_parts * products[..., None, :]
 
     def formula(self, terms: list[str]) -> str:
@@ -211,4 +171,4 @@ class Design:
     n_dropped: int
     grid: Grid
     # None in what format 1 stored.
-    outline: Outline | None
+    model_terms: ModelTerms | None

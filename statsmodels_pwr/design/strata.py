@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._limits import MAX_MEANS
 from .._messages import listing, unknown, warn
 from .._typing import Bools
+from ..reading.columns import kind_of
+from ..reading.levels import factorize, find_level
+from ..reading.variables import Variable
 from .coding import term_text
-from .columns import kind_of
 from .groups import find_factors
-from .levels import factorize, find_level
-from .limits import MAX_MEANS
-from .terms import Model
-from .variables import Variable
+from .roles import Model
 
 
 class Request(NamedTuple):

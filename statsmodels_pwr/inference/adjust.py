@@ -6,7 +6,7 @@ import numpy as np
 from statsmodels.stats.multitest import multipletests
 
 from .._typing import Bools, Floats, Ints
-from ..ranks.pairs import Sums
+from ..linear.sums import Sums
 from ..ranks.ties import coarse
 from .curves import TINY
 from .families import Closure, Family

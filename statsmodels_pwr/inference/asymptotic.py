@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._typing import Bools, Floats, Ints
-from ..ranks.pairs import Sums
+from ..linear.sums import Sums
 from .adjust import Steps
 from .curves import marginal_isf, marginal_sf
 from .families import Closure

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._typing import Bools, Floats
-from ..ranks.pairs import Sums
+from ..linear.sums import Sums
 from .adjust import Steps, from_raw
 from .asymptotic import closure_sets, step_statistics
 from .curves import marginal_sf

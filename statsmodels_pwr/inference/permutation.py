@@ -10,8 +10,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._typing import Bools, Floats, Ints
-from ..design.layout import Layout
-from ..ranks.pairs import PairModel, Sums
+from ..linear.layout import Layout
+from ..linear.sums import Sums
+from ..ranks.pairs import PairModel
 from ..ranks.scores import Scores
 from ..ranks.ties import coarse
 from .adjust import Steps

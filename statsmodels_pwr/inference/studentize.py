@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..ranks.pairs import Sums
+from ..linear.sums import Sums
 from .curves import marginal_sf
 
 Scale = Literal["pooled", "own", "null"]

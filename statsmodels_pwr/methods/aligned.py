@@ -7,22 +7,23 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._limits import MAX_VALUES
 from .._typing import Bools, Floats, Ints
 from ..checks import cautions
 from ..checks.blindness import blind_test
 from ..checks.curvature import bent_covariate
-from ..design.geometry import Geometry
-from ..design.limits import MAX_VALUES, check_pairs
+from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.budget import check_budget
 from ..inference.curves import marginal_isf
+from ..inference.options import Options
+from ..linear.sums import Sums
 from ..ranks.align import Alignment, align_fitted, align_fixed
 from ..ranks.discrete import TieBias, tie_bias
-from ..ranks.pairs import PairModel, Sums
+from ..ranks.pairs import PairModel, check_pairs
 from ..ranks.reach import reach
 from ..ranks.scores import Scores
 from .base import Caution, Description, Fit, Method
-from .options import Options
 
 _MANY_TO_PERMUTE = 5
 _AMPLE_REACH = 1.25
@@ -47,11 +48,11 @@ class AlignedRanks(Method):
         *cautions.OF_ALIGNED_RANKS,
     )
 
-    def __init__(self, geometry: Geometry, options: Options) -> None:
-        sizes = np.unique(self.arrange(geometry).layout.sizes).tolist()
-        samples = [geometry.layout.nobs, *(a + b for a in sizes for b in sizes)]
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        sizes = np.unique(self.arrange(matrix).layout.sizes).tolist()
+        samples = [matrix.layout.nobs, *(a + b for a in sizes for b in sizes)]
         self.scores = Scores(options.scores, samples)
-        super().__init__(geometry, replace(options, scores=self.scores.definition))
+        super().__init__(matrix, replace(options, scores=self.scores.definition))
         if self.options.dist == "permutation":
             check_budget(
                 self.scheme,
@@ -62,29 +63,29 @@ class AlignedRanks(Method):
             )
 
     @classmethod
-    def cannot(cls, geometry: Geometry, options: Options) -> str | None:
+    def cannot(cls, matrix: DesignMatrix, options: Options) -> str | None:
         """Take only pairs of groups that have rows of their own, and one spread."""
         if not options.equal_var:
             return "assumes equal spreads, so it does not take equal_var=False"
         if not options.family.is_pair.all():
             return "compares only pairs"
-        if geometry.cells is None:
+        if matrix.cells is None:
             return "needs strata that split the rows, by a factor that interacts with the groups"
         return None
 
-    def arrange(self, geometry: Geometry) -> Geometry:
+    def arrange(self, matrix: DesignMatrix) -> DesignMatrix:
         """Make each group in each stratum a group of its own."""
-        return geometry.cells or geometry
+        return matrix.cells or matrix
 
     def complete(self, options: Options) -> Options:
         """Choose the alignment."""
         if options.align or self.default_align != "robust":
             return super().complete(replace(options, align=options.align or self.default_align))
-        geometry, layout = self.geometry, self.layout
+        matrix, layout = self.matrix, self.layout
         # Block means survive a permutation; Huber's fit, repeated for each, would take minutes.
         is_slow = options.dist == "permutation" and layout.n_groups >= _MANY_TO_PERMUTE
-        is_slow = is_slow and geometry.strata[1] and geometry.is_proportional
-        is_hybrid = layout.has_nuisance and (geometry.has_small_blocks or is_slow)
+        is_slow = is_slow and matrix.strata[1] and matrix.is_proportional
+        is_hybrid = layout.has_nuisance and (matrix.has_small_blocks or is_slow)
         align = "hybrid" if is_hybrid else "robust"
         return super().complete(replace(options, align=align, may_keep_ties=True))
 
@@ -115,7 +116,7 @@ class AlignedRanks(Method):
         """Give each pair's largest statistic over what Bonferroni's bound asks of it."""
         df = np.maximum(self.pair_model.df.sum(), 1)
         critical = marginal_isf(alpha / len(self.options.family), df, self.options.direction == 0)
-        free_share = self.geometry.reduced.df_resid / self.layout.nobs
+        free_share = self.matrix.reduced.df_resid / self.layout.nobs
         return reach(self.pair_model, free_share, float(critical))
 
     def weakest(self) -> int | None:
@@ -169,12 +170,12 @@ class AlignedRanks(Method):
         return Description("Rank", lines, "shifts", [], "method='joint'")
 
     def _align(self, y: Floats) -> Alignment:
-        options, geometry, nuisance = self.options, self.geometry, self.design.nuisance
+        options, matrix, nuisance = self.options, self.matrix, self.design.nuisance
         if options.slopes is not None:
             slopes, blocks = nuisance.split_slopes(options.slopes)
             return align_fixed(self.layout, y, slopes[None], blocks[None])
-        model = geometry.reduced if options.align == "reduced" else geometry.full
-        averaged = (geometry.blocks, nuisance.indicators) if options.align == "hybrid" else None
+        model = matrix.reduced if options.align == "reduced" else matrix.full
+        averaged = (matrix.blocks, nuisance.indicators) if options.align == "hybrid" else None
         return align_fitted(model, y, robust=self._is_robust, averaged=averaged)
 
     @property
@@ -184,9 +185,9 @@ class AlignedRanks(Method):
     @cached_property
     def _realigns(self) -> bool:
         """Whether permuting within blocks changes the fitted block effects."""
-        if not (self.geometry.strata[1] and self.layout.has_nuisance):
+        if not (self.matrix.strata[1] and self.layout.has_nuisance):
             return False
         if self.options.align in ("ols", "hybrid"):
             # With groups in proportion, block means do not depend on the group effects.
-            return not self.geometry.is_proportional
+            return not self.matrix.is_proportional
         return self.options.align == "robust"

@@ -11,12 +11,11 @@ from .._messages import rows_named
 from .._typing import Floats
 from ..checks.overlap import hardly_overlap
 from ..design.estimability import check_aligned
-from ..design.limits import check_pairs
-from ..design.medians import median
 from ..inference.adjust import BY_MAXIMUM, Reference, from_raw
+from ..linear.medians import median
 from ..ranks.align import subtract
 from ..ranks.discrete import is_coarse
-from ..ranks.pairs import PairModel
+from ..ranks.pairs import PairModel, check_pairs
 from ..ranks.superiority import Chances, chances
 from .base import Description, Estimates, Fit, Method
 from .joint import Joint
@@ -136,16 +135,14 @@ class Analysis:
     def whole(self) -> tuple[Method, Fit]:
         """The fit for tests of the groups as a whole, which a split into cells cannot give."""
         return (
-            (self.method, self.fit)
-            if self.method.geometry is self.method.given
-            else self.regression
+            (self.method, self.fit) if self.method.matrix is self.method.given else self.regression
         )
 
     @cached_property
     def means(self) -> AdjustedMeans:
         """The adjusted means. Those that the design does not determine are NaN."""
         method, fit = self.regression
-        means = method.geometry.means
+        means = method.matrix.means
         is_known = means.are_estimable(np.eye(len(means.groups)))
         return AdjustedMeans(*(np.where(is_known, part, np.nan) for part in method.means(fit)))
 

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from functools import partial
 
 from .._typing import Floats, Ints
-from ..design.geometry import Geometry
+from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
-from ..ranks.contrasts import ContrastModel
-from ..ranks.pairs import Sums
+from ..inference.options import Options
+from ..linear.contrasts import ContrastModel
+from ..linear.sums import Sums
 from .aligned import AlignedRanks
 from .base import Description, Estimates, Fit
 from .least_squares import fit_means
-from .options import Options
 from .regression import mean_effects, residual_null
 from .shifts import Shifts, pooled_threshold
 
@@ -23,11 +23,11 @@ class RankTransform(AlignedRanks):
     model: ContrastModel
 
     @classmethod
-    def cannot(cls, geometry: Geometry, options: Options) -> str | None:
+    def cannot(cls, matrix: DesignMatrix, options: Options) -> str | None:
         """Take no strata, whose effects would stay in the ranks."""
         if options.family.n_strata > 1:
             return "ranks all rows together, so it does not take strata"
-        return super().cannot(geometry, options)
+        return super().cannot(matrix, options)
 
     def sums(self, values: Floats, order: Ints | None = None) -> Sums:
         """Rank all groups together."""

@@ -13,21 +13,22 @@ from statsmodels.stats.contrast import ContrastResults
 
 from .._typing import Bools, Floats
 from ..checks.assumptions import f_test
-from ..design.geometry import Geometry
-from ..design.layout import Layout
+from ..design.matrix import DesignMatrix
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues
 from ..inference.asymptotic import Asymptotic
+from ..inference.contrasts import contrast_names
 from ..inference.maximum import Maximum
+from ..inference.options import Options
 from ..inference.permutation import Permutation, Scheme
 from ..inference.studentize import Scale, Studentizer
+from ..linear.contrasts import ContrastModel
+from ..linear.layout import Layout
+from ..linear.sums import Sums
 from ..ranks.align import Alignment
-from ..ranks.contrasts import ContrastModel
 from ..ranks.discrete import TieBias
 from ..ranks.joint import JointFit
-from ..ranks.pairs import PairModel, Sums, pair_loadings
+from ..ranks.pairs import PairModel, pair_loadings
 from ..ranks.scores import Scores
-from .contrasts import contrast_names
-from .options import Options
 
 Caution = Callable[..., Iterable[str]]
 
@@ -96,23 +97,23 @@ class Method(ABC):
     # Why the default took this method, if it is not the first choice.
     reason = ""
 
-    def __init__(self, geometry: Geometry, options: Options) -> None:
-        if problem := self.cannot(geometry, options):
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        if problem := self.cannot(matrix, options):
             raise ValueError(f"method={self.name!r} {problem}. Use method='joint' or method='ls'.")
         # The model as the user gave it, and as this method arranges it.
-        self.given, self.geometry = geometry, self.arrange(geometry)
-        self.design, self.layout = self.geometry.design, self.geometry.layout
+        self.given, self.matrix = matrix, self.arrange(matrix)
+        self.design, self.layout = self.matrix.design, self.matrix.layout
         self.options = self.complete(options)
         self.studentizer = Studentizer(self.scale, options.direction, self.uses_t)
 
     @classmethod
-    def cannot(cls, geometry: Geometry, options: Options) -> str | None:
+    def cannot(cls, matrix: DesignMatrix, options: Options) -> str | None:
         """Say which of the options is beyond the method, if any is."""
         return None
 
-    def arrange(self, geometry: Geometry) -> Geometry:
+    def arrange(self, matrix: DesignMatrix) -> DesignMatrix:
         """Choose the rows' groups."""
-        return geometry
+        return matrix
 
     def complete(self, options: Options) -> Options:
         """Fill in the defaults, and refuse or ignore what the method does not take."""
@@ -133,7 +134,7 @@ class Method(ABC):
     @cached_property
     def model(self) -> PairModel | ContrastModel:
         """The regression that gives the contrasts."""
-        return ContrastModel(self.geometry.means, self.options.family.weights)
+        return ContrastModel(self.matrix.means, self.options.family.weights)
 
     @property
     def uses_t(self) -> bool:
@@ -162,7 +163,7 @@ class Method(ABC):
     def scheme(self) -> Scheme:
         """How a permutation test rearranges the rows."""
         options = self.options
-        return Scheme(self.layout, *self.geometry.strata, options.n_resamples, options.seed)
+        return Scheme(self.layout, *self.matrix.strata, options.n_resamples, options.seed)
 
     def reference(
         self, values: Floats, sums: Sums, statistics: Callable[[Floats], Sums] | Scores
@@ -209,7 +210,7 @@ class Method(ABC):
 
     def overall_test(self, fit: Fit) -> ContrastResults:
         """Test that all groups are equal."""
-        return f_test(self.scores, fit.alignment.values, self.geometry.reduced, self.geometry.full)
+        return f_test(self.scores, fit.alignment.values, self.matrix.reduced, self.matrix.full)
 
     def locations(self, values: Floats, layout: Layout) -> Floats:
         """Give the centre of each group."""

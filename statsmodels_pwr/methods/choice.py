@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..checks.cautions import SMALLEST_GROUP
-from ..design.geometry import Geometry
+from ..design.matrix import DesignMatrix
+from ..inference.options import Options
 from .base import Method
 from .joint import Joint
-from .options import Options
 from .pairwise import Pooled
 
 # By the number of pairs: the reach at which ranking them alone keeps 0.85 of the power of
@@ -19,32 +19,32 @@ _USUAL_LEVEL = 0.05
 _HALF = 0.5
 
 
-def choose(geometry: Geometry, options: Options, *, names_ranks: bool) -> Method:
+def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Method:
     """Take the paper's test wherever it works, or the call `names_ranks` in its terms."""
     if names_ranks or options.dist == "permutation":
-        return Pooled(geometry, options)
+        return Pooled(matrix, options)
     if not options.equal_var:
         reason = "ranking each pair alone assumes equal spreads"
-    elif Pooled.cannot(geometry, options):
+    elif Pooled.cannot(matrix, options):
         reason = "these comparisons are not pairs that can be ranked alone"
-    elif (pooled := Pooled(geometry, options)).pair_problem:
+    elif (pooled := Pooled(matrix, options)).pair_problem:
         reason = "some pairs cannot be ranked on their own"
     elif options.dist or options.adjust == "single-step" or not (reason := _weakness(pooled)):
         return pooled
-    joint = Joint(geometry, options)
+    joint = Joint(matrix, options)
     joint.reason = reason
     return joint
 
 
 def _weakness(pooled: Pooled) -> str:
     """Say why ranking each pair alone would not do here, if it would not."""
-    geometry, layout, options = pooled.geometry, pooled.layout, pooled.options
+    matrix, layout, options = pooled.matrix, pooled.layout, pooled.options
     if layout.sizes.min() < SMALLEST_GROUP:
         return "the groups are too small to rank each pair alone"
-    if geometry.has_thin_cells:
+    if matrix.has_thin_cells:
         return "the interaction leaves too few rows to rank pairs alone"
     needed = np.interp(np.log(len(options.family)), np.log(_PAIRS), _REACH)
-    needed *= 1 + _COST_OF_BLOCKS * (1 - (geometry.reduced.df_resid + 1) / layout.nobs)
+    needed *= 1 + _COST_OF_BLOCKS * (1 - (matrix.reduced.df_resid + 1) / layout.nobs)
     if pooled.reach(min(options.alpha, _USUAL_LEVEL)).min() >= needed:
         return ""
     model = pooled.pair_model

@@ -9,14 +9,14 @@ from .._messages import warn
 from .._typing import Floats
 from ..checks import cautions
 from ..checks.curvature import bent_covariate
-from ..design.layout import EPS
-from ..design.medians import median
+from ..inference.options import Options
+from ..linear.layout import EPS
+from ..linear.medians import median
+from ..linear.sums import clean_sums
 from ..ranks.align import align_fixed, subtract
 from ..ranks.joint import ACCURACY, JointFit, fit_joint, smoothing_width, squared_tau
-from ..ranks.pairs import clean_sums
 from ..ranks.scores import Scores
 from .base import Description, Fit
-from .options import Options
 from .regression import Regression
 
 
@@ -51,15 +51,15 @@ class Joint(Regression):
 
     @cached_property
     def _width(self) -> float:
-        geometry, design = self.geometry, self.design
+        matrix, design = self.matrix, self.design
         is_split = any(name in design.grid.strata[0] for name in design.nuisance.averaged_over)
-        smallest = (geometry.cell_sizes if is_split else self.layout.sizes).min()
-        return smoothing_width(geometry.cell_sizes, smallest, geometry.full.df_resid)
+        smallest = (matrix.cell_sizes if is_split else self.layout.sizes).min()
+        return smoothing_width(matrix.cell_sizes, smallest, matrix.full.df_resid)
 
     def fit_equal(self, y: Floats) -> Fit:
         """Fit the full model by ranks."""
-        full, centre = self.geometry.full, median(y)
-        units = None if self.options.equal_var else self.geometry.units
+        full, centre = self.matrix.full, median(y)
+        units = None if self.options.equal_var else self.matrix.variance_groups
         found = fit_joint(full, y - centre, centre, self._width, units)
         slopes, _, blocks = full.coefficients(found.params)
         rounding = 32 * EPS * np.abs(y).mean(axis=1, keepdims=True)

@@ -7,15 +7,15 @@ from .._typing import Floats
 from ..checks import cautions
 from ..checks.blindness import blind_test
 from ..checks.curvature import bent_covariate
-from ..design.layout import Layout
-from ..design.medians import median
 from ..inference.budget import check_budget
+from ..inference.options import Options
+from ..linear.contrasts import ContrastModel
+from ..linear.layout import Layout
+from ..linear.medians import median
+from ..linear.sums import Sums
 from ..ranks.align import align_fitted
-from ..ranks.contrasts import ContrastModel
 from ..ranks.joint import JointFit, fit_least_squares
-from ..ranks.pairs import Sums
 from .base import Description, Fit
-from .options import Options
 from .regression import Regression
 
 
@@ -54,7 +54,7 @@ class LeastSquares(Regression):
 
     def solution(self, fit: Fit) -> JointFit:
         """Fit again: the tests need only the aligned values."""
-        return fit_least_squares(self.geometry.full, fit.y - median(fit.y))
+        return fit_least_squares(self.matrix.full, fit.y - median(fit.y))
 
     def sums(self, values: Floats) -> Sums:
         """Regress aligned values."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._messages import unknown
 from .._typing import Floats
-from ..design.spec import Outline
+from ..design.spec import ModelTerms
 from ..ranks.centre import locate
 from .analysis import Analysis
 
@@ -26,29 +26,27 @@ def residuals(analysis: Analysis) -> Floats:
     """Give the residuals of the fit behind the adjusted means, in the user's order."""
     method, fit = analysis.regression
     found = method.solution(fit)
-    return method.layout.restore(
-        found.resid[0] - locate(found, method.geometry.full.df_resid).value
-    )
+    return method.layout.restore(found.resid[0] - locate(found, method.matrix.full.df_resid).value)
 
 
-def lines(analysis: Analysis, outline: Outline, covariate: Any) -> Lines:
+def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
     """Move each group's mean along one covariate, with all other terms as they are in the mean."""
     design, (method, fit) = analysis.design, analysis.regression
-    sources = {source.name: source for source in outline.sources}
+    sources = {source.name: source for source in model_terms.sources}
     if not sources:
         raise ValueError("The model has no numeric covariate to plot against. See plot_aligned().")
     name = next(iter(sources)) if covariate is None else str(covariate)
     if name not in sources:
         raise unknown("covariate", covariate, sources)
     source, groups = sources[name], design.groups.codes
-    slopes = method.geometry.full.coefficients(method.solution(fit).params).slopes[0]
+    slopes = method.matrix.full.coefficients(method.solution(fit).params).slopes[0]
     means = method.means(fit).estimate.reshape(-1, len(design.groups.levels)).mean(axis=0)
-    line, marginal = means[groups], outline.marginal(outline.held)
-    for column in np.flatnonzero(outline.loads[:, source.rows].any(axis=1)):
-        values = outline.factor_parts[groups, column]
-        for row in np.flatnonzero(outline.loads[column]):
-            own = design.nuisance.covariates[row] + outline.centres[row]
-            values = values * (own if row in source.rows else outline.held[row])
+    line, marginal = means[groups], model_terms.marginal(model_terms.held)
+    for column in np.flatnonzero(model_terms.has_covariate[:, source.rows].any(axis=1)):
+        values = model_terms.factor_parts[groups, column]
+        for row in np.flatnonzero(model_terms.has_covariate[column]):
+            own = design.nuisance.covariates[row] + model_terms.centres[row]
+            values = values * (own if row in source.rows else model_terms.held[row])
         line = line + slopes[column] * (values - marginal[groups, column])
     y = line + residuals(analysis)
     is_adjusted = np.abs(y - design.response).max() > 1e-6 * np.ptp(design.response)

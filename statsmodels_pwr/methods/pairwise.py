@@ -9,12 +9,13 @@ import numpy as np
 from .._typing import Floats, Ints
 from ..checks import cautions
 from ..inference.adjust import Reference
+from ..inference.options import MAX_CLOSED_GROUPS, Options
 from ..inference.studentize import null_variance
-from ..ranks.pairs import PairModel, Sums
+from ..linear.sums import Sums
+from ..ranks.pairs import PairModel
 from ..ranks.scores import Scores
 from .aligned import AlignedRanks
 from .base import Estimates, Fit
-from .options import MAX_CLOSED_GROUPS, Options
 from .shifts import Shifts, own_threshold, pooled_threshold
 
 

@@ -12,18 +12,18 @@ from statsmodels.stats.contrast import ContrastResults
 from .._messages import listing, rows_named
 from .._typing import Floats
 from ..checks.terms import term_test
-from ..design.geometry import Geometry
-from ..design.medians import median
+from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.asymptotic import SeparateScales
 from ..inference.maximum import Maximum
+from ..inference.options import Options
+from ..linear.contrasts import ContrastModel
+from ..linear.medians import median
+from ..linear.sums import Sums
 from ..ranks.centre import locate
-from ..ranks.contrasts import ContrastModel
 from ..ranks.joint import JointFit
-from ..ranks.pairs import Sums
 from ..ranks.spreads import Spreads
 from .base import Estimates, Fit, Method
-from .options import Options
 
 
 class AdjustedMeans(NamedTuple):
@@ -40,16 +40,16 @@ class Regression(Method):
     has_means = True
     model: ContrastModel
 
-    def __init__(self, geometry: Geometry, options: Options) -> None:
-        super().__init__(geometry, options)
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        super().__init__(matrix, options)
         self.has_one_scale = options.equal_var
-        if (lost := ~geometry.means.are_estimable(options.family.weights)).any():
+        if (lost := ~matrix.means.are_estimable(options.family.weights)).any():
             raise ValueError(
                 f"The design cannot estimate {rows_named(self.names, lost)}: a cell is empty, or "
                 "a covariate does not vary in it. Drop the interaction, or leave out that stratum."
             )
         if not options.equal_var and (lone := self.spreads.df < 0.5).any():
-            levels = [geometry.units.levels[k] for k in np.flatnonzero(lone)]
+            levels = [matrix.variance_groups.levels[k] for k in np.flatnonzero(lone)]
             raise ValueError(
                 f"{self.design.groups.name!r} has too few rows for {listing(levels)} to have a "
                 "spread of its own. Leave out those rows, or equal_var=False."
@@ -66,7 +66,7 @@ class Regression(Method):
     @cached_property
     def spreads(self) -> Spreads:
         """The design's part in a variance for each group."""
-        return Spreads(self.geometry.means, self.geometry.units)
+        return Spreads(self.matrix.means, self.matrix.variance_groups)
 
     @cached_property
     def _shares(self) -> Floats:
@@ -117,12 +117,12 @@ class Regression(Method):
         """Test the groups' effects against the fit's own variance."""
         if not fit.sums.rss.any():
             return super().overall_test(fit)
-        return term_test(self, fit, self.geometry.reduced, self.geometry.full)
+        return term_test(self, fit, self.matrix.reduced, self.matrix.full)
 
     def means(self, fit: Fit) -> AdjustedMeans:
         """Estimate one data set's adjusted means."""
-        means, layout, found = self.geometry.means, self.layout, self.solution(fit)
-        middle, influence, pulls = locate(found, self.geometry.full.df_resid)
+        means, layout, found = self.matrix.means, self.layout, self.solution(fit)
+        middle, influence, pulls = locate(found, self.matrix.full.df_resid)
         estimate = (means.of(found.params) + means.level(found.params) + median(fit.y))[0] + middle
         if fit.spreads is None:
             df = np.full(len(estimate), self.model.df[0])
@@ -131,7 +131,7 @@ class Regression(Method):
             variance += influence @ influence * layout.nobs / df
         else:
             # The centre follows the groups' errors in proportion to their rows near it.
-            units, own = self.geometry.units, self.spreads.totals
+            units, own = self.matrix.variance_groups, self.spreads.totals
             pull, sizes = units.sums(pulls)[:, None], units.sizes[:, None]
             weights = np.einsum("gmm->gm", self.spreads.products) + (pull - 2 * own) * pull / sizes
             cross = self.spreads.average(self.spreads.errors(found)[0] * influence)[:, None]

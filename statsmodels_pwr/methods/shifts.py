@@ -6,8 +6,8 @@ import numpy as np
 
 from .._typing import Floats
 from ..inference.curves import marginal_isf
+from ..linear.sums import Sums
 from ..ranks.align import Alignment
-from ..ranks.pairs import Sums
 from ..ranks.shifts import ShiftSearch, SortedGroup
 from ..ranks.ties import rank_spans
 from .aligned import AlignedRanks

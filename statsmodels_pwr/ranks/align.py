@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._typing import Bools, Floats, Ints
-from ..design.layout import EPS, Layout
-from ..design.linear import LinearModel
-from ..design.medians import median
+from ..linear.layout import EPS, Layout
+from ..linear.medians import median
+from ..linear.model import LinearModel
 from .ties import snap
 
 HUBER = 1.345

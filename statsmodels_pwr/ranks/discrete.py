@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Bools, Floats
-from ..design.layout import Layout
-from .pairs import Sums
+from ..linear.layout import Layout
+from ..linear.sums import Sums
 from .scores import Scores
 from .ties import coarse, rank_spans
 

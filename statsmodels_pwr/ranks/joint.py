@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..design.layout import EPS
-from ..design.linear import LinearModel
-from ..design.medians import median
-from ..design.units import Units
+from ..design.variance_groups import VarianceGroups
+from ..linear.layout import EPS
+from ..linear.medians import median
+from ..linear.model import LinearModel
 from .align import MAD_OF_NORMAL, typical_size
 from .ties import sort_rows
 
@@ -65,7 +65,7 @@ def smoothing_width(cell_sizes: Ints, smallest: int, df: int) -> float:
 
 
 def fit_joint(
-    model: LinearModel, y: Floats, centre: Floats, width: float, units: Units | None
+    model: LinearModel, y: Floats, centre: Floats, width: float, units: VarianceGroups | None
 ) -> JointFit:
     """Fit `y` less its `centre`, over `width` scales or more. The `units` may differ in spread."""
     found = _iterate(model, y, centre, np.full((len(y), 1), width))

@@ -7,13 +7,14 @@ the directions in which its nuisance columns vary within cells.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from .._limits import check_size
 from .._typing import Bools, Floats, Ints
-from ..design.layout import EPS, Layout
+from ..linear.layout import EPS, Layout
+from ..linear.sums import Sums, clean_sums
 from .scores import Scores
 from .ties import rank_spans
 
@@ -21,18 +22,6 @@ _COLLINEAR = 1e-12
 _INESTIMABLE = 1e-7
 _ZERO_SS = 1e-12
 _ZERO_VARIANCE = 1e-13
-
-
-class Sums(NamedTuple):
-    """For each pair: the unit contrast ``s``, residual sum of squares, and its df."""
-
-    s: Floats
-    rss: Floats
-    df: Floats
-
-    def part(self, rows: slice) -> "Sums":
-        """Take some of the batch rows."""
-        return Sums(self.s[rows], self.rss[rows], self.df if self.df.ndim == 1 else self.df[rows])
 
 
 class PairModel:
@@ -143,6 +132,13 @@ class PairModel:
         return pair_loadings(self.first, self.second, reduced, g)
 
 
+def check_pairs(layout: Layout, pairs: int) -> None:
+    """Refuse more blocks and columns than each pair can have a regression of."""
+    columns = len(layout.x)
+    rows = max(pairs, layout.n_groups**2 // 2) * (layout.n_blocks + 2 * columns)
+    check_size(rows, columns, "A regression for each pair", "Use method='joint'.")
+
+
 def pair_loadings(first: Ints, second: Ints, sides: Floats, n_groups: int) -> sparse.csr_matrix:
     """Lay out the first groups' loadings, less the second groups', stacked in `sides`."""
     count, depth = len(first), sides.shape[1]
@@ -151,13 +147,6 @@ def pair_loadings(first: Ints, second: Ints, sides: Floats, n_groups: int) -> sp
     columns = np.concatenate([first[:, None] + steps, second[:, None] + steps], axis=1)
     starts = 2 * depth * np.arange(count + 1)
     return sparse.csr_matrix((data.ravel(), columns.ravel(), starts), (count, depth * n_groups))
-
-
-def clean_sums(s: Floats, rss: Floats, df: Floats, noise: Floats) -> Sums:
-    """Set to zero what is only rounding error, so that perfect fits can be seen."""
-    is_perfect = rss <= noise
-    s = np.where(is_perfect & (s**2 <= noise), 0.0, s)
-    return Sums(s, np.where(is_perfect, 0.0, rss), df)
 
 
 def _group_bases(deviations: Floats, noise: Floats, layout: Layout) -> tuple[Floats, Floats]:

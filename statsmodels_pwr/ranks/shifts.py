@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..design.layout import EPS
+from ..linear.layout import EPS
 from .scores import Scores
 
 WINDOW = 2**14

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._limits import MAX_VALUES, check_size
 from .._typing import Floats
-from ..design.limits import MAX_VALUES, check_size
-from ..design.means import Means
-from ..design.units import Units
+from ..design.variance_groups import VarianceGroups
+from ..linear.means import Means
 from .joint import JointFit
 
 # A row that fits itself exactly says nothing of its spread.
@@ -17,7 +17,7 @@ _FLOOR = 1e-12
 class Spreads:
     """The design's share in a sandwich variance whose filling is constant within units."""
 
-    def __init__(self, means: Means, units: Units) -> None:
+    def __init__(self, means: Means, units: VarianceGroups) -> None:
         model, self._units = means.model, units
         free = 1 - model.leverages()
         self.df: Floats = units.sums(free)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..design.spec import combine
+from ..linear.cells import cross_codes
 from .pairs import PairModel
 from .ties import rank_spans
 
@@ -38,8 +38,8 @@ def chances(model: PairModel, values: Floats, partners: list[Ints]) -> Chances:
     Subtracting their effects instead would break ties, and blur a rating scale.
     """
     layout = model.layout
-    strata = combine([layout.blocks, *partners])
-    cells = combine([layout.groups.astype(np.intp), strata])
+    strata = cross_codes([layout.blocks, *partners])
+    cells = cross_codes([layout.groups.astype(np.intp), strata])
     is_small = layout.nobs <= _SMALL_CELL * (cells.max() + 1)
     by_block = layout.n_blocks >= _MANY_BLOCKS or (layout.n_blocks > 2 and is_small)
     keys = strata * float(layout.nobs) + rank_spans(values[None])[1][0] if strata.any() else values

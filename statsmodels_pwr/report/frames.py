@@ -7,9 +7,9 @@ import pandas as pd
 
 from .._messages import rows_named
 from .._typing import Floats
+from ..inference.contrasts import contrast_names
 from ..inference.curves import marginal_isf
 from ..methods.analysis import Analysis
-from ..methods.contrasts import contrast_names
 from .letters import compact_letters
 from .record import Measure, Record, logarithm
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._limits import MAX_GROUPS
 from .._messages import rows_named
 from .._typing import Bools
-from ..design.limits import MAX_GROUPS
 from .record import Record
 
 # In standard errors. Smaller misfits among three effects cannot change a reading.

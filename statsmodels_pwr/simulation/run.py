@@ -10,8 +10,8 @@ from joblib import Parallel, delayed, effective_n_jobs
 from tqdm import tqdm
 
 from .._arguments import choice, count, level, seed_from
+from .._limits import check_group_count, check_size
 from .._typing import Floats, Ints
-from ..design.limits import check_group_count, check_size
 from ..inference.permutation import batch_size
 from ..methods import METHODS
 from ..model import check_names
@@ -174,7 +174,7 @@ def simulate(
                 rng=np.random.default_rng(root),
             )
             trial = Trial(study, locations, list(tests.values()), alphas)
-            step = min(batch_size(study.geometry.layout), _LARGEST_BATCH)
+            step = min(batch_size(study.matrix.layout), _LARGEST_BATCH)
             totals = np.zeros((2, len(tests), len(alphas), len(MEASURES)))
             for size, part in _run(trial, root, n_reps, step, n_jobs):
                 totals += part

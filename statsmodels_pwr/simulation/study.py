@@ -9,10 +9,10 @@ import pandas as pd
 from joblib import wrap_non_picklable_objects
 
 from .._arguments import choice, count
+from .._limits import check_size
 from .._typing import Floats, Ints
-from ..design.arrays import design_from_arrays
-from ..design.geometry import Geometry
-from ..design.limits import check_size
+from ..design.build import design_from_arrays
+from ..design.matrix import DesignMatrix
 
 Sampler = Callable[[np.random.Generator, tuple[int, int]], Any]
 
@@ -97,7 +97,7 @@ class Study:
             )
         # Any response that varies will do: only the design is kept.
         design = design_from_arrays(np.arange(len(groups)), groups, exog, "raise")
-        self.geometry = Geometry(design)
+        self.matrix = DesignMatrix(design)
         self._expected = means[groups] + x @ numbers("slopes", slopes, x.shape[1])
         self._errors, self._scale = errors, scale[groups]
 
@@ -110,7 +110,7 @@ class Study:
                 f"Expected errors(rng, size) to give finite numbers of shape {shape}, got "
                 f"{np.isfinite(errors).sum()} finite ones in shape {errors.shape}."
             )
-        return (self._expected + self._scale * errors).take(self.geometry.layout.order, axis=1)
+        return (self._expected + self._scale * errors).take(self.matrix.layout.order, axis=1)
 
 
 def _covariates(covariates: Any, groups: Ints, rng: np.random.Generator) -> Floats:

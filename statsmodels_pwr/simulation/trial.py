@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._typing import Bools, Floats
-from ..design.layout import EPS
 from ..inference.adjust import BY_MAXIMUM, from_raw
 from ..inference.asymptotic import SeparateScales
 from ..inference.curves import marginal_sf
 from ..inference.decisions import Decider
+from ..linear.layout import EPS
 from ..methods.base import Fit, Method
 from ..model import prepare
 from .study import Study
@@ -37,7 +37,7 @@ class Trial:
         for k, given in enumerate(procedures):
             shared: dict[str, tuple[Method, list]] = {}
             for level, alpha in enumerate(alphas):
-                method = prepare(study.geometry, {**given, "alpha": alpha})
+                method = prepare(study.matrix, {**given, "alpha": alpha})
                 method, levels = shared.setdefault(method.name, (method, []))
                 levels.append((k, level, decider(method, alpha)))
             self._tests += shared.values()

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
-from statsmodels_pwr.design.medians import median
+from statsmodels_pwr.linear.medians import median
 
 from .. import reference
 from ..helpers import ANOREXIA, assert_same, ignore_cautions, random_frame

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._limits import check_group_count
 from .._messages import listing, unknown, warn
-from .limits import check_group_count
+from .factor import Factor
 from .rounding import mend
-from .spec import Factor
 
 _TIMES = (datetime.date, np.datetime64)
 

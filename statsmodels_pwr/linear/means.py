@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Bools, Floats
-from .linear import LinearModel
+from .model import LinearModel
 
 _INESTIMABLE = 1e-6
 

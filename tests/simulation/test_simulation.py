@@ -6,7 +6,7 @@ from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, simulate
 
-from .helpers import ignore_cautions
+from ..helpers import ignore_cautions
 
 
 def at_most(table, rate):

@@ -8,7 +8,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
 
-from .helpers import ANOREXIA, BARLEY, PULMONARY, ignore_cautions, random_frame
+from ..helpers import ANOREXIA, BARLEY, PULMONARY, ignore_cautions, random_frame
 
 
 def assert_is_f_test(result, data, null, full):

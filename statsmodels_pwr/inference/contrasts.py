@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice
+from .._limits import MAX_COMPARISONS
 from .._messages import listing, warn
 from .._typing import Floats
-from ..design.levels import find_level
-from ..design.limits import MAX_COMPARISONS
-from ..design.spec import Design, Factor
-from ..inference.families import Family, pair_weights
+from ..design.spec import Design
+from ..reading.factor import Factor
+from ..reading.levels import find_level
+from .families import Family, pair_weights
 
 _FORMS = "'consecutive', 'mean', 'trend', a list of pairs, or {name: {level: weight}}"
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
+from ..linear.cells import cross_codes
+from ..reading.factor import Factor
+from ..reading.levels import factorize
+from ..reading.variables import Variable
 from .coding import Term, spans_levels
-from .levels import factorize
-from .spec import Factor, combine
-from .variables import Variable
 
 
 class Model(NamedTuple):
@@ -86,7 +87,7 @@ def _links(
     for term in terms:
         inside = [v for v in term if v in factors]
         count = math.prod(len(factors[v].levels) for v in inside)
-        if len(inside) < 2 or combine([factors[v].codes for v in inside]).max() + 1 == count:
+        if len(inside) < 2 or cross_codes([factors[v].codes for v in inside]).max() + 1 == count:
             continue
         # The weights of what interacts with the groups define the effects, and must stay equal.
         if len(partners.intersection(inside)) > 1 and not own.intersection(term):

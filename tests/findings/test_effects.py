@@ -8,8 +8,8 @@ from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
 
-from . import reference
-from .helpers import METHODS, ignore_cautions, random_frame, stacked
+from .. import reference
+from ..helpers import METHODS, ignore_cautions, random_frame, stacked
 
 pytestmark = ignore_cautions
 

@@ -6,15 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .build import build_design
-from .expressions import Expression
-from .spec import Design
-from .strata import Request
+from .expressions import Expression, Formula
 from .table import Table
 
 
-def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str) -> Design:
-    """Build the additive design of the groups and each column of `exog`."""
+def read_arrays(endog: Any, groups: Any, exog: Any) -> Formula:
+    """Write the additive formula of the groups and each column of `exog`."""
     named = [(_name(endog, "y"), endog), (_name(groups, "group"), groups)]
     if exog is not None:
         named += _exog_columns(exog)
@@ -26,16 +23,7 @@ def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str) -> Desi
         data[name] = values
         expressions.append(Expression(name, {"values": name}, name, is_coded=position == 1))
     terms: list[tuple[Expression, ...]] = [(e,) for e in expressions[1:]]
-    return build_design(
-        Table(data),
-        expressions,
-        terms,
-        {},
-        group=expressions[1].name,
-        subset=None,
-        missing=missing,
-        request=Request(),
-    )
+    return Formula(Table(data), expressions, terms, {})
 
 
 def _name(values: Any, default: str) -> str:

@@ -1,7 +1,5 @@
 """The limits of size, which keep a call within 4 GB. Each is checked before its arrays exist."""
 
-from .layout import Layout
-
 MAX_GROUPS = 100
 # Over all strata.
 MAX_MEANS, MAX_COMPARISONS = 500, 4950
@@ -32,10 +30,3 @@ def check_group_count(name: str, count: int) -> None:
             "If it is an ID, a block or a covariate, name the factor to compare with "
             "group=."
         )
-
-
-def check_pairs(layout: Layout, pairs: int) -> None:
-    """Refuse more blocks and columns than each pair can have a regression of."""
-    columns = len(layout.x)
-    rows = max(pairs, layout.n_groups**2 // 2) * (layout.n_blocks + 2 * columns)
-    check_size(rows, columns, "A regression for each pair", "Use method='joint'.")

@@ -15,8 +15,8 @@ import patsy.builtins
 from .._messages import unknown
 from . import arithmetic
 from .expressions import Expression, categorical
-from .fillers import fills
 from .hints import MELT, unknown_function
+from .imputation import fills
 from .table import Table
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
@@ -123,7 +123,7 @@ class _Resolver(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         has_sum = any(isinstance(inner, ast.Add | ast.Sub) for inner in ast.walk(node))
         # Widening one side would move it past a cut point on the other.
-        outer, self._how = self._how, "whole_safely"
+        outer, self._how = self._how, "integer_safely"
         self.generic_visit(node)
         self._how = outer
         name = _COMPARISONS.get(type(node.ops[0]))

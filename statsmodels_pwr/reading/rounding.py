@@ -8,7 +8,7 @@ it would rank equal changes by their baselines.
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from .layout import EPS
+from ..linear.layout import EPS
 
 # The error that any arithmetic may leave, in units of the last place.
 _DRIFT = 2**14

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -122,3 +122,14 @@ class Expression:
     def _as_it_is(self, data: dict[str, pd.Series]) -> Any:
         (values,) = data.values()
         return Coded(values) if self.is_coded else values
+
+
+class Formula(NamedTuple):
+    """A parsed formula, and the data that it refers to."""
+
+    table: Table
+    # The response, then the other factors in written order.
+    expressions: list[Expression]
+    terms: list[tuple[Expression, ...]]
+    # The caller's variables, for inputs that the table lacks.
+    namespace: Mapping[str, Any]

@@ -6,7 +6,7 @@ from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, datasets, pairwise_rank_test
 
-from .helpers import ANOREXIA, random_frame, stacked
+from ..helpers import ANOREXIA, random_frame, stacked
 
 
 def test_shrunk_scale():

@@ -17,8 +17,8 @@ from statsmodels_pwr import (
     simulate,
 )
 
-from . import reference
-from .helpers import ANOREXIA, PEERS, assert_same, ignore_cautions, random_frame
+from .. import reference
+from ..helpers import ANOREXIA, PEERS, assert_same, ignore_cautions, random_frame
 
 CABBAGES = datasets.load("cabbages").drop([0, 1, 2, 11, 24, 25, 43, 56, 57])
 TEETH = datasets.load("teeth").drop([0, 1, 14, 32, 33, 34, 59])

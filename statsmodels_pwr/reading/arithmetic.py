@@ -16,13 +16,13 @@ _LARGEST = 9.2e18
 
 def safely(function: Callable[..., Any], *operands: Any) -> Any:
     """Apply an operator or a ufunc in 64 bits, and mend a difference of two columns."""
-    result = whole_safely(function, *(_mended(x) if _is_narrow(x, "f") else x for x in operands))
+    result = integer_safely(function, *(_mended(x) if _is_narrow(x, "f") else x for x in operands))
     # A later step, such as a division, would hide where the error came from.
     is_sum = function in _SUMS and _kind(result) == "f" and all(map(np.ndim, operands))
     return _mended(result) if is_sum else result
 
 
-def whole_safely(function: Callable[..., Any], *operands: Any) -> Any:
+def integer_safely(function: Callable[..., Any], *operands: Any) -> Any:
     """Apply an operator or a ufunc. Whole numbers stay whole unless they would overflow."""
     operands = tuple(x.astype(np.int64) if _is_narrow(x, "iu") else x for x in operands)
     if not all(isinstance(x, int) or _kind(x) in "iu" for x in operands):

@@ -13,10 +13,10 @@ from .._arguments import choice, count, level, seed_from
 from .._messages import listing, unknown
 from .._typing import Floats
 from ..design.spec import Design
-from ..inference.adjust import BY_MAXIMUM
-from ..inference.families import Family
 from ..ranks.scores import NAMED, Kind
+from .adjust import BY_MAXIMUM
 from .contrasts import read_family
+from .families import Family
 
 MAX_CLOSED_GROUPS = 8
 

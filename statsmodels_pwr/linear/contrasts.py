@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Floats
-from ..design.layout import EPS
-from ..design.means import Means
-from .pairs import Sums, clean_sums
+from .layout import EPS
+from .means import Means
+from .sums import Sums, clean_sums
 
 
 class ContrastModel:

@@ -6,25 +6,25 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from ..reading.columns import as_floats, is_missing, kind_of
+from ..reading.expressions import Rows
 from .coding import term_text
-from .columns import as_floats, is_missing, kind_of
-from .expressions import Rows
 from .grid import Reference
-from .spec import Covariate, Outline
-from .terms import Model
+from .roles import Model
+from .spec import Covariate, ModelTerms
 
 
-def build_outline(
+def build_model_terms(
     model: Model,
     reference: Reference,
     response: str,
     columns: Mapping[Hashable, pd.Series],
     rows: Rows,
-) -> Outline:
+) -> ModelTerms:
     """Describe the model. A column that is written in several ways keeps one name."""
     names = {v: v.expression.text for term in model.terms for v in term}
     names |= {v: factor.name for v, factor in model.factors.items()}
-    return Outline(
+    return ModelTerms(
         response=response,
         terms={term_text(term): [names[v] for v in term] for term in model.terms},
         group_codes={
@@ -35,7 +35,7 @@ def build_outline(
         absorbed=None if model.absorbed is None else model.absorbed.expression.text,
         sources=_sources(model, columns, rows),
         factor_parts=reference.factor_parts.mean(axis=0),
-        loads=reference.loads,
+        has_covariate=reference.has_covariate,
         held=reference.held.mean(axis=0),
         centres=np.concatenate([[], *(x.mean(axis=1) for x in model.covariates.values())]),
     )

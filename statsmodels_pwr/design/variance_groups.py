@@ -3,19 +3,22 @@
 import numpy as np
 
 from .._typing import Floats
-from .layout import Layout, run_sums
-from .medians import medians_of
-from .spec import Design, combine
+from ..linear.cells import cross_codes
+from ..linear.layout import Layout, run_sums
+from ..linear.medians import medians_of
+from .spec import Design
 
 
-class Units:
+class VarianceGroups:
     """The groups or, if they are compared within levels of other factors, their cells."""
 
     def __init__(self, design: Design, layout: Layout) -> None:
         nuisance, groups = design.nuisance, design.groups
         names = design.grid.strata[0].keys() & nuisance.averaged_over
         held = [factor for factor in nuisance.factors if factor.name in names]
-        codes = combine([f.codes for f in (groups, *held)])[layout.order] if held else layout.groups
+        codes = (
+            cross_codes([f.codes for f in (groups, *held)])[layout.order] if held else layout.groups
+        )
         self.sizes = np.bincount(codes)
         self._codes, self._order = codes, np.argsort(codes, kind="stable")
         self.rows = np.split(self._order, np.cumsum(self.sizes)[:-1])

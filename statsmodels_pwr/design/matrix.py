@@ -5,22 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
+from .._limits import MAX_GROUPS
 from .._typing import Ints
+from ..linear.cells import cross_codes
+from ..linear.layout import Layout
+from ..linear.means import Means
+from ..linear.model import LinearModel
+from ..reading.columns import is_two_valued
+from ..reading.factor import Factor
 from . import estimability
-from .columns import is_two_valued
-from .layout import Layout
-from .limits import MAX_GROUPS
-from .linear import LinearModel
-from .means import Means
-from .spec import Design, Factor, Grid, combine
-from .units import Units
+from .spec import Design, Grid
+from .variance_groups import VarianceGroups
 
 # Where robust block effects were found to inflate the error rate; see the method page.
 _MANY_BLOCKS, _SMALL_BLOCK, _TINY_GROUP = 5, 20, 7
 ROWS_PER_EFFECT = 10
 
 
-class Geometry:
+class DesignMatrix:
     """A design's rows and linear models, shared by every test on it."""
 
     def __init__(self, design: Design) -> None:
@@ -41,12 +43,12 @@ class Geometry:
         return Means(self.full, self.design.grid.offsets, self.design.nuisance.block_weights)
 
     @cached_property
-    def units(self) -> Units:
+    def variance_groups(self) -> VarianceGroups:
         """The sets of rows that may differ in spread."""
-        return Units(self.design, self.layout)
+        return VarianceGroups(self.design, self.layout)
 
     @cached_property
-    def cells(self) -> "Geometry | None":
+    def cells(self) -> "DesignMatrix | None":
         """The same model with each mean as a group, if rows can be dealt out to the means."""
         design, grid, nuisance = self.design, self.design.grid, self.design.nuisance
         if len(grid.strata) == 1:
@@ -67,7 +69,7 @@ class Geometry:
         groups = Factor(design.groups.name, codes, tuple(levels))
         plain = Grid.plain(grid.sizes.ravel(), len(columns))
         try:
-            cells = Geometry(replace(design, groups=groups, nuisance=within, grid=plain))
+            cells = DesignMatrix(replace(design, groups=groups, nuisance=within, grid=plain))
         except ValueError:
             return None
         # Without the interaction, a location for each cell would be another model.
@@ -95,7 +97,7 @@ class Geometry:
         partners = [f.codes for f in nuisance.factors if f.name in nuisance.averaged_over]
         if not partners:
             return self.layout.sizes
-        return np.bincount(combine([self.design.groups.codes, *partners]))
+        return np.bincount(cross_codes([self.design.groups.codes, *partners]))
 
     @cached_property
     def has_thin_cells(self) -> bool:
@@ -116,7 +118,7 @@ class Geometry:
         columns = [factor.codes for factor in nuisance.factors]
         is_binary = is_two_valued(nuisance.covariates)
         columns += [x > x.min() for x in nuisance.covariates[is_binary]]
-        strata = combine([np.zeros(layout.nobs, dtype=np.intp), *columns])[layout.order]
+        strata = cross_codes([np.zeros(layout.nobs, dtype=np.intp), *columns])[layout.order]
         present = np.zeros((layout.n_groups, strata.max() + 1))
         present[layout.groups, strata] = 1
         is_mixed = present.sum(axis=0) > 1

@@ -8,13 +8,11 @@ from typing import Any
 import patsy
 from patsy.parse_formula import parse_formula
 
+from .._limits import MAX_TERMS
 from .._messages import warn
-from .build import build_design
+from .expressions import Formula
 from .hints import QUOTED, refuse_r_syntax
-from .limits import MAX_TERMS
 from .names import read_expression
-from .spec import Design
-from .strata import Request
 from .table import Table
 
 _CALL = re.compile(r"\w+\([^()]*\)")
@@ -35,10 +33,8 @@ def capture(eval_env: Any, depth: int) -> Any:
     return patsy.EvalEnvironment.capture(eval_env, reference=depth + 1)
 
 
-def design_from_formula(
-    formula: str, data: Any, env: Any, *, group: Any, subset: Any, missing: str, request: Request
-) -> Design:
-    """Build the design that a formula describes."""
+def read_formula(formula: str, data: Any, env: Any) -> Formula:
+    """Parse a formula, and resolve its names in the table."""
     if not isinstance(formula, str):
         raise TypeError(
             f"Expected the formula as text, such as 'y ~ C(group) + x', got "
@@ -66,16 +62,7 @@ def design_from_formula(
         raise
     by_factor = dict(zip(written, expressions[1:], strict=True))
     model = [tuple(by_factor[factor] for factor in term) for term in terms]
-    return build_design(
-        table,
-        expressions,
-        model,
-        env.namespace,
-        group=group,
-        subset=subset,
-        missing=missing,
-        request=request,
-    )
+    return Formula(table, expressions, model, env.namespace)
 
 
 def _parse(formula: str) -> tuple[Any, list[tuple[Any, ...]]]:

@@ -20,8 +20,8 @@ from statsmodels_pwr import (
     simulate,
 )
 
-from . import reference
-from .helpers import ANOREXIA, METHODS, ignore_cautions, random_frame, stacked
+from .. import reference
+from ..helpers import ANOREXIA, METHODS, ignore_cautions, random_frame, stacked
 
 ARTHRITIS = "improved ~ treatment + sex + age"
 

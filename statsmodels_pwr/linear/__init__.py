@@ -1,0 +1,1 @@
+"""The layout of the rows, least squares, and contrasts of a linear model."""

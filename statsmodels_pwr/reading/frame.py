@@ -1,0 +1,119 @@
+"""The model frame: the formula's variables, evaluated on the complete rows."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._limits import check_size
+from .._messages import unknown
+from .._typing import Bools, Floats
+from .columns import is_missing
+from .expressions import Expression, Formula, Rows
+from .variables import Variable, read_response, read_variable, value_columns
+
+
+class ModelFrame(NamedTuple):
+    """Typed columns, from which a design is built."""
+
+    response: Expression
+    y: Floats
+    # In order, if the response is their codes.
+    categories: list[str]
+    # The other variables in written order, and the terms that they form.
+    variables: list[Variable]
+    terms: list[tuple[Variable, ...]]
+    # The inputs on all rows of the table; the rows of the subset; and those that are complete.
+    columns: dict[Hashable, pd.Series]
+    chosen: Rows
+    rows: Rows
+
+
+def read_frame(formula: Formula, subset: Any, missing: str) -> ModelFrame:
+    """Drop the incomplete rows, and evaluate every factor of the formula on the rest."""
+    if not isinstance(missing, str) or missing not in ("drop", "raise"):
+        raise unknown("missing", missing, ["drop", "raise"])
+    table, expressions, terms, _ = formula
+    columns = _inputs(formula)
+    chosen = Rows(table, table.rows(subset))
+    plain = [e for e in expressions[1:] if e.code is None and not e.is_coded]
+    check_size(len(chosen.positions), sum(columns[e.source].dtype.kind in "iuf" for e in plain))
+    # Code that fills in missing values must see them. The rest runs on complete rows.
+    early = {e: _with_gaps(e, columns, chosen) for e in expressions if e.filled}
+    early = {e: value for e, value in early.items() if value is not None}
+    kept = _complete(_gaps(expressions, early, columns, chosen), len(chosen.positions), missing)
+    rows = Rows(table, chosen.positions[kept])
+    values = {
+        e: read_variable(e, early[e], chosen, kept)
+        if e in early
+        else read_variable(e, e.evaluate(columns, rows), rows, None)
+        for e in expressions
+    }
+    response, *others = expressions
+    y, categories = read_response(values[response])
+    written = [tuple(values[e] for e in term) for term in terms]
+    variables = [values[e] for e in others]
+    return ModelFrame(response, y, categories, variables, written, columns, chosen, rows)
+
+
+def _inputs(formula: Formula) -> dict[Hashable, pd.Series]:
+    """Read each input from the table, or else from the caller's variables."""
+    table = formula.table
+    names = dict.fromkeys(name for e in formula.expressions for name in e.inputs.values())
+    return {
+        name: table.column(name)
+        if name in table.names
+        else table.conform(formula.namespace[str(name)], name)
+        for name in names
+    }
+
+
+def _with_gaps(expression: Expression, columns: dict[Hashable, pd.Series], rows: Rows) -> Any:
+    """Evaluate code on incomplete rows too; None if they stop it, or spoil the other rows."""
+    absent = np.any([is_missing(columns[name]) for name in expression.inputs.values()], axis=0)
+    try:
+        value = expression.evaluate(columns, rows)
+    except ValueError:
+        return None
+    return None if (_lost(expression, value, rows) & ~absent[rows.positions]).any() else value
+
+
+def _lost(expression: Expression, value: Any, rows: Rows) -> Bools:
+    """Flag the rows for which code gave a missing value."""
+    return np.any([is_missing(part) for part in value_columns(expression, value, rows)], axis=0)
+
+
+def _gaps(
+    expressions: list[Expression],
+    early: dict[Expression, Any],
+    columns: dict[Hashable, pd.Series],
+    rows: Rows,
+) -> dict[Hashable, Bools]:
+    """Find the rows in which each input is missing, and stays so."""
+    absent = {name: is_missing(column)[rows.positions] for name, column in columns.items()}
+    filled = {e: e.filled if e in early else set() for e in expressions}
+    gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in filled[e]}
+    for expression, value in early.items():
+        left = _lost(expression, value, rows)
+        gaps[expression.text] = left & np.any([absent[name] for name in expression.filled], axis=0)
+    return gaps
+
+
+def _complete(gaps: dict[Hashable, Bools], count: int, missing: str) -> Bools:
+    keep, counts = np.ones(count, dtype=bool), []
+    for name, absent in gaps.items():
+        keep &= ~absent
+        if absent.any():
+            counts.append(f"{name!r} ({absent.sum()} of {count} rows)")
+    if counts and missing == "raise":
+        raise ValueError(
+            f"Values are missing in {', '.join(counts)}. Fill them in, or pass "
+            "missing='drop' to leave those rows out."
+        )
+    if not keep.any():
+        cause = f"values are missing in {', '.join(counts)}"
+        raise ValueError(
+            f"No rows are left to analyse: {cause if counts else 'the data or subset is empty'}."
+        )
+    return keep
