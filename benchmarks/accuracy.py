@@ -33,7 +33,7 @@ def distribution(
     y = np.concatenate([rng.permutation(np.linspace(0, 1, size)) for size in sizes])
     res = PairwiseRank(y, g, exog).fit(method, adjust="bonferroni", alternative=alternative)
     # Only the private object can be asked about any statistic.
-    return res._analysis.method.maximum, res.corr
+    return res._analysis.method.null.maximum, res.corr
 
 
 def against_range(groups: int) -> dict[str, str]:

@@ -17,7 +17,7 @@ from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
 from statsmodels_pwr.checks.curvature import bent_covariate
-from statsmodels_pwr.methods.analysis import Analysis
+from statsmodels_pwr.findings.analysis import Analysis
 
 SPREADS = [
     (Design(2, (5, 20)), (4, 1)),
@@ -112,7 +112,7 @@ def curves(name: str, size: int) -> dict[str, object]:
             # Half of them have effects near the threshold, where a finding is easily undone.
             y[::2] += 3.5 / np.sqrt(size) * g
         for test in (Test(PairwiseRank(y[0], g, x), method=method) for method in methods):
-            warned = [any(bent_covariate(test.method, fit)) for fit in test.fits(y)]
+            warned = [any(bent_covariate(Analysis(test.method, fit))) for fit in test.fits(y)]
             false = test(y).any(axis=1)
             found.append([false.mean(), (false & ~np.array(warned)).mean(), np.mean(warned)])
     false, silent, warned = np.reshape(found, (-1, 3, 3)).mean(axis=0).T
@@ -161,9 +161,7 @@ def ratings(design: Design, points: int, top: float) -> dict[str, object]:
     latent = means[frame.g] + other + rng.normal(size=(1000, len(frame)))
     covered = []
     for fit in test.fits(np.searchsorted(cuts, latent).astype(float) if points else latent):
-        analysis = Analysis(test.method)
-        analysis.fit = fit
-        low, high = analysis.superiority(0.05).limits.T
+        low, high = Analysis(test.method, fit).superiority(0.05).limits.T
         covered.append(((low <= truth) & (truth <= high)).all())
     response = f"{points}-point" if points else "continuous"
     return {**design.label, "Response": response, "Largest": top, "Coverage": np.mean(covered)}

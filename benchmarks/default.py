@@ -53,7 +53,7 @@ def judge(design: Design) -> dict[str, object]:
     method, rng = ours.method, np.random.default_rng([1, design.groups, len(g)])
     row: dict[str, object] = {**design.label, "method": method.name, "n": np.min(design.sizes)}
     weights, df = method.options.family.weights, tukey.method.model.df[:1]
-    needed = tukey.method.maximum.isf(0.05, df)[0] + stats.norm.ppf(0.6)
+    needed = tukey.method.null.maximum.isf(0.05, df)[0] + stats.norm.ppf(0.6)
     # Step-down testing integrates for each data set, so it gets fewer of them.
     count = SHIFTED // 5 if method.options.adjust == "step-down" else SHIFTED
     groups = np.arange(design.groups)
@@ -71,7 +71,8 @@ def judge(design: Design) -> dict[str, object]:
         theirs = tukey(y)[:, far].all(axis=1)
         found.append(1 - (theirs & ~ours(y)[:, far].all(axis=1)).mean())
         limits = [
-            method.estimator(fit, method.null(fit))(0.05).limits for fit in ours.fits(y[:INTERVALS])
+            method.estimator(fit, method.reference(fit))(0.05).limits
+            for fit in ours.fits(y[:INTERVALS])
         ]
         finite.append(np.isfinite(limits).all(axis=(1, 2)).mean())
         for name, pattern in patterns.items():

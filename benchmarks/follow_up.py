@@ -14,7 +14,8 @@ from designs import ERRORS, Design, Test
 from joblib import Parallel, delayed
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
-from statsmodels_pwr.checks.terms import term_table
+from statsmodels_pwr.findings.means import adjusted_means
+from statsmodels_pwr.findings.terms import term_table
 from statsmodels_pwr.inference.curves import marginal_isf
 
 KINDS = ("normal", "lognormal")
@@ -82,7 +83,7 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     method = test.method
     for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (2000, method.layout.nobs))):
         rejected.append(term_table(method, fit, method.design.model_terms)["pvalue"] <= 0.05)
-        estimate, error, df = method.means(fit)
+        estimate, error, df = adjusted_means(method, fit)
         covered.append(np.abs(estimate) <= marginal_isf(0.05, df, two_sided=True) * error)
     row = {"Groups x rows": design.label["Groups x rows"], "Model": f"``{right}``", "Errors": kind}
     for name, found in (("Levels of the terms", rejected), ("Coverage of the means", covered)):

@@ -7,13 +7,14 @@ from typing import Any
 from . import storage
 from ._arguments import choice
 from ._messages import unknown, warn
+from .checks import cautions
 from .design.build import build_design, design_from_arrays
 from .design.matrix import DesignMatrix
 from .design.spec import Design
 from .design.strata import Request
+from .findings.analysis import Analysis
 from .inference.options import read_options
 from .methods import METHODS, Method
-from .methods.analysis import Analysis
 from .methods.choice import choose
 from .reading.formula import capture, read_formula
 from .reading.frame import read_frame
@@ -214,9 +215,8 @@ class PairwiseRank:
         given = dict(locals())
         analysis = Analysis(prepare(self._matrix, given))
         results = PairwiseRankResults(self, analysis)
-        for caution in analysis.method.cautions:
-            for message in caution(analysis.method, analysis.fit):
-                warn(message)
+        for message in cautions(analysis):
+            warn(message)
         return results
 
 

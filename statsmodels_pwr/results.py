@@ -14,11 +14,13 @@ from statsmodels.stats.contrast import ContrastResults
 from . import storage
 from ._arguments import level
 from ._typing import Bools, Floats
-from .checks import assumptions, terms
 from .design.spec import ModelTerms
-from .methods.analysis import Analysis
-from .methods.linearity import linearity_test
-from .methods.lines import lines, residuals
+from .findings import terms
+from .findings.analysis import Analysis
+from .findings.f_tests import overall_test
+from .findings.linearity import linearity_test
+from .findings.lines import lines, residuals
+from .findings.slopes import slopes_test
 from .report import frames, model_plots, plots
 from .report.record import logarithm
 from .report.summary import build_summary
@@ -405,8 +407,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        method, fit = self._analysis.whole
-        return method.overall_test(fit)
+        return overall_test(*self._analysis.unstratified)
 
     def slopes_test(self) -> ContrastResults:
         """
@@ -421,7 +422,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return assumptions.slopes_test(*self._analysis.whole)
+        return slopes_test(*self._analysis.unstratified)
 
     def linearity_test(self) -> ContrastResults:
         """

@@ -11,12 +11,13 @@ import numpy as np
 
 from .design.matrix import DesignMatrix
 from .design.spec import Blocks, Covariate, Design, Grid, ModelTerms, Nuisance
+from .findings.analysis import Analysis, Tests
+from .findings.description import Description
+from .findings.means import AdjustedMeans
 from .inference.families import Family
 from .inference.options import Options
 from .methods import METHODS
-from .methods.analysis import Analysis, Tests
-from .methods.base import Description, Estimates
-from .methods.regression import AdjustedMeans
+from .methods.base import Estimates
 from .reading.factor import Factor
 
 FORMAT = 3

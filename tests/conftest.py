@@ -1,5 +1,6 @@
 import matplotlib
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -34,3 +35,11 @@ def cabbages():
 @pytest.fixture
 def pulmonary():
     return datasets.load("pulmonary")
+
+
+@pytest.fixture
+def samples():
+    rng = np.random.default_rng(0)
+    return [
+        rng.normal(mean, sd, n) for mean, sd, n in [(0, 4, 7), (2, 1, 20), (3, 2, 12), (1, 1, 9)]
+    ]

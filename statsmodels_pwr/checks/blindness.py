@@ -1,20 +1,18 @@
 """Warn of a test that could hardly reject a pair, however far apart its groups were."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..findings.analysis import Analysis
 from ..inference.adjust import BY_MAXIMUM
 from ..inference.decisions import Decider
 from ..inference.permutation import Permutation, batch_size
+from ..methods.aligned import AlignedRanks
+from ..methods.base import Method
 
-if TYPE_CHECKING:
-    from ..methods.base import Fit, Method
-
+# Made-up data sets: few, as every fit near the limit pays for them.
 _TRIALS = 32
 # In standard deviations of the errors.
 _FAR = 100
@@ -22,10 +20,14 @@ _FAR = 100
 _MISSED = 0.2
 # A pair that the single step rejects at alpha over this needs no stepwise trial.
 _ROOM = 4
+# With this reach, or more rows a group than this to permute, a test is not worth the trial.
+_AMPLE_REACH = 1.25
+_FEW_TO_PERMUTE = 12
 
 
-def blind_test(method: Method, fit: Fit) -> Iterator[str]:
+def blind_test(analysis: Analysis) -> Iterator[str]:
     """Try the weakest pair on made-up data, in which one of its groups is far from all others."""
+    method = analysis.method
     options = method.options
     divisor = 1 if options.adjust in BY_MAXIMUM else len(options.family)
     if options.dist == "permutation" and (options.n_resamples + 1) * options.alpha < divisor:
@@ -33,7 +35,7 @@ def blind_test(method: Method, fit: Fit) -> Iterator[str]:
             f"With n_resamples={options.n_resamples}, this test can hardly reject at "
             f"alpha={options.alpha:g}, whatever the data. Raise it, or use method='joint'."
         )
-    elif (pair := method.weakest()) is not None and _misses(method, pair):
+    elif (pair := _weakest(method)) is not None and _misses(method, pair):
         what = "permutation test" if options.dist == "permutation" else "test"
         yield (
             f"In this design, the {what} of method={method.name!r} cannot reject "
@@ -41,6 +43,19 @@ def blind_test(method: Method, fit: Fit) -> Iterator[str]:
             "group far from all others. So a large p-value is no sign that groups are alike. "
             "Use method='joint'."
         )
+
+
+def _weakest(method: Method) -> int | None:
+    """Find the comparison that is likeliest to be blind, if any may be."""
+    options, sizes = method.options, method.layout.sizes
+    if isinstance(method, AlignedRanks):
+        if method.pair_problem:
+            return int(method.model.unit_error.argmax())
+        if (reach := method.reach(options.alpha)).min() < _AMPLE_REACH:
+            return int(reach.argmin())
+    if options.dist != "permutation" or sizes.min() > _FEW_TO_PERMUTE:
+        return None
+    return int((np.abs(options.family.weights) @ (1 / sizes)).argmax())
 
 
 def _misses(method: Method, pair: int) -> bool:
@@ -54,7 +69,9 @@ def _misses(method: Method, pair: int) -> bool:
     values += _FAR * (options.direction or 1) * (layout.groups == far)
     sums, studentizer = method.sums(values), method.studentizer
     if options.dist != "permutation":
-        decider = partial(Decider, method.maximum, studentizer, options.family, method.model.df)
+        decider = partial(
+            Decider, method.null.maximum, studentizer, options.family, method.model.df
+        )
         tests = [(options.adjust, options.alpha)]
         if options.adjust in ("closed", "step-down"):
             # These are costly, and find what the single step finds with room to spare.
@@ -63,7 +80,7 @@ def _misses(method: Method, pair: int) -> bool:
     # Permuting is slow, so one data set speaks for those with a smaller statistic.
     t = studentizer.orient(studentizer.whole(sums)[0][:, pair])
     k = int(np.argsort(t)[int(_MISSED * len(t))])
-    null = method.reference(values[k], sums.part(slice(k, k + 1)), method.statistics)
+    null = method.null.of(values[k], sums.part(slice(k, k + 1)), method.statistics)
     assert isinstance(null, Permutation)
     if options.adjust not in BY_MAXIMUM:
         # At best, all the far group's pairs are rejected together.

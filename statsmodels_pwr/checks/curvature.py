@@ -1,86 +1,44 @@
-"""Test whether the covariates act as the formula says, and warn where it matters."""
-
-from __future__ import annotations
+"""Warn of a covariate whose bend carries into the comparisons."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from .._limits import MAX_VALUES
 from .._messages import listing, rows_named
 from .._typing import Bools, Floats
-from ..design.spec import Covariate, Design
+from ..design.spec import Covariate
+from ..findings.analysis import Analysis
+from ..findings.linearity import Flexible, flexible, rounding_sizes
+from ..findings.means import locations
 from ..inference.curves import marginal_isf
 from ..linear.means import Means
 from ..linear.model import LinearModel
+from ..methods.aligned import AlignedFit, AlignedRanks
+from ..methods.base import Fit, Method
+from ..methods.regression import RegressionFit
 
-if TYPE_CHECKING:
-    from ..methods.base import Fit, Method
-
-_KNOTS = 6
+# benchmarks/bending.py supports these, by the false findings and the false alarms that they leave.
+# The quantiles that cut a covariate into classes.
 _EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)
 # A covariate whose balance is rejected at this level can carry a bend into the comparisons.
 _IMBALANCED = 0.1
-# The chance of a false alarm: for a change that is clear, and for one that undoes a finding.
-_CLEAR, _UNDOING = 0.008, 0.07
-# A change counts from this many standard errors, and this share of the effect.
-_MATERIAL, _SHARE = 0.2, 0.08
+# The chance of a false alarm, for a change that is clear.
+_CLEAR = 0.008
+# The same, for a change that undoes a finding.
+_UNDOING = 0.07
+# A change counts from this many standard errors,
+_MATERIAL = 0.2
+# and from this share of the effect.
+_SHARE = 0.08
+# With fewer residual degrees of freedom, a spline cannot be judged.
 _LEAST_DF = 10
 
 
-class Flexible(NamedTuple):
-    """A covariate's flexible version: its columns in the user's order, and its term."""
-
-    source: Covariate
-    columns: Floats
-    term: str
-
-
-def flexible(source: Covariate) -> Flexible:
-    """Give a natural spline with patsy's knots or, for a few values, a level for each."""
-    x, distinct = source.values, np.unique(source.values)
-    if len(distinct) <= _KNOTS:
-        columns, term = 1.0 * (x == distinct[1:, None]), f"C({source.code})"
-    else:
-        knots = np.quantile(distinct, np.linspace(0, 1, _KNOTS))
-        columns = CubicSpline(knots, np.eye(_KNOTS)[:, 1:], bc_type="natural")(x).T
-        term = f"cr({source.code}, df={_KNOTS - 1}, constraints='center')"
-    return Flexible(source, columns - columns.mean(axis=1, keepdims=True), term)
-
-
-def widened(design: Design, extra: list[Flexible]) -> Design:
-    """Add flexible versions of some covariates, with the means' design rows as they were."""
-    nuisance, added = design.nuisance, np.concatenate([part.columns for part in extra])
-    count = len(added)
-    flags = {
-        name: np.append(getattr(nuisance, name), np.zeros(count, dtype=bool))
-        for name in ("interactions", "group_slopes", "indicators")
-    }
-    terms = [part.term for part in extra for _ in part.columns]
-    wider = replace(
-        nuisance,
-        columns=np.concatenate([nuisance.columns, added]),
-        offsets=np.append(nuisance.offsets, _noise(extra)),
-        names=nuisance.names + terms,
-        column_terms=nuisance.column_terms + terms,
-        **flags,  # type: ignore[arg-type]
-    )
-    offsets = np.pad(design.grid.offsets, [(0, 0), (0, 0), (0, count)])
-    return replace(design, nuisance=wider, grid=replace(design.grid, offsets=offsets))
-
-
-def _noise(extra: list[Flexible]) -> Floats:
-    """Size each column's rounding error, which grows with the covariate's distance from 0."""
-    sizes = [100 * (1 + np.abs(p.source.values).max() / np.ptp(p.source.values)) for p in extra]
-    return np.repeat(sizes, [len(part.columns) for part in extra])
-
-
-def bent_covariate(method: Method, fit: Fit) -> Iterator[str]:
+def bent_covariate(analysis: Analysis) -> Iterator[str]:
     """Name the covariates whose flexible version clearly changes a comparison."""
+    method, fit = analysis.method, analysis.fit
     model_terms = method.design.model_terms
     if model_terms is None:
         return
@@ -92,7 +50,7 @@ def bent_covariate(method: Method, fit: Fit) -> Iterator[str]:
             possible.append(part)
             changed |= found
             extra += [part] if found.any() else []
-    biased, is_slight = method.broken_ties(fit)
+    biased, is_slight = _broken_ties(method, fit)
     name, cause, cure = method.design.response_name, "", ""
     if biased.any():
         extra = extra or possible
@@ -114,6 +72,23 @@ def bent_covariate(method: Method, fit: Fit) -> Iterator[str]:
         f"{rows_named(method.names, changed | biased)}, and can make false findings.{cure} Use: "
         f"{model_terms.formula(terms)}"
     )
+
+
+def _broken_ties(method: Method, fit: Fit) -> tuple[Bools, bool]:
+    """Flag the pairs that aligning biases by breaking ties; say if its slopes are slight."""
+    if not (isinstance(method, AlignedRanks) and isinstance(fit, AlignedFit)):
+        return np.zeros(len(method.options.family), dtype=bool), False
+    (biased,), (is_slight,) = fit.ties or method.tie_bias(fit.y, fit.alignment)
+    return biased, is_slight
+
+
+def _residual_scores(method: Method, fit: Fit) -> Floats:
+    """Give what the method sees of one data set's errors."""
+    if isinstance(fit, RegressionFit):
+        return fit.solution.ranks
+    assert method.scores is not None
+    centres = locations(method, fit.alignment.values[0], method.layout)
+    return method.scores.of(fit.alignment.without(centres, method.layout).values)
 
 
 def _is_related(source: Covariate, method: Method) -> bool:
@@ -148,20 +123,18 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     if layout.nobs * (2 * len(layout.x) + len(added) + 4) > MAX_VALUES:
         return None
     wider = layout.with_columns(
-        np.concatenate([layout.x, added]), np.append(layout.offsets, _noise([part]))
+        np.concatenate([layout.x, added]), np.append(layout.offsets, rounding_sizes([part]))
     )
     model = LinearModel(wider, with_groups=True)
     if not _LEAST_DF <= model.df_resid < matrix.full.df_resid:
         return None
     offsets = np.pad(matrix.design.grid.offsets, [(0, 0), (0, 0), (0, len(added))])
     means = Means(model, offsets, matrix.design.nuisance.block_weights)
-    scores, weights = method.residual_scores(fit), family.weights
+    scores, weights = _residual_scores(method, fit), family.weights
     params = model.fit(scores)
     fitted, straight = model.predict(params), matrix.full.fit(scores)
     variance = ((scores - fitted) ** 2).sum() / model.df_resid
-    before, after = (
-        ((weights @ m.covariance) * weights).sum(axis=1) for m in (matrix.means, means)
-    )
+    before, after = matrix.means.variances(weights), means.variances(weights)
     change = weights @ (means.of(params) - matrix.means.of(straight))[0]
     if variance <= 0:
         return None

@@ -15,10 +15,15 @@ from ..reading.columns import is_two_valued
 from ..reading.factor import Factor
 from . import estimability
 from .spec import Design, Grid
-from .variance_groups import VarianceGroups
+from .variance_groups import VarianceGroups, interacting_factors
 
-# Where robust block effects were found to inflate the error rate; see the method page.
-_MANY_BLOCKS, _SMALL_BLOCK, _TINY_GROUP = 5, 20, 7
+# Robust block effects inflate the error rate (benchmarks/error_rates.py) from this many of them,
+_MANY_BLOCKS = 5
+# with under this many rows for each,
+_SMALL_BLOCK = 20
+# unless the groups have fewer rows than this, where the t distribution is cautious.
+_TINY_GROUP = 7
+# Rows for each cell or slope, below which the paper's tests are liberal (the same benchmark).
 ROWS_PER_EFFECT = 10
 
 
@@ -93,8 +98,7 @@ class DesignMatrix:
     @cached_property
     def cell_sizes(self) -> Ints:
         """The rows in each group, or in each cell if the groups interact with other factors."""
-        nuisance = self.design.nuisance
-        partners = [f.codes for f in nuisance.factors if f.name in nuisance.averaged_over]
+        partners = [factor.codes for factor in interacting_factors(self.design)]
         if not partners:
             return self.layout.sizes
         return np.bincount(cross_codes([self.design.groups.codes, *partners]))

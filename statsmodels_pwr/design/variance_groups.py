@@ -1,4 +1,4 @@
-"""The sets of rows that may each have a spread of their own."""
+"""Which factors split the groups, and the sets of rows that may each have a spread."""
 
 import numpy as np
 
@@ -6,16 +6,26 @@ from .._typing import Floats
 from ..linear.cells import cross_codes
 from ..linear.layout import Layout, run_sums
 from ..linear.medians import medians_of
+from ..reading.factor import Factor
 from .spec import Design
+
+
+def interacting_factors(design: Design) -> list[Factor]:
+    """List the factors that interact with the groups, and so split them into cells."""
+    nuisance = design.nuisance
+    return [factor for factor in nuisance.factors if factor.name in nuisance.averaged_over]
+
+
+def stratifying_factors(design: Design) -> list[Factor]:
+    """List the interacting factors that `by` or `at` holds, so that cells are compared."""
+    return [f for f in interacting_factors(design) if f.name in design.grid.strata[0]]
 
 
 class VarianceGroups:
     """The groups or, if they are compared within levels of other factors, their cells."""
 
     def __init__(self, design: Design, layout: Layout) -> None:
-        nuisance, groups = design.nuisance, design.groups
-        names = design.grid.strata[0].keys() & nuisance.averaged_over
-        held = [factor for factor in nuisance.factors if factor.name in names]
+        groups, held = design.groups, stratifying_factors(design)
         codes = (
             cross_codes([f.codes for f in (groups, *held)])[layout.order] if held else layout.groups
         )
@@ -29,13 +39,13 @@ class VarianceGroups:
             self.levels.append(f"{level} | {stratum}" if held else level)
 
     def sums(self, values: Floats) -> Floats:
-        """Sum the last axis within units."""
+        """Sum the last axis within each set."""
         return run_sums(values.take(self._order, axis=-1), self.sizes)
 
     def by_row(self, values: Floats) -> Floats:
-        """Spread one value a unit over the rows."""
+        """Spread one value a set over the rows."""
         return values.take(self._codes, axis=-1)
 
     def medians(self, values: Floats) -> Floats:
-        """Take the median of the last axis within units."""
+        """Take the median of the last axis within each set."""
         return medians_of(values, self.rows)

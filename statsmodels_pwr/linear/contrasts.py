@@ -14,8 +14,7 @@ class ContrastModel:
 
     def __init__(self, means: Means, weights: Floats) -> None:
         self.means, self.model, self.weights = means, means.model, weights
-        self._loadings = self._factor(means.covariance)
-        self.unit_error: Floats = np.linalg.norm(self._loadings, axis=1)
+        self.unit_error: Floats = np.sqrt(np.maximum(means.variances(weights), 0))
         self.df: Floats = np.full(len(weights), float(self.model.df_resid))
 
     def _factor(self, covariance: Floats) -> Floats:
@@ -44,5 +43,5 @@ class ContrastModel:
 
     def loadings(self, covariance: Floats | None = None) -> sparse.csr_matrix:
         """Factor the contrasts' correlation as ``A @ A.T``, one column a mean."""
-        loadings = self._loadings if covariance is None else self._factor(covariance)
+        loadings = self._factor(self.means.covariance if covariance is None else covariance)
         return sparse.csr_matrix(loadings / np.linalg.norm(loadings, axis=1, keepdims=True))

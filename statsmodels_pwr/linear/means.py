@@ -30,6 +30,10 @@ class Means:
         """Compute what `of` leaves out."""
         return self.model.coefficients(params).blocks @ self._block_weights[:, None]
 
+    def variances(self, weights: Floats) -> Floats:
+        """Give the variance of weighted sums of the means, at unit error variance."""
+        return ((weights @ self.covariance) * weights).sum(axis=1)
+
     def are_estimable(self, weights: Floats) -> Bools:
         """Flag the weighted sums of means that the design determines."""
         return np.logical_and.reduce(np.abs(weights @ self._misfit) < _INESTIMABLE, axis=1)

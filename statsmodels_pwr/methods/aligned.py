@@ -1,17 +1,14 @@
 """What the paper's methods share: align the response, then rank it."""
 
 from abc import abstractmethod
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from .._limits import MAX_VALUES
-from .._typing import Bools, Floats, Ints
-from ..checks import cautions
-from ..checks.blindness import blind_test
-from ..checks.curvature import bent_covariate
+from .._typing import Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.budget import check_budget
@@ -23,18 +20,19 @@ from ..ranks.discrete import TieBias, tie_bias
 from ..ranks.pairs import PairModel, check_pairs
 from ..ranks.reach import reach
 from ..ranks.scores import Scores
-from .base import Caution, Description, Fit, Method
+from .base import Fit, Method
 
+# Below this many rows a group, the t distribution is liberal (benchmarks/error_rates.py).
+SMALLEST_GROUP = 5
+# From this many groups, Huber's fit of every permutation would take minutes.
 _MANY_TO_PERMUTE = 5
-_AMPLE_REACH = 1.25
-_ALIGNMENTS = {
-    "robust": "robust (Huber fit with the groups in the model)",
-    "hybrid": "hybrid (robust slopes; means for blocks)",
-    "ols": "ols (least squares with the groups in the model)",
-    "reduced": "reduced (least squares without the groups)",
-    "given": "slopes given by the user",
-}
-_SCORES = {"wilcoxon": "Wilcoxon", "normal": "normal (van der Waerden)", "savage": "Savage"}
+
+
+@dataclass(frozen=True)
+class AlignedFit(Fit):
+    """A fit, with the check of ties that chose its alignment, if there was one."""
+
+    ties: TieBias | None
 
 
 class AlignedRanks(Method):
@@ -42,11 +40,6 @@ class AlignedRanks(Method):
 
     default_align: ClassVar[str] = "reduced"
     scores: Scores
-    cautions: ClassVar[tuple[Caution, ...]] = (
-        blind_test,
-        bent_covariate,
-        *cautions.OF_ALIGNED_RANKS,
-    )
 
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
         sizes = np.unique(self.arrange(matrix).layout.sizes).tolist()
@@ -55,7 +48,7 @@ class AlignedRanks(Method):
         super().__init__(matrix, replace(options, scores=self.scores.definition))
         if self.options.dist == "permutation":
             check_budget(
-                self.scheme,
+                self.null.scheme,
                 options.family,
                 self.options.adjust,
                 is_shared=self.statistics is self.scores and not self._realigns,
@@ -119,55 +112,32 @@ class AlignedRanks(Method):
         free_share = self.matrix.reduced.df_resid / self.layout.nobs
         return reach(self.pair_model, free_share, float(critical))
 
-    def weakest(self) -> int | None:
-        """Find the pair of least reach, unless all have plenty."""
-        if self.pair_problem:
-            return int(self.model.unit_error.argmax())
-        found = self.reach(self.options.alpha)
-        return int(found.argmin()) if found.min() < _AMPLE_REACH else super().weakest()
-
-    def fit(self, y: Floats) -> Fit:
+    def fit(self, y: Floats) -> AlignedFit:
         """Align, unless that would bias a response with many ties; then rank."""
         alignment, ties, layout = self._align(y), None, self.layout
         if self.options.may_keep_ties:
-            ties = self._tie_bias(y, alignment)
+            ties = self.tie_bias(y, alignment)
             rows = ties.biased.any(axis=1) & ties.is_slight
             if rows.any():
                 zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
                 alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
                 ties.biased[rows] = False
-        return Fit(y, alignment, self.sums(alignment.values, alignment.order), ties)
+        return AlignedFit(y, alignment, self.sums(alignment.values, alignment.order), ties)
 
     @abstractmethod
     def sums(self, values: Floats, order: Ints | None = None) -> Sums:
         """Rank aligned values, which `order` sorts, and compute the contrasts' sums."""
 
-    def _tie_bias(self, y: Floats, alignment: Alignment) -> TieBias:
+    def tie_bias(self, y: Floats, alignment: Alignment) -> TieBias:
         """Flag the pairs that aligning biases by breaking ties."""
         slopes = np.where(self.design.nuisance.indicators, 0.0, alignment.slopes)
         return tie_bias(y, slopes, self.layout, self.scores, self.sums, len(self.model.df))
 
-    def broken_ties(self, fit: Fit) -> tuple[Bools, bool]:
-        """Reuse the check that chose the alignment, if there was one."""
-        (biased,), (is_slight,) = fit.ties or self._tie_bias(fit.y, fit.alignment)
-        return biased, is_slight
-
-    def null(self, fit: Fit) -> Reference:
+    def reference(self, fit: Fit) -> Reference:
         """Permute the aligned values or, where exactness needs it, the response."""
         if self.options.dist == "permutation" and self._realigns:
-            return self.reference(fit.y[0], fit.sums, lambda y: self.fit(y).sums)
-        return super().null(fit)
-
-    def describe(self, fit: Fit) -> Description:
-        """Name the scores and the alignment."""
-        alignment, name = _ALIGNMENTS[self.options.align], self.scores.name
-        is_aligned = fit.alignment.slopes.any() or fit.alignment.blocks.any()
-        if self.layout.n_blocks == 1 and not self.layout.x.any():
-            alignment = "none"
-        elif self.options.may_keep_ties and not is_aligned:
-            alignment = "none, to keep the response's ties; the scores are adjusted"
-        lines = self.lines(fit, _SCORES.get(name, name), alignment)
-        return Description("Rank", lines, "shifts", [], "method='joint'")
+            return self.null.of(fit.y[0], fit.sums, lambda y: self.fit(y).sums)
+        return super().reference(fit)
 
     def _align(self, y: Floats) -> Alignment:
         options, matrix, nuisance = self.options, self.matrix, self.design.nuisance

@@ -9,9 +9,9 @@ from ..inference.adjust import Reference
 from ..inference.options import Options
 from ..linear.contrasts import ContrastModel
 from ..linear.sums import Sums
+from ..ranks.align import align_fitted
 from .aligned import AlignedRanks
-from .base import Description, Estimates, Fit
-from .least_squares import fit_means
+from .base import Estimates, Fit
 from .regression import mean_effects, residual_null
 from .shifts import Shifts, pooled_threshold
 
@@ -36,15 +36,8 @@ class RankTransform(AlignedRanks):
     def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts or, where a pair cannot be ranked alone, differences of means."""
         if self.pair_problem:
-            means = fit_means(self.model, fit.y)
+            aligned = align_fitted(self.matrix.full, fit.y, robust=False)
+            sums = self.model.sums(aligned.values, aligned.tolerance, aligned.slopes)
+            means = Fit(fit.y, aligned, sums)
             return partial(mean_effects, self, means, residual_null(self, means))
         return Shifts(self, fit.alignment, pooled_threshold)
-
-    def describe(self, fit: Fit) -> Description:
-        """Add where the effects come from."""
-        described = super().describe(fit)
-        if self.pair_problem:
-            note = "Effects and intervals are by least squares: a pair cannot be ranked alone here."
-            return described._replace(effects="differences of adjusted means", notes=[note])
-        note = "Effects and intervals rank each pair alone; the tests rank all groups."
-        return described._replace(notes=[note])

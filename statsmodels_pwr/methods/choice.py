@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from ..checks.cautions import SMALLEST_GROUP
 from ..design.matrix import DesignMatrix
 from ..inference.options import Options
+from .aligned import SMALLEST_GROUP
 from .base import Method
 from .joint import Joint
 from .pairwise import Pooled
 
 # By the number of pairs: the reach at which ranking them alone keeps 0.85 of the power of
-# Tukey's test under normal errors. Fitted to simulations; see the method page.
+# Tukey's test under normal errors. Checked by benchmarks/default.py.
 _PAIRS = (3, 6, 10, 15, 21, 28, 45, 190, 4950)
 _REACH = (1.07, 1.15, 1.22, 1.27, 1.5, 1.7, 2.2, 3.2, 4.5)
+# How much more reach is needed for the share of rows that nuisance terms use up (the same).
 _COST_OF_BLOCKS = 0.6
 _USUAL_LEVEL = 0.05
 # The share of a pair's contrast that the nuisance terms leave.

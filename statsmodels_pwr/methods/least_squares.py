@@ -4,18 +4,11 @@ from dataclasses import replace
 
 from .._messages import warn
 from .._typing import Floats
-from ..checks import cautions
-from ..checks.blindness import blind_test
-from ..checks.curvature import bent_covariate
+from ..design.matrix import DesignMatrix
 from ..inference.budget import check_budget
 from ..inference.options import Options
-from ..linear.contrasts import ContrastModel
-from ..linear.layout import Layout
-from ..linear.medians import median
 from ..linear.sums import Sums
-from ..ranks.align import align_fitted
 from ..ranks.joint import JointFit, fit_least_squares
-from .base import Description, Fit
 from .regression import Regression
 
 
@@ -24,7 +17,11 @@ class LeastSquares(Regression):
 
     name, summary = "ls", "least squares"
     scores = None
-    cautions = (blind_test, bent_covariate, cautions.perfect_fits, cautions.unequal_spreads)
+
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        super().__init__(matrix, options)
+        if options.dist == "permutation":
+            check_budget(self.null.scheme, options.family, self.options.adjust)
 
     def complete(self, options: Options) -> Options:
         """Ignore the options of ranks, and refuse means of categories."""
@@ -35,44 +32,19 @@ class LeastSquares(Regression):
                 f"The response {self.design.response_name!r} holds ordered categories, which "
                 "have no means. Use a rank method, or convert it to numbers."
             )
-        self.options = super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
-        if options.dist == "permutation":
-            if (
-                not (options.equal_var and options.family.is_pair.all())
-                or options.family.n_strata > 1
-            ):
-                raise ValueError(
-                    "A permutation test by least squares needs equal spreads, and pairs without "
-                    "strata. Leave out dist=."
-                )
-            check_budget(self.scheme, options.family, self.options.adjust)
-        return self.options
+        family = options.family
+        is_plain = options.equal_var is True and family.is_pair.all() and family.n_strata == 1
+        if options.dist == "permutation" and not is_plain:
+            raise ValueError(
+                "A permutation test by least squares needs equal spreads, and pairs without "
+                "strata. Leave out dist=."
+            )
+        return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
 
-    def fit_equal(self, y: Floats) -> Fit:
-        """Fit the full model."""
-        return fit_means(self.model, y)
-
-    def solution(self, fit: Fit) -> JointFit:
-        """Fit again: the tests need only the aligned values."""
-        return fit_least_squares(self.matrix.full, fit.y - median(fit.y))
+    def solve(self, y: Floats, centre: Floats) -> JointFit:
+        """Fit by least squares."""
+        return fit_least_squares(self.matrix.full, y)
 
     def sums(self, values: Floats) -> Sums:
-        """Regress aligned values."""
+        """Regress aligned values, without aligning them again."""
         return self.model.sums(values)
-
-    def describe(self, fit: Fit) -> Description:
-        """Say that nothing was ranked."""
-        lines = self.lines(fit, "none", "none")
-        return Description(
-            "Least-Squares", lines, "differences of adjusted means", [], "adjust='single-step'"
-        )
-
-    def locations(self, values: Floats, layout: Layout) -> Floats:
-        """Give the mean of each group."""
-        return layout.group_means(values)
-
-
-def fit_means(model: ContrastModel, y: Floats) -> Fit:
-    """Fit by least squares."""
-    alignment = align_fitted(model.model, y, robust=False)
-    return Fit(y, alignment, model.sums(alignment.values, alignment.tolerance, alignment.slopes))

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..checks import cautions
 from ..inference.adjust import Reference
 from ..inference.options import MAX_CLOSED_GROUPS, Options
 from ..inference.studentize import null_variance
@@ -56,7 +55,6 @@ class Pooled(Pairwise):
     name, summary = "pwr_w", "pairwise ranks, pooled scale"
     scale, has_one_scale, default_align = "pooled", True, "robust"
     threshold = staticmethod(pooled_threshold)
-    cautions = (cautions.shrunk_scale, *Pairwise.cautions)
 
     def complete(self, options: Options) -> Options:
         """Pool only over pairs that a hypothesis makes equal."""

@@ -1,152 +1,120 @@
-"""What least squares and the joint fit share: one model of all rows, and means from it."""
+"""What least squares and the joint fit share. Each is a fit, times a variance."""
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from statsmodels.stats.contrast import ContrastResults
 
-from .._messages import listing, rows_named
+from .._messages import rows_named
 from .._typing import Floats
-from ..checks.terms import term_test
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
-from ..inference.asymptotic import SeparateScales
+from ..inference.asymptotic import Asymptotic, SeparateScales
 from ..inference.maximum import Maximum
 from ..inference.options import Options
 from ..linear.contrasts import ContrastModel
+from ..linear.layout import EPS
 from ..linear.medians import median
-from ..linear.sums import Sums
-from ..ranks.centre import locate
-from ..ranks.joint import JointFit
-from ..ranks.spreads import Spreads
+from ..linear.sums import Sums, clean_sums
+from ..ranks.align import Alignment, align_fixed, subtract
+from ..ranks.joint import ACCURACY, JointFit
+from ..variance import variance_for
 from .base import Estimates, Fit, Method
 
 
-class AdjustedMeans(NamedTuple):
-    """One entry for each group in each stratum."""
+@dataclass(frozen=True)
+class RegressionFit(Fit):
+    """A fit, with its variance's own record."""
 
-    estimate: Floats
-    std_err: Floats
-    df: Floats
+    estimate: Any
+
+    @property
+    def solution(self) -> JointFit:
+        """The parameters and residuals, for the response less its median."""
+        return self.estimate.fit
 
 
 class Regression(Method):
     """A test of any contrasts of the adjusted means."""
 
-    has_means = True
     model: ContrastModel
 
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
         super().__init__(matrix, options)
-        self.has_one_scale = options.equal_var
         if (lost := ~matrix.means.are_estimable(options.family.weights)).any():
             raise ValueError(
                 f"The design cannot estimate {rows_named(self.names, lost)}: a cell is empty, or "
                 "a covariate does not vary in it. Drop the interaction, or leave out that stratum."
             )
-        if not options.equal_var and (lone := self.spreads.df < 0.5).any():
-            levels = [matrix.variance_groups.levels[k] for k in np.flatnonzero(lone)]
-            raise ValueError(
-                f"{self.design.groups.name!r} has too few rows for {listing(levels)} to have a "
-                "spread of its own. Leave out those rows, or equal_var=False."
-            )
+        self.variance = variance_for(matrix, options.equal_var)
+        self.has_one_scale = self.variance.has_one_df
 
     @abstractmethod
-    def fit_equal(self, y: Floats) -> Fit:
-        """Fit with one variance for all groups."""
+    def solve(self, y: Floats, centre: Floats) -> JointFit:
+        """Fit the full model to responses from which their `centre` was taken."""
 
-    @abstractmethod
-    def solution(self, fit: Fit) -> JointFit:
-        """Give the parameters and residuals, for the response less its median."""
+    def fit(self, y: Floats) -> RegressionFit:
+        """Fit, and give each contrast its variance."""
+        centre, model = median(y), self.model
+        estimate = self.variance.estimate(self.solve(y - centre, centre))
+        solution = estimate.fit
+        rounding = 32 * EPS * np.abs(y - centre).mean(axis=1, keepdims=True)
+        error = np.where(solution.collapsed[:, None], rounding, ACCURACY * solution.scale)
+        alignment = self._align(y, centre, solution.params, error)
+        variance, df = self.variance.of_contrasts(estimate, model.weights)
+        rss = variance * df / model.unit_error**2
+        noise = _noise_if_perfect(solution, alignment, error)
+        sums = clean_sums(model.contrasts(solution.params), np.where(noise > 0, 0, rss), df, noise)
+        return RegressionFit(y, alignment, sums, estimate)
 
-    @cached_property
-    def spreads(self) -> Spreads:
-        """The design's part in a variance for each group."""
-        return Spreads(self.matrix.means, self.matrix.variance_groups)
+    def _align(self, y: Floats, centre: Floats, params: Floats, error: Floats) -> Alignment:
+        slopes, _, blocks = self.matrix.full.coefficients(params)
+        if not self.layout.has_nuisance:
+            return align_fixed(self.layout, y, slopes, 0 * blocks)
+        return subtract(self.layout, y, centre, slopes, self.layout.centre_blocks(blocks), error)
 
-    @cached_property
-    def _shares(self) -> Floats:
-        return self.spreads.shares(self.options.family.weights) / self.model.unit_error**2
+    def sums(self, values: Floats) -> Sums:
+        """Fit aligned values as they are."""
+        return self.fit(values).sums
 
-    def fit(self, y: Floats) -> Fit:
-        """Fit, and give each contrast the variance of its own groups if they may differ."""
-        fit = self.fit_equal(y)
-        if self.options.equal_var:
-            return fit
-        variances = self.spreads.variances(self.solution(fit))
-        variance, df = self.spreads.combine(variances[:, :, None] * self._shares)
-        rss = np.where(fit.sums.rss > 0, variance * df, 0.0)
-        return fit._replace(sums=Sums(fit.sums.s, rss, df), spreads=variances)
-
-    def loadings(self, fit: Fit) -> sparse.csr_matrix:
-        """Factor the correlation, which unequal spreads change."""
-        if fit.spreads is None:
+    def loadings(self, fit: RegressionFit | None = None) -> sparse.csr_matrix:
+        """Factor the correlation, which can depend on the variance."""
+        if fit is None or self.variance.has_one_df or not fit.sums.rss.any():
             return self.model.loadings()
-        relative = fit.spreads[0] / fit.spreads[0].max()
-        return self.model.loadings(np.tensordot(relative, self.spreads.products, 1))
+        return self.model.loadings(self.variance.covariance(fit.estimate)[0])
 
-    def null(self, fit: Fit) -> Reference:
+    def reference(self, fit: RegressionFit) -> Reference:
         """Give the distribution for this data set's correlation."""
-        if fit.spreads is None or self.options.dist == "range":
-            return super().null(fit)
+        if self.variance.has_one_df or self.options.dist == "range":
+            return super().reference(fit)
         maximum = Maximum(self.loadings(fit), self.options.family, self.options.direction == 0)
-        return SeparateScales(maximum, self.studentizer, fit.sums)
+        kind = Asymptotic if self.variance.has_common_scale else SeparateScales
+        return kind(maximum, self.studentizer, fit.sums)
 
     def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
         """Give contrasts of adjusted means."""
         is_permuted = self.options.dist == "permutation"
         return partial(mean_effects, self, fit, residual_null(self, fit) if is_permuted else null)
 
-    def lines(self, fit: Fit, scores: str, alignment: str) -> dict[str, str]:
-        """Add the spreads."""
-        lines = super().lines(fit, scores, alignment)
-        if fit.spreads is not None:
-            is_split = fit.spreads.shape[1] > self.layout.n_groups
-            lines["Spreads"] = "one for each group" + (" in each stratum" if is_split else "")
-        return lines
 
-    def variance(self, fit: Fit) -> Floats:
-        """Give one data set's error variance: one for all rows, or one for each group."""
-        return fit.sums.rss[0, :1] / self.model.df[0] if fit.spreads is None else fit.spreads[0]
-
-    def overall_test(self, fit: Fit) -> ContrastResults:
-        """Test the groups' effects against the fit's own variance."""
-        if not fit.sums.rss.any():
-            return super().overall_test(fit)
-        return term_test(self, fit, self.matrix.reduced, self.matrix.full)
-
-    def means(self, fit: Fit) -> AdjustedMeans:
-        """Estimate one data set's adjusted means."""
-        means, layout, found = self.matrix.means, self.layout, self.solution(fit)
-        middle, influence, pulls = locate(found, self.matrix.full.df_resid)
-        estimate = (means.of(found.params) + means.level(found.params) + median(fit.y))[0] + middle
-        if fit.spreads is None:
-            df = np.full(len(estimate), self.model.df[0])
-            # Differences from the average row, and the centre, are uncorrelated.
-            variance = self.variance(fit) * (np.diag(means.covariance) - 1 / layout.nobs)
-            variance += influence @ influence * layout.nobs / df
-        else:
-            # The centre follows the groups' errors in proportion to their rows near it.
-            units, own = self.matrix.variance_groups, self.spreads.totals
-            pull, sizes = units.sums(pulls)[:, None], units.sizes[:, None]
-            weights = np.einsum("gmm->gm", self.spreads.products) + (pull - 2 * own) * pull / sizes
-            cross = self.spreads.average(self.spreads.errors(found)[0] * influence)[:, None]
-            parts = fit.spreads[0][:, None] * weights + 2 * cross * (own - pull)
-            parts += sizes * self.spreads.average(influence**2)[:, None]
-            variance, df = self.spreads.combine(np.maximum(parts, 1e-280))
-        df = df if self.uses_t else np.full(len(df), np.inf)
-        return AdjustedMeans(estimate, np.sqrt(np.maximum(variance, 0)), df)
+def _noise_if_perfect(solution: JointFit, alignment: Alignment, error: Floats) -> Floats:
+    """Give the sum of squares of rounding error, where the residuals are no more; else 0."""
+    if not solution.collapsed.any():
+        return np.zeros_like(error)
+    rounding = 32 * EPS * np.abs(alignment.values) + np.maximum(alignment.tolerance, error)
+    noise, rss = ((part**2).sum(axis=1, keepdims=True) for part in (rounding, solution.resid))
+    return np.where(solution.collapsed[:, None] & (rss <= noise), noise, 0.0)
 
 
 def residual_null(method: Method, fit: Fit) -> Reference:
     """Give the null distribution once the groups' means are taken out of a least-squares fit."""
     layout, values = method.layout, fit.alignment.values[0]
     resid = values - layout.by_group(layout.group_means(values))
-    return method.reference(resid, fit.sums, method.statistics)
+    return method.null.of(resid, fit.sums, method.statistics)
 
 
 def mean_effects(method: Method, fit: Fit, null: Reference, alpha: float) -> Estimates:

@@ -43,7 +43,7 @@ class Shifts:
         total = (sums.rss + sums.s**2).mean(axis=0, keepdims=True)
         self._level = Sums(np.zeros_like(total), total, sums.df)
         own = self._level if method.model is method.pair_model else method.sums(centred[:1])
-        self._reference = method.reference(centred[0], own, method.statistics)
+        self._reference = method.null.of(centred[0], own, method.statistics)
 
     def __call__(self, alpha: float) -> Estimates:
         """Compute effects with limits at level `alpha`."""

@@ -8,8 +8,13 @@ from scipy import optimize
 from .._typing import Floats
 from .joint import JointFit, squared_tau
 
-# The second width over the first; and an empirical factor and bound on the step back.
-_WIDER, _BACK, _MOST_BACK = 2.5, 1.4, 1.5
+# These three set the coverage of the means in benchmarks/follow_up.py.
+# The second width over the first.
+_WIDER = 2.5
+# The step back to no blur, over what a straight line would give.
+_BACK = 1.4
+# The longest step, in differences between the two estimates.
+_MOST_BACK = 1.5
 
 
 class Centre(NamedTuple):
@@ -17,7 +22,7 @@ class Centre(NamedTuple):
 
     value: float
     influence: Floats
-    pull: Floats
+    sensitivity: Floats
 
 
 def locate(fit: JointFit, df: int) -> Centre:
@@ -44,7 +49,7 @@ def locate(fit: JointFit, df: int) -> Centre:
     return Centre(
         narrow.value + back * (narrow.value - wide.value),
         narrow.influence + back * (narrow.influence - wide.influence),
-        narrow.pull,
+        narrow.sensitivity,
     )
 
 

@@ -7,9 +7,11 @@ import pandas as pd
 
 from .._messages import rows_named
 from .._typing import Floats
+from ..findings.analysis import Analysis
+from ..findings.means import locations
 from ..inference.contrasts import contrast_names
 from ..inference.curves import marginal_isf
-from ..methods.analysis import Analysis
+from ..methods.regression import Regression
 from .letters import compact_letters
 from .record import Measure, Record, logarithm
 
@@ -114,7 +116,7 @@ def group_table(analysis: Analysis) -> pd.DataFrame:
     columns = {
         "n": layout.sizes,
         "median": layout.group_medians(design.response[layout.order]),
-        "adjusted": analysis.method.locations(analysis.aligned[layout.order], layout),
+        "adjusted": locations(analysis.method, analysis.aligned[layout.order], layout),
     }
     return pd.DataFrame(columns, index=design.groups.index, copy=True)
 
@@ -133,7 +135,7 @@ def letters(analysis: Analysis, alpha: float, *, descending: bool) -> pd.Series:
             "Letters need two-sided tests of all pairs. Fit again without control=, contrasts= "
             "and alternative=."
         )
-    if method.has_means or family.n_strata > 1:
+    if isinstance(method, Regression) or family.n_strata > 1:
         heights = (analysis.tests.score_diff @ family.weights).reshape(family.n_strata, -1)
     else:
         heights = group_table(analysis)["adjusted"].to_numpy()[None]

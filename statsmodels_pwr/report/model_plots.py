@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .._typing import Floats, Ints
 from ..design.spec import Design
-from ..methods.lines import Lines
+from ..findings.lines import Lines
 from .canvas import PLAIN, STRONG, canvas, evenly, jitter, label_rows, literal, pyplot, rows_height
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from .._typing import Bools
 from ..design.spec import Design
+from ..findings.description import Description
 from ..inference.families import Family
-from ..methods.base import Description
 
 _BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Bools, Floats
+from ..findings.analysis import pvalues
 from ..inference.adjust import BY_MAXIMUM, from_raw
 from ..inference.asymptotic import SeparateScales
 from ..inference.curves import marginal_sf
@@ -65,7 +66,9 @@ def decider(method: Method, alpha: float) -> Decide:
         return partial(_one_by_one, method, alpha)
     if not method.options.equal_var:
         return partial(_between_bounds, method, alpha)
-    batched = Decider(method.maximum, method.studentizer, family, method.model.df, adjust, alpha)
+    batched = Decider(
+        method.null.maximum, method.studentizer, family, method.model.df, adjust, alpha
+    )
     return partial(_at_once, batched)
 
 
@@ -82,17 +85,17 @@ def _between_bounds(method: Method, alpha: float, batch: Fit) -> Bools:
     rejected = raw * count <= alpha
     for k in np.flatnonzero((~rejected & (raw <= alpha)).any(axis=1)):
         fit = batch.row(int(k))
-        null = method.null(fit)
+        null = method.reference(fit)
         if adjust == "single-step" and isinstance(null, SeparateScales):
             rejected[k] = null.rough() <= alpha
         else:
-            rejected[k] = method.pvalues(null, fit.sums, alpha) <= alpha
+            rejected[k] = pvalues(method, null, fit, alpha) <= alpha
     return rejected
 
 
 def _one_by_one(method: Method, alpha: float, batch: Fit) -> Bools:
     fits = map(batch.row, range(len(batch.y)))
-    return np.array([method.pvalues(method.null(fit), fit.sums, alpha) for fit in fits]) <= alpha
+    return np.array([pvalues(method, method.reference(fit), fit, alpha) for fit in fits]) <= alpha
 
 
 def _outcomes(rejected: Bools, is_false: Bools) -> Floats:

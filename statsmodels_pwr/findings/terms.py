@@ -1,60 +1,20 @@
 """Test each term of the model after those that do not contain it (type II)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
-from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
-from .._typing import Floats
 from ..design.matrix import DesignMatrix
 from ..design.spec import ModelTerms
 from ..linear.cells import cross_codes
+from ..linear.hypotheses import Nested
 from ..linear.layout import Layout
 from ..linear.model import LinearModel
-from .assumptions import f_result
-
-if TYPE_CHECKING:
-    from ..methods.base import Fit
-    from ..methods.regression import Regression
+from ..methods.regression import Regression, RegressionFit
+from .f_tests import wald_test
 
 
-def term_test(
-    method: Regression, fit: Fit, null: LinearModel, larger: LinearModel
-) -> ContrastResults:
-    """Test what `larger` adds to `null`. Both lie within the model that `method` fitted."""
-    full, df = method.matrix.full, null.df_resid - larger.df_resid
-    fitted = full.predict(method.solution(fit).params)
-    variance = method.variance(fit)
-    if not fit.sums.rss.any():
-        raise ValueError("The fit is perfect, so there is no variance to test a term against.")
-    if method.options.equal_var:
-        gain = ((larger.predict(larger.fit(fitted)) - null.predict(null.fit(fitted))) ** 2).sum()
-        return f_result(gain / df / variance[0], df, full.df_resid)
-    # Johansen's test. In a one-way layout it is Welch's.
-    basis, units = _added(null, larger, df), method.matrix.variance_groups
-    relative, z = variance / variance.max(), basis @ fitted[0]
-    inverse = np.linalg.inv((basis * units.by_row(relative)) @ basis.T)
-    doubt = 0.0
-    for rows, own, free in zip(units.rows, relative, method.spreads.df, strict=True):
-        share = own * inverse @ (basis[:, rows] @ basis[:, rows].T)
-        doubt += ((share * share.T).sum() + np.trace(share) ** 2) / (2 * free)
-    f = z @ inverse @ z / variance.max() / (df + 2 * doubt - 6 * doubt / (df + 2))
-    return f_result(f, df, df * (df + 2) / (3 * doubt))
-
-
-def _added(null: LinearModel, larger: LinearModel, df: int) -> Floats:
-    """Find an orthonormal basis of what one model adds to another, from random members of it."""
-    rows = null.layout.nobs
-    check_size(rows, 2 * df, "Testing this term with unequal spreads", "Leave out equal_var=False.")
-    draws = larger.predict(larger.solve(np.random.default_rng(0).normal(size=(df, rows))))
-    return np.linalg.qr((draws - null.predict(null.solve(draws))).T)[0].T
-
-
-def term_table(method: Regression, fit: Fit, model_terms: ModelTerms) -> pd.DataFrame:
+def term_table(method: Regression, fit: RegressionFit, model_terms: ModelTerms) -> pd.DataFrame:
     """Tabulate the test of every term. One that others determine has no degrees of freedom."""
     terms = {text: frozenset(names) for text, names in model_terms.terms.items()}
     compared = frozenset(model_terms.group_codes)
@@ -72,7 +32,7 @@ def term_table(method: Regression, fit: Fit, model_terms: ModelTerms) -> pd.Data
         )
         rows[text] = [0.0, method.matrix.full.df_resid, np.nan, np.nan]
         if larger.df_resid < null.df_resid:
-            test = term_test(method, fit, null, larger)
+            test = wald_test(method, fit, Nested(null, larger))
             rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
     columns = ["df_num", "df_denom", "F", "pvalue"]
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)

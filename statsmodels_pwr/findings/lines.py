@@ -7,8 +7,8 @@ import numpy as np
 from .._messages import unknown
 from .._typing import Floats
 from ..design.spec import ModelTerms
-from ..ranks.centre import locate
 from .analysis import Analysis
+from .means import adjusted_means
 
 
 class Lines(NamedTuple):
@@ -25,8 +25,7 @@ class Lines(NamedTuple):
 def residuals(analysis: Analysis) -> Floats:
     """Give the residuals of the fit behind the adjusted means, in the user's order."""
     method, fit = analysis.regression
-    found = method.solution(fit)
-    return method.layout.restore(found.resid[0] - locate(found, method.matrix.full.df_resid).value)
+    return method.layout.restore(fit.solution.resid[0] - method.variance.centre(fit.estimate).value)
 
 
 def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
@@ -39,8 +38,8 @@ def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
     if name not in sources:
         raise unknown("covariate", covariate, sources)
     source, groups = sources[name], design.groups.codes
-    slopes = method.matrix.full.coefficients(method.solution(fit).params).slopes[0]
-    means = method.means(fit).estimate.reshape(-1, len(design.groups.levels)).mean(axis=0)
+    slopes = method.matrix.full.coefficients(fit.solution.params).slopes[0]
+    means = adjusted_means(method, fit).estimate.reshape(-1, len(design.groups.levels)).mean(axis=0)
     line, marginal = means[groups], model_terms.marginal(model_terms.held)
     for column in np.flatnonzero(model_terms.has_covariate[:, source.rows].any(axis=1)):
         values = model_terms.factor_parts[groups, column]

@@ -3,23 +3,21 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._messages import rows_named
 from .._typing import Floats
-from ..checks.overlap import hardly_overlap
 from ..design.estimability import check_aligned
-from ..inference.adjust import BY_MAXIMUM, Reference, from_raw
-from ..linear.medians import median
-from ..ranks.align import subtract
+from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues, from_raw
+from ..methods.base import Estimates, Fit, Method
+from ..methods.joint import Joint
+from ..methods.regression import Regression, RegressionFit
 from ..ranks.discrete import is_coarse
-from ..ranks.pairs import PairModel, check_pairs
-from ..ranks.superiority import Chances, chances
-from .base import Description, Estimates, Fit, Method
-from .joint import Joint
-from .regression import AdjustedMeans, Regression
+from ..ranks.superiority import Chances
+from .description import Description, describe
+from .means import AdjustedMeans, adjusted_means
+from .superiority import superiority
 
 
 class Tests(NamedTuple):
@@ -33,10 +31,18 @@ class Tests(NamedTuple):
     distribution: str
 
 
+def pvalues(method: Method, reference: Reference, fit: Fit, alpha: float) -> Floats:
+    """Compute one data set's adjusted p-values."""
+    options, steps = method.options, Steps.of(fit.sums, method.studentizer)
+    return adjusted_pvalues(reference, steps, options.family, options.adjust, alpha)
+
+
 class Analysis:
     """The findings, each computed when first needed, unless it was loaded from storage."""
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: Method, fit: Fit | None = None) -> None:
+        if fit is not None:
+            self.fit = fit
         self.method, self.design = method, method.given.design
         self.known_estimates: dict[float, Estimates] = {}
         self.known_chances: dict[float, Estimates] = {}
@@ -51,7 +57,7 @@ class Analysis:
 
     @cached_property
     def _reference(self) -> Reference:
-        return self.method.null(self.fit)
+        return self.method.reference(self.fit)
 
     @cached_property
     def _estimator(self) -> Callable[[float], Estimates]:
@@ -72,7 +78,7 @@ class Analysis:
     @cached_property
     def pvalue(self) -> Floats:
         """The adjusted p-values."""
-        return self.method.pvalues(self._reference, self.fit.sums, self.method.options.alpha)
+        return pvalues(self.method, self._reference, self.fit, self.method.options.alpha)
 
     def pvalues(self, alpha: float) -> Floats:
         """Give the adjusted p-values for a level, on which two-stage methods depend."""
@@ -110,29 +116,20 @@ class Analysis:
     @cached_property
     def description(self) -> Description:
         """The method's part of the summary."""
-        method, described = self.method, self.method.describe(self.fit)
-        covariates, family = method.design.nuisance.covariates, method.options.family
-        first, second = (side % method.layout.n_groups for side in family.pairs)
-        apart = family.is_pair & hardly_overlap(covariates, method.layout, first, second)
-        if apart.any():
-            described.notes.append(
-                f"The covariates hardly overlap in {rows_named(method.names, apart)}, so the "
-                "comparison there rests on the fitted line."
-            )
-        return described
+        return describe(self.method, self.fit)
 
     @cached_property
-    def regression(self) -> tuple[Regression, Fit]:
+    def regression(self) -> tuple[Regression, RegressionFit]:
         """The fit that gives means and tests of terms: the method's own, or else the joint one."""
         method = self.method
         if isinstance(method, Regression):
-            return method, self.fit
+            return method, cast(RegressionFit, self.fit)
         options = replace(method.options, align="", scores="wilcoxon", dist="", adjust="")
         joint = Joint(method.given, options)
         return joint, joint.fit(self.design.response[joint.layout.order][None])
 
     @property
-    def whole(self) -> tuple[Method, Fit]:
+    def unstratified(self) -> tuple[Method, Fit]:
         """The fit for tests of the groups as a whole, which a split into cells cannot give."""
         return (
             (self.method, self.fit) if self.method.matrix is self.method.given else self.regression
@@ -141,10 +138,7 @@ class Analysis:
     @cached_property
     def means(self) -> AdjustedMeans:
         """The adjusted means. Those that the design does not determine are NaN."""
-        method, fit = self.regression
-        means = method.matrix.means
-        is_known = means.are_estimable(np.eye(len(means.groups)))
-        return AdjustedMeans(*(np.where(is_known, part, np.nan) for part in method.means(fit)))
+        return adjusted_means(*self.regression)
 
     def estimates(self, alpha: float) -> Estimates:
         """Give the effects, with limits at level `alpha`."""
@@ -156,31 +150,15 @@ class Analysis:
 
     @cached_property
     def _chances(self) -> Chances:
-        method, cells = self.method, self.method.given.cells
-        if cells is None or not method.options.family.is_pair.all():
-            raise ValueError(
-                "superiority() is for pairs of groups that have rows of their own. Leave out "
-                "contrasts that are not pairs, and strata that do not split the rows."
-            )
-        check_pairs(cells.layout, len(method.options.family))
-        layout, nuisance = cells.layout, cells.design.nuisance
         # Slopes fitted without the groups have taken up part of the groups' differences.
-        fit = self.regression[1] if method.options.align == "reduced" else self.fit
-        slopes, error = fit.alignment.slopes, median(fit.alignment.tolerance)
-        if not nuisance.group_slopes.any():
-            slopes = np.where(nuisance.interactions, 0.0, slopes)
-        y = method.layout.restore(self.fit.y[0])[layout.order][None]
-        aligned = subtract(layout, y, median(y), slopes, np.zeros((1, layout.n_blocks)), error)
-        partners = [
-            f.codes[layout.order] for f in nuisance.factors if f.name in nuisance.averaged_over
-        ]
-        return chances(PairModel(layout, *method.options.family.pairs), aligned.values[0], partners)
+        is_reduced = self.method.options.align == "reduced"
+        return superiority(self.method, self.regression[1] if is_reduced else self.fit)
 
     def superiority(self, alpha: float) -> Estimates:
         """Give the probabilities of superiority, with limits at level `alpha`."""
         if alpha not in self.known_chances:
             found = self._chances
-            limits = found.limits(self.method.maximum.isf(alpha, np.array([np.inf])))
+            limits = found.limits(self.method.null.maximum.isf(alpha, np.array([np.inf])))
             if direction := self.method.options.direction:
                 limits[:, 1 if direction > 0 else 0] = 1 if direction > 0 else 0
             self.known_chances[alpha] = Estimates(found.probability, found.std_err, limits)

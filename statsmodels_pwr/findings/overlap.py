@@ -8,6 +8,7 @@ from ..linear.layout import Layout
 
 # In standard deviations within groups. Two normal curves this far apart share a fifth.
 _APART = 2.5
+# The chance of saying so of any pair that only chance set apart.
 _CLEAR = 0.01
 
 

@@ -1,0 +1,123 @@
+"""Say what a method did to one data set."""
+
+from typing import Any, NamedTuple
+
+from .._messages import rows_named
+from ..inference.adjust import BY_MAXIMUM
+from ..linear.sums import Sums
+from ..methods.aligned import AlignedRanks
+from ..methods.art import RankTransform
+from ..methods.base import Fit, Method
+from ..methods.regression import Regression, RegressionFit
+from .overlap import hardly_overlap
+
+_ALIGNMENTS = {
+    "robust": "robust (Huber fit with the groups in the model)",
+    "hybrid": "hybrid (robust slopes; means for blocks)",
+    "ols": "ols (least squares with the groups in the model)",
+    "reduced": "reduced (least squares without the groups)",
+    "given": "slopes given by the user",
+}
+_SCORES = {"wilcoxon": "Wilcoxon", "normal": "normal (van der Waerden)", "savage": "Savage"}
+
+
+class Description(NamedTuple):
+    """A method's part of the summary."""
+
+    kind: str
+    lines: dict[str, str]
+    effects: str
+    notes: list[str]
+    # The option that makes tests, intervals and effects agree throughout.
+    agreeing: str
+
+
+def describe(method: Method, fit: Fit) -> Description:
+    """Gather the method's lines, and the notes on its fit."""
+    described, family = _describe(method, fit), method.options.family
+    first, second = (side % method.layout.n_groups for side in family.pairs)
+    covariates = method.design.nuisance.covariates
+    if (apart := family.is_pair & hardly_overlap(covariates, method.layout, first, second)).any():
+        described.notes.append(
+            f"The covariates hardly overlap in {rows_named(method.names, apart)}, so the "
+            "comparison there rests on the fitted line."
+        )
+    return described
+
+
+def _describe(method: Method, fit: Any) -> Description:
+    if isinstance(method, Regression):
+        return _least_squares(method, fit) if method.scores is None else _joint(method, fit)
+    assert isinstance(method, AlignedRanks)
+    return _transformed(method, fit) if isinstance(method, RankTransform) else _aligned(method, fit)
+
+
+def _least_squares(method: Regression, fit: RegressionFit) -> Description:
+    lines = _lines(method, fit, "none", "none") | method.variance.describe(fit.estimate)
+    effects = "differences of adjusted means"
+    return Description("Least-Squares", lines, effects, [], "adjust='single-step'")
+
+
+def _joint(method: Regression, fit: RegressionFit) -> Description:
+    scores = "Wilcoxon, smoothed"
+    if fit.solution.collapsed[0]:
+        scores = "none: the response is mostly one value, so least squares stands in"
+    elif fit.solution.density.min() == 1:
+        scores += ", so widely that for these data the fit equals least squares"
+    lines = _lines(method, fit, scores, "by the same fit") | method.variance.describe(fit.estimate)
+    return Description("Rank", lines, "shifts", [], "adjust='single-step'")
+
+
+def _aligned(method: AlignedRanks, fit: Fit) -> Description:
+    alignment, name = _ALIGNMENTS[method.options.align], method.scores.name
+    is_aligned = fit.alignment.slopes.any() or fit.alignment.blocks.any()
+    if method.layout.n_blocks == 1 and not method.layout.x.any():
+        alignment = "none"
+    elif method.options.may_keep_ties and not is_aligned:
+        alignment = "none, to keep the response's ties; the scores are adjusted"
+    lines = _lines(method, fit, _SCORES.get(name, name), alignment)
+    return Description("Rank", lines, "shifts", [], "method='joint'")
+
+
+def _transformed(method: RankTransform, fit: Fit) -> Description:
+    described = _aligned(method, fit)
+    if method.pair_problem:
+        note = "Effects and intervals are by least squares: a pair cannot be ranked alone here."
+        return described._replace(effects="differences of adjusted means", notes=[note])
+    note = "Effects and intervals rank each pair alone; the tests rank all groups."
+    return described._replace(notes=[note])
+
+
+def _lines(method: Method, fit: Fit, scores: str, alignment: str) -> dict[str, str]:
+    is_permuted = method.options.dist == "permutation"
+    return {
+        "Method": f"{method.name} ({method.summary})",
+        **({"Chosen because": method.reason} if method.reason else {}),
+        "Scores": scores,
+        "Alignment": alignment if method.design.nuisance.terms else "none",
+        "Adjustment": method.options.adjust,
+        "Distribution": _permutations(method) if is_permuted else _distribution(method, fit.sums),
+    }
+
+
+def _permutations(method: Method) -> str:
+    scheme = method.null.scheme
+    count, is_all = scheme.size()
+    where = " within blocks" if scheme.strata.any() else ""
+    text = f"all {count:,} arrangements" if is_all else f"{count:,} random arrangements"
+    if not scheme.is_exact:
+        return f"permutation of residuals{where} (approximate), {text}"
+    return f"permutation{where} ({'exact' if is_all else 'Monte Carlo'}), {text}"
+
+
+def _distribution(method: Method, sums: Sums) -> str:
+    options = method.options
+    if options.adjust in BY_MAXIMUM and len(options.family) > 1:
+        name, df = f"multivariate {options.dist}", method.studentizer.whole(sums)[2]
+    else:
+        name, df = options.dist, method.studentizer.alone(sums)[1]
+    name = "studentized range" if options.dist == "range" else name
+    if not method.uses_t:
+        return name
+    low, high = (f"{value:.1f}".removesuffix(".0") for value in (df.min(), df.max()))
+    return f"{name}, df = {low}" + ("" if low == high else f" to {high}")

@@ -1,0 +1,35 @@
+"""The groups' levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Floats
+from ..linear.layout import Layout
+from ..linear.medians import median
+from ..methods.base import Method
+from ..methods.regression import Regression, RegressionFit
+
+
+class AdjustedMeans(NamedTuple):
+    """One entry for each group in each stratum."""
+
+    estimate: Floats
+    std_err: Floats
+    df: Floats
+
+
+def adjusted_means(method: Regression, fit: RegressionFit) -> AdjustedMeans:
+    """Estimate one data set's adjusted means. Those that the design leaves open are NaN."""
+    means, params = method.matrix.means, fit.solution.params
+    centre = method.variance.centre(fit.estimate)
+    estimate = (means.of(params) + means.level(params) + median(fit.y))[0] + centre.value
+    variance, df = method.variance.of_means(fit.estimate, centre)
+    found = estimate, np.sqrt(np.maximum(variance, 0)), df if method.uses_t else np.inf
+    is_known = means.are_estimable(np.eye(len(estimate)))
+    return AdjustedMeans(*(np.where(is_known, part, np.nan) for part in found))
+
+
+def locations(method: Method, values: Floats, layout: Layout) -> Floats:
+    """Give the centre of each group: its median or, for least squares, its mean."""
+    return layout.group_means(values) if method.scores is None else layout.group_medians(values)

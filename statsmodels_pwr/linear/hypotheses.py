@@ -1,0 +1,49 @@
+"""Linear hypotheses: that the fitted values have no part in some subspace of the model."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._limits import check_size
+from .._typing import Floats
+from .model import LinearModel
+
+
+class Hypothesis(Protocol):
+    """A subspace of the model's columns."""
+
+    @property
+    def df(self) -> int:
+        """Its dimension."""
+
+    def sum_of_squares(self, fitted: Floats) -> Floats:
+        """Give the squared length of each batch row's projection on it."""
+
+    def basis(self) -> Floats:
+        """Give orthonormal rows that span it."""
+
+
+class Nested(NamedTuple):
+    """What the `larger` model adds to the `null` one."""
+
+    null: LinearModel
+    larger: LinearModel
+
+    @property
+    def df(self) -> int:
+        """The number of parameters added."""
+        return self.null.df_resid - self.larger.df_resid
+
+    def sum_of_squares(self, fitted: Floats) -> Floats:
+        """Give the extra sum of squares."""
+        null, larger = (model.predict(model.fit(fitted)) for model in self)
+        return ((larger - null) ** 2).sum(axis=1)
+
+    def basis(self) -> Floats:
+        """Orthonormalize random members of the subspace."""
+        null, larger = self
+        rows = null.layout.nobs
+        check_size(rows, 2 * self.df, "The test of this term", "Pass equal_var=True.")
+        noise = np.random.default_rng(0).normal(size=(self.df, rows))
+        draws = larger.predict(larger.solve(noise))
+        return np.linalg.qr((draws - null.predict(null.solve(draws))).T)[0].T

@@ -1,0 +1,75 @@
+"""What every variance answers."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+
+from .._typing import Floats
+from ..design.matrix import DesignMatrix
+from ..linear.hypotheses import Hypothesis
+from ..ranks.centre import Centre, locate
+from ..ranks.joint import JointFit
+
+
+class Estimate(Protocol):
+    """A variance's record of a batch of fits. Every array has the batch as its first axis."""
+
+    @property
+    def fit(self) -> JointFit:
+        """The fit, with the parameters that are best under this variance."""
+
+
+E = TypeVar("E", bound=Estimate)
+
+
+class Variances(NamedTuple):
+    """Variances of some estimates, with their degrees of freedom, which a batch may share."""
+
+    variance: Floats
+    df: Floats
+
+
+class FTest(NamedTuple):
+    """One entry for each data set."""
+
+    statistic: Floats
+    df_denom: Floats
+
+
+class Variance(ABC, Generic[E]):
+    """Turns a fit by least squares or by ranks into variances and degrees of freedom."""
+
+    # Whether all comparisons have the same degrees of freedom, and the design's own correlation.
+    has_one_df: ClassVar[bool]
+    # Whether their errors rest on one scale, so that the multivariate t applies.
+    has_common_scale: ClassVar[bool]
+
+    def __init__(self, matrix: DesignMatrix) -> None:
+        self.matrix, self.df_resid = matrix, matrix.full.df_resid
+
+    @abstractmethod
+    def estimate(self, fit: JointFit) -> E:
+        """Estimate the variance from a batch of fits."""
+
+    @abstractmethod
+    def of_contrasts(self, estimate: E, weights: Floats) -> Variances:
+        """Give the variance of each weighted sum of the means: (batch, sums)."""
+
+    @abstractmethod
+    def covariance(self, estimate: E) -> Floats:
+        """Give the covariance that sets the contrasts' correlation: (batch, means, means)."""
+
+    @abstractmethod
+    def of_means(self, estimate: E, centre: Centre) -> Variances:
+        """Give the variances of one data set's means, which rest on the residuals' `centre`."""
+
+    @abstractmethod
+    def test(self, estimate: E, hypothesis: Hypothesis) -> FTest:
+        """Test a linear hypothesis in each data set."""
+
+    def centre(self, estimate: E) -> Centre:
+        """Locate one data set's residuals."""
+        return locate(estimate.fit, self.df_resid)
+
+    def describe(self, estimate: E) -> dict[str, str]:
+        """Give one data set's lines in the summary."""
+        return {}

@@ -1,0 +1,162 @@
+"""What the variances that differ between groups share."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._limits import MAX_VALUES
+from .._typing import Floats, Ints
+from ..design.matrix import DesignMatrix
+from ..linear.hypotheses import Hypothesis
+from ..linear.layout import run_sums
+from ..ranks.centre import Centre
+from ..ranks.joint import JointFit
+from .base import FTest, Variance, Variances
+
+# A row whose leverage is this close to 1 fits itself, and says nothing of its spread.
+_FREE = 1e-8
+# As a share of the largest variance. It keeps every contrast's variance above 0.
+_FLOOR = 1e-12
+# The most numbers in one working array.
+_CHUNK = MAX_VALUES // 8
+
+
+class GroupVariances(NamedTuple):
+    """Shaped (batch, groups)."""
+
+    fit: JointFit
+    variance: Floats
+    df: Floats
+
+
+class _RowWeights(NamedTuple):
+    """The weights that the means put on the rows, summed up for each group."""
+
+    # Shaped (groups, means).
+    totals: Floats
+    # Shaped (means, sum of lengths): for each group, columns with the weights' cross-products.
+    roots: Floats
+    lengths: Ints
+
+
+class ByGroup(Variance[GroupVariances]):
+    """
+    A sandwich whose filling is constant within groups: ``var = sum(u[g(k)] C[k]^2)``.
+
+    ``C`` holds a contrast's weights on the rows. With strata, a group is a cell.
+    """
+
+    def __init__(self, matrix: DesignMatrix) -> None:
+        super().__init__(matrix)
+        self.groups = groups = matrix.variance_groups
+        free = 1 - matrix.full.leverages()
+        # Each group's share of the residual degrees of freedom.
+        self.df: Floats = groups.sums(free)
+        self._unbiasing = np.where(free > _FREE, 1 / np.maximum(free, _FREE), 0)
+        self._unbiasing /= groups.by_row(np.maximum(groups.sums(1.0 * (free > _FREE)), 1))
+
+    @abstractmethod
+    def estimate(self, fit: JointFit) -> GroupVariances:
+        """Give each group a variance, with its degrees of freedom."""
+
+    def own_variances(self, fit: JointFit) -> Floats:
+        """Estimate each group's variance from its own rows."""
+        found = self._average(self._errors(fit) ** 2)
+        return np.maximum(found, _FLOOR * found.max(axis=1, keepdims=True) + 1e-250)
+
+    def of_contrasts(self, estimate: GroupVariances, weights: Floats) -> Variances:
+        """Sum the groups' parts."""
+        return satterthwaite(estimate.variance, self.shares(weights), estimate.df)
+
+    def covariance(self, estimate: GroupVariances) -> Floats:
+        """Fill the sandwich."""
+        _, roots, lengths = self._weights
+        return (np.repeat(estimate.variance, lengths, axis=1)[:, None] * roots) @ roots.T
+
+    def of_means(self, estimate: GroupVariances, centre: Centre) -> Variances:
+        """Sum the groups' parts."""
+        parts = np.maximum(self.parts_of_means(estimate, centre), 1e-280)
+        (variance,), (df,) = satterthwaite(np.ones((1, len(parts))), parts, estimate.df)
+        return Variances(variance, df)
+
+    def parts_of_means(self, estimate: GroupVariances, centre: Centre) -> Floats:
+        """Split the variance of one data set's means: (groups, means)."""
+        return self.own_parts(estimate.fit, estimate.variance[0], centre)
+
+    def own_parts(self, fit: JointFit, variance: Floats, centre: Centre) -> Floats:
+        """Split it where the centre follows each group in proportion to its rows nearby."""
+        sizes, totals = self.groups.sizes[:, None], self._weights.totals
+        share = self.groups.sums(centre.sensitivity)[:, None]
+        cross = self._average(self._errors(fit)[0] * centre.influence)[:, None]
+        parts = variance[:, None] * self.shares_about(share) + 2 * cross * (totals - share)
+        return parts + sizes * self._average(centre.influence**2)[:, None]
+
+    def test(self, estimate: GroupVariances, hypothesis: Hypothesis) -> FTest:
+        """Give Johansen's (1980) test, which in a one-way layout is Welch's."""
+        basis, q = hypothesis.basis(), hypothesis.df
+        z = self.matrix.full.predict(estimate.fit.params) @ basis.T
+        largest = estimate.variance.max(axis=1)
+        relative = estimate.variance / largest[:, None]
+        inverse = np.linalg.inv((basis * self.groups.by_row(relative)[:, None]) @ basis.T)
+        # Johansen's A: how uncertain the covariance is.
+        a = np.zeros(len(z))
+        for rows, own, df in zip(self.groups.rows, relative.T, estimate.df.T, strict=True):
+            share = own[:, None, None] * inverse @ basis[:, rows] @ basis[:, rows].T
+            a += (np.einsum("bij,bji->b", share, share) + np.einsum("bii->b", share) ** 2) / df / 2
+        wald = np.einsum("bi,bij,bj->b", z, inverse, z) / largest
+        return FTest(wald / (q + 2 * a - 6 * a / (q + 2)), q * (q + 2) / (3 * a))
+
+    def shares(self, weights: Floats) -> Floats:
+        """Give each contrast's variance at a variance of 1 in one group: (groups, contrasts)."""
+        _, roots, lengths = self._weights
+        step = max(_CHUNK // roots.shape[1], 1)
+        chunks = (sparse.csr_matrix(weights[k : k + step]) for k in range(0, len(weights), step))
+        return np.concatenate([run_sums((chunk @ roots) ** 2, lengths) for chunk in chunks]).T
+
+    def shares_about(self, share: Floats) -> Floats:
+        """Give `shares` of the means, less an average in which each group has its `share`."""
+        totals, roots, lengths = self._weights
+        sizes = self.groups.sizes[:, None]
+        return run_sums(roots**2, lengths).T + (share - 2 * totals) * share / sizes
+
+    def _errors(self, fit: JointFit) -> Floats:
+        """Give each row's rank in the response's units, by its own group's density."""
+        return fit.ranks / self.groups.by_row(self.groups.sums(fit.density) / self.groups.sizes)
+
+    def _average(self, products: Floats) -> Floats:
+        """Average products of residuals within groups, undoing what the fit took from them."""
+        return self.groups.sums(products * self._unbiasing)
+
+    @cached_property
+    def _weights(self) -> _RowWeights:
+        totals, roots = zip(*map(self._summed_up, self.groups.rows), strict=True)
+        lengths = np.array([root.shape[1] for root in roots])
+        return _RowWeights(np.array(totals), np.concatenate(roots, axis=1), lengths)
+
+    def _summed_up(self, rows: Ints) -> tuple[Floats, Floats]:
+        means = self.matrix.means
+        count = len(means.groups)
+        if len(rows) <= count:
+            weights = means.model.predict_rows(means.representers, rows)
+            return weights.sum(axis=1), weights
+        totals, products = np.zeros(count), np.zeros((count, count))
+        for chunk in np.array_split(rows, len(rows) * count // _CHUNK + 1):
+            weights = means.model.predict_rows(means.representers, chunk)
+            totals += weights.sum(axis=1)
+            products += weights @ weights.T
+        # Means far from the data have far larger weights, which would swamp the others.
+        size = np.sqrt(np.diag(means.covariance))[:, None]
+        values, vectors = np.linalg.eigh(products / size / size.T)
+        return totals, size * vectors * np.sqrt(np.maximum(values, 0))
+
+
+def satterthwaite(variance: Floats, shares: Floats, df: Floats) -> Variances:
+    """Sum ``variance * shares`` over the groups, whose variances have `df`."""
+    total, largest = variance @ shares, variance.max(axis=1, keepdims=True)
+    # Relative sizes, so that squares neither overflow nor vanish.
+    variance, shares = variance / largest, shares / shares.max(axis=0)
+    with np.errstate(divide="ignore"):
+        return Variances(total, (variance @ shares) ** 2 / ((variance**2 / df) @ shares**2))
