@@ -1,7 +1,7 @@
 """
-Judge the cures for unequal spreads, bent covariates and rating scales.
+Judge the cures for bent covariates and rating scales.
 
-Run ``python benchmarks/bending.py [spreads|curves|ratings]``.
+Run ``python benchmarks/bending.py [curves|ratings]``.
 """
 
 import sys
@@ -11,59 +11,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from common import confounded, publish
-from designs import ERRORS, Design, Test
+from designs import Design, Test
 from joblib import Parallel, delayed
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
 from statsmodels_pwr.checks.curvature import bent_covariate
 from statsmodels_pwr.findings.analysis import Analysis
-
-SPREADS = [
-    (Design(2, (5, 20)), (4, 1)),
-    (Design(2, 8), (4, 1)),
-    (Design(3, 5), (4, 1, 1)),
-    (Design(3, (8, 30, 30)), (3, 1, 1)),
-    (Design(3, (30, 8, 8)), (4, 1, 1)),
-    (Design(4, 5), (1, 1, 4, 4)),
-    (Design(4, 8), (1,)),
-    (Design(4, (10, 10, 40, 40)), (4, 4, 1, 1)),
-    (Design(6, 7), (1, 2, 4)),
-    (Design(6, 10), (1, 1, 2, 2, 4, 4)),
-    (Design(6, (8, 30)), (4, 1)),
-    (Design(10, 8), (1, 4)),
-    (Design(10, 6), (1,)),
-    (Design(3, 6, "covariate"), (4, 2, 1)),
-    (Design(4, (8, 20), "covariate"), (4, 1)),
-    (Design(5, 12, "3 covariates"), (4, 1, 1, 1, 1)),
-    (Design(3, 15, "little overlap"), (4, 1, 1)),
-    (Design(3, 8, "blocks"), (4, 1, 1)),
-    (Design(4, 5, "blocks"), (1, 1, 4, 4)),
-    (Design(4, 10, "blocks"), (1, 1, 4, 4)),
-    (Design(6, 8, "blocks"), (1, 2, 4)),
-    (Design(5, 20, "blocks, covariate"), (4, 4, 1, 1, 1)),
-    (Design(4, (9, 24), "3 sites"), (4, 1)),
-    (Design(3, 16, "x 2 levels"), (4, 2, 1)),
-]
-
-
-def spreads(design: Design, scales: tuple[float, ...]) -> dict[str, object]:
-    """Estimate the error rate with and without ``equal_var=False``."""
-    model, g = design.model(), design.frame()["g"].to_numpy()
-    scale, rng = np.resize(scales, design.groups)[g], np.random.default_rng(len(g))
-    row: dict[str, object] = {**design.label, "Spreads": " ".join(map(str, scales))}
-    row["Limit"] = 0.065 if np.min(design.sizes) >= 8 else 0.075
-    draws = {
-        kind: scale * ERRORS[kind](rng, (4000, len(g))) for kind in ("normal", "t5", "lognormal")
-    }
-    row["equal, normal"] = Test(model)(draws["normal"]).any(axis=1).mean()
-    for method, (kind, y) in product(["joint", "ls"], draws.items()):
-        if method == "joint" or kind == "normal":
-            test = Test(model, method=method, equal_var=False)
-            # No correlation here brings a Bonferroni bound of 0.2 down to 0.05.
-            bound = Test(model, method=method, equal_var=False, adjust="bonferroni", alpha=0.2)
-            row[f"{method}, {kind}"] = test.any(y[bound.any(y)]).sum() / len(y)
-    return row
 
 
 def _shifted(rng: np.random.Generator, g: np.ndarray) -> np.ndarray:
@@ -170,8 +124,6 @@ def ratings(design: Design, points: int, top: float) -> dict[str, object]:
 def main(part: str = "") -> None:
     """Print the tables."""
     run = Parallel(n_jobs=2)
-    if part in ("", "spreads"):
-        publish("spreads", pd.DataFrame(run(delayed(spreads)(*s) for s in SPREADS)).round(3))
     if part in ("", "curves"):
         for name, cases in (("bent", BENT), ("straight", STRAIGHT)):
             rows = run(delayed(curves)(*case) for case in product(cases, [50, 300]))

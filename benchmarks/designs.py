@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels_pwr import PairwiseRank
 from statsmodels_pwr.inference.permutation import batch_size
 from statsmodels_pwr.model import prepare
-from statsmodels_pwr.simulation.trial import decider
+from statsmodels_pwr.simulation.deciding import Procedure
 
 Draw = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
 
@@ -81,15 +81,15 @@ class Test:
     """A test of a model, applied to batches of responses in the order of its rows."""
 
     def __init__(self, model: PairwiseRank, **options: Any) -> None:
-        self.method = prepare(model._matrix, options)
-        self._decide = decider(self.method, self.method.options.alpha)
+        plan = prepare(model._matrix, options)
+        self.method = plan.method
+        self._procedure = Procedure(plan, [self.method.options.alpha])
 
     def __call__(self, y: np.ndarray) -> np.ndarray:
         """Flag the rejected comparisons of each response."""
-        layout = self.method.layout
-        size = batch_size(layout)
-        batches = np.split(y[:, layout.order], range(size, len(y), size))
-        return np.concatenate([self._decide(self.method.fit(batch)) for batch in batches])
+        size = batch_size(self.method.layout)
+        batches = np.split(y, range(size, len(y), size))
+        return np.concatenate([self._procedure(batch)[0] for batch in batches])
 
     def any(self, y: np.ndarray) -> np.ndarray:
         """Flag the responses with any rejection."""

@@ -11,9 +11,14 @@ MAX_VALUES = 40_000_000
 _OVERHEAD = 4
 
 
+def fits(rows: int, columns: int) -> bool:
+    """Tell whether a dense matrix is within the limit."""
+    return rows * (columns + _OVERHEAD) <= MAX_VALUES
+
+
 def check_size(rows: int, columns: int = 0, what: str = "The analysis", cure: str = "") -> None:
     """Refuse a dense matrix that would not fit."""
-    if rows * (columns + _OVERHEAD) > MAX_VALUES:
+    if not fits(rows, columns):
         raise ValueError(
             f"{what} needs {rows:,} rows"
             + (f" of {columns:,} columns" if columns else "")

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+# The call that messages advise. Naming the method alone would take the spreads as equal.
+SAFE_CALL = "method='joint', equal_var='auto'"
 
 
 class PairwiseRankWarning(UserWarning):

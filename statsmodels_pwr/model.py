@@ -12,10 +12,10 @@ from .design.build import build_design, design_from_arrays
 from .design.matrix import DesignMatrix
 from .design.spec import Design
 from .design.strata import Request
-from .findings.analysis import Analysis
+from .findings.analysis import analyse
 from .inference.options import read_options
-from .methods import METHODS, Method
-from .methods.choice import choose
+from .methods import METHODS
+from .methods.choice import Plan, choose, named
 from .reading.formula import capture, read_formula
 from .reading.frame import read_frame
 from .results import PairwiseRankResults
@@ -150,7 +150,7 @@ class PairwiseRank:
         rng: Any = None,
         *,
         contrasts: Any = None,
-        equal_var: bool = True,
+        equal_var: bool | str | None = None,
     ) -> PairwiseRankResults:
         """
         Compare the groups.
@@ -166,7 +166,8 @@ class PairwiseRank:
             ranking with each pair's own scale; Steel-Dwass-Critchlow-Fligner; the
             aligned rank transform; or least squares. The default is "pwr_w" where
             the design gives it the power, or the call names `align`, `scores`,
-            `dist` or ``adjust="single-step"``; otherwise it is "joint".
+            `dist` or ``adjust="single-step"``; otherwise, or where a smaller group
+            is evidently wider, it is "joint".
         control : hashable, optional
             A level with which each other one is compared. The default is all pairs.
         alternative : {"two-sided", "greater", "less"}
@@ -204,8 +205,10 @@ class PairwiseRank:
             "consecutive", each level minus the one before; "mean", each minus the
             average of all; "trend", the slope over numeric levels, or else over their
             order; or ``{name: {level: weight}}``, with weights that sum to 0.
-        equal_var : bool
-            False gives each group its own spread. It needs "joint" or "ls".
+        equal_var : bool or "auto", optional
+            True takes one spread for all groups, False gives each its own, and "auto" pools
+            them as far as they agree. The last two need "joint" or "ls". The default is
+            True if the call names `method` or the paper's options, and otherwise "auto".
 
         Returns
         -------
@@ -213,7 +216,7 @@ class PairwiseRank:
             The tests, effects and intervals.
         """
         given = dict(locals())
-        analysis = Analysis(prepare(self._matrix, given))
+        analysis = analyse(prepare(self._matrix, given))
         results = PairwiseRankResults(self, analysis)
         for message in cautions(analysis):
             warn(message)
@@ -234,14 +237,14 @@ def check_names(options: Iterable[str], others: Iterable[str] = ()) -> None:
             raise TypeError(str(unknown("option", name, [*_DEFAULTS, *others])))
 
 
-def prepare(matrix: DesignMatrix, options: Mapping[str, Any]) -> Method:
+def prepare(matrix: DesignMatrix, options: Mapping[str, Any]) -> Plan:
     """Set up the method that some arguments of `PairwiseRank.fit` ask for."""
     given = _DEFAULTS | dict(options)
     name, checked = given["method"], read_options(matrix.design, given)
     if isinstance(name, str) and name.lower() in ("tukey", "dunnett", "anova", "ols"):
         raise ValueError(f"Unknown method {name!r}. For least squares, pass method='ls'.")
     if name is not None:
-        return METHODS[choice("method", name, METHODS)](matrix, checked)
+        return named(choice("method", name, METHODS), matrix, checked)
     return choose(matrix, checked, names_ranks=bool(checked.align or given["scores"]))
 
 

@@ -413,9 +413,10 @@ class PairwiseRankResults(ContrastResults):
         """
         Test that the slopes are parallel.
 
-        This is the F test of the group-by-covariate interactions, on the scores
-        of the residuals from a robust fit with common slopes. For "ls" it is the
-        F test on the response.
+        This is the F test of the group-by-covariate interactions. For "ls", and for
+        "joint" unless ``equal_var=True``, it is their row in the `anova_table` of the model
+        that has them. Otherwise it is on the scores of the residuals from a robust fit
+        with common slopes.
 
         Returns
         -------

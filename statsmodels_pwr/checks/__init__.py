@@ -7,7 +7,7 @@ from ..methods.aligned import AlignedRanks
 from . import aligned, degenerate
 from .blindness import blind_test
 from .curvature import bent_covariate
-from .spreads import unequal_spreads
+from .spreads import no_spread, unequal_spreads
 
 _OF_ALL_METHODS = (
     blind_test,
@@ -15,6 +15,7 @@ _OF_ALL_METHODS = (
     degenerate.collapsed_scale,
     degenerate.perfect_fits,
     unequal_spreads,
+    no_spread,
 )
 _OF_ALIGNED_RANKS = (
     aligned.shrunk_scale,

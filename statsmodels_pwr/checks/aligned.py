@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._messages import listing
+from .._messages import SAFE_CALL, listing
 from ..design.matrix import ROWS_PER_EFFECT
 from ..findings.analysis import Analysis
 from ..inference.curves import marginal_sf
@@ -26,7 +26,7 @@ def small_groups(analysis: Analysis) -> Iterator[str]:
         yield (
             f"{method.design.groups.name!r} has fewer than {SMALLEST_GROUP} rows for "
             f"{listing(small)}, too few for the large-sample approximation, and the "
-            "p-values may be too small. Use method='joint'."
+            f"p-values may be too small. Use {SAFE_CALL}."
         )
 
 
@@ -54,7 +54,7 @@ def thin_interactions(analysis: Analysis) -> Iterator[str]:
         yield (
             f"{method.design.groups.name!r} interacts with {partners}, and there are fewer "
             f"than {ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or "
-            "outliers, rank p-values are then too small. Use method='joint'."
+            f"outliers, rank p-values are then too small. Use {SAFE_CALL}."
         )
 
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .._messages import SAFE_CALL
 from ..findings.analysis import Analysis
 from ..inference.adjust import BY_MAXIMUM
 from ..inference.decisions import Decider
@@ -33,7 +34,8 @@ def blind_test(analysis: Analysis) -> Iterator[str]:
     if options.dist == "permutation" and (options.n_resamples + 1) * options.alpha < divisor:
         yield (
             f"With n_resamples={options.n_resamples}, this test can hardly reject at "
-            f"alpha={options.alpha:g}, whatever the data. Raise it, or use method='joint'."
+            f"alpha={options.alpha:g}, whatever the data. Raise it, or use {SAFE_CALL}, "
+            "without dist=."
         )
     elif (pair := _weakest(method)) is not None and _misses(method, pair):
         what = "permutation test" if options.dist == "permutation" else "test"
@@ -41,7 +43,7 @@ def blind_test(analysis: Analysis) -> Iterator[str]:
             f"In this design, the {what} of method={method.name!r} cannot reject "
             f"{method.names[pair]} at alpha={options.alpha:g}, or hardly can, even with one "
             "group far from all others. So a large p-value is no sign that groups are alike. "
-            "Use method='joint'."
+            f"Use {SAFE_CALL}" + (", without dist=." if options.dist == "permutation" else ".")
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from .._limits import MAX_VALUES
+from .._limits import fits
 from .._messages import listing, rows_named
 from .._typing import Bools, Floats
 from ..design.spec import Covariate
@@ -120,7 +120,7 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     """
     matrix, layout, family = method.matrix, method.layout, method.options.family
     added = part.columns.take(layout.order, axis=1)
-    if layout.nobs * (2 * len(layout.x) + len(added) + 4) > MAX_VALUES:
+    if not fits(layout.nobs, 2 * len(layout.x) + len(added)):
         return None
     wider = layout.with_columns(
         np.concatenate([layout.x, added]), np.append(layout.offsets, rounding_sizes([part]))
@@ -128,7 +128,7 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     model = LinearModel(wider, with_groups=True)
     if not _LEAST_DF <= model.df_resid < matrix.full.df_resid:
         return None
-    offsets = np.pad(matrix.design.grid.offsets, [(0, 0), (0, 0), (0, len(added))])
+    offsets = matrix.design.grid.padded(len(added)).offsets
     means = Means(model, offsets, matrix.design.nuisance.block_weights)
     scores, weights = _residual_scores(method, fit), family.weights
     params = model.fit(scores)

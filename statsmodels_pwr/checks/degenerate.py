@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._messages import listing
+from .._messages import SAFE_CALL, listing
 from ..findings.analysis import Analysis
 from ..methods.joint import Joint
 
@@ -17,7 +17,7 @@ def perfect_fits(analysis: Analysis) -> Iterator[str]:
         names = method.names
         cure = "Check that no term repeats the response."
         if method.matrix.full.residual_ss(fit.y - fit.y.mean()) > 1e-20 * fit.y.var():
-            cure = "Use method='joint', which takes the variance from all rows."
+            cure = f"Use {SAFE_CALL}, which takes the variance from all rows."
         yield (
             f"The fit is perfect for {listing((names[p] for p in perfect), 5)}, as can happen "
             "with small blocks or few distinct responses. With no residual variance, the "

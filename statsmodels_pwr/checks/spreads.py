@@ -1,50 +1,130 @@
-"""Warn of a group that is wider than the test takes it to be."""
+"""Warn of groups that are wider, or narrower, than the test can bear."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtr
 
+from .._messages import listing, rows_named
+from .._typing import Floats
+from ..design.variance_groups import VarianceGroups
 from ..findings.analysis import Analysis
 from ..inference.curves import marginal_sf
 from ..methods.joint import Joint
+from ..methods.regression import RegressionFit
+from ..variance.by_group import constant_groups
+from ..variance.moderated import ModeratedVariances
 
-# A group is wide from this many times the others' spread (benchmarks/bending.py).
-_SPREAD_RATIO = 1.5
-# The chance of a false alarm.
-_CLEAR = 0.01
-# A wide group is misjudged once others have this many times its rows.
+# benchmarks/spreads.py supports these, by the false findings and false alarms that they leave.
+# A group is wide from this many times the spread of the others.
+_WIDE = 1.5
+# It is misjudged once another has this many times its rows,
 _OUTWEIGHED = 1.5
-# The joint fit's robust scale follows the narrow groups, even among groups of one size.
+# or, as the joint fit's robust scale follows the narrow groups, this many.
 _OUTWEIGHED_IN_JOINT = 0.75
+# The level of evidence for a wide group,
+_CLEAR = 0.005
+# and for one on which a finding depends.
+_DECISIVE = 0.02
+# Such a comparison's groups have at least this many times the average spread,
+_WIDER = 1.1
+# and its standard error is taken to grow by this power of that ratio, which small groups blur.
+_GROWTH = 1.5
+
+_CURE = (
+    "With method='joint' or 'ls', pass equal_var='auto', or equal_var=False for a spread in each "
+    "group; or transform the response, for example by np.log."
+)
+
+
+class _Distances:
+    """Each group's mean distance from its median, as in Brown and Forsythe's test."""
+
+    def __init__(self, values: Floats, groups: VarianceGroups) -> None:
+        distances = np.abs(values - groups.by_row(groups.medians(values)))
+        self.sizes, self.shares = groups.sizes, groups.sizes / len(values)
+        self.means = groups.sums(distances) / groups.sizes
+        within = distances - groups.by_row(self.means)
+        self.variance = within @ within / max(len(values) - len(self.sizes), 1)
+        self._third_moment = (within * within) @ within / len(values)
+
+    def pvalues(self, weights: Floats) -> Floats:
+        """Test that weighted averages of the groups' spreads exceed that of all rows."""
+        contrast = weights / weights.sum(axis=1, keepdims=True) - self.shares
+        error = np.sqrt(self.variance * np.maximum(contrast**2 @ (1 / self.sizes), 1e-12))
+        # Wilson and Hilferty's cube root allows for the distances' skew.
+        skew = np.maximum(self._third_moment / error**3 * (contrast**3 @ self.sizes**-2.0), 1e-3)
+        return ndtr(
+            -6 / skew * (np.cbrt(1 + skew * (contrast @ self.means) / error / 2) - 1) - skew / 6
+        )
 
 
 def unequal_spreads(analysis: Analysis) -> Iterator[str]:
-    """Compare each group with those that could set the scale, by Brown and Forsythe's test."""
-    method, fit = analysis.method, analysis.fit
-    groups, (values,) = method.matrix.variance_groups, fit.alignment.values
-    sizes, ratio = groups.sizes, _OUTWEIGHED_IN_JOINT if isinstance(method, Joint) else _OUTWEIGHED
-    outweighs = (sizes >= ratio * sizes[:, None]) & ~np.eye(len(sizes), dtype=bool)
-    smaller = np.flatnonzero(outweighs.any(axis=1) & (sizes > 2))
-    if not len(smaller) or not method.options.equal_var:
+    """Name a group that is clearly wide, or wide enough to undo a finding."""
+    method = analysis.method
+    if method.options.equal_var is not True:
         return
-    distances = np.abs(values - groups.by_row(groups.medians(values)))
-    totals, squares = groups.sums(distances), groups.sums(distances**2)
-    for k in smaller:
-        larger = outweighs[k]
-        n = np.array([sizes[k], sizes[larger].sum()])
-        means = np.array([totals[k], totals[larger].sum()]) / n
-        variance = (squares[k] + squares[larger].sum() - n @ means**2) / (n.sum() - 2)
-        if means[0] <= _SPREAD_RATIO * means[1] or variance <= 0:
-            continue
-        t = (means[0] - means[1]) / np.sqrt(variance * (1 / n).sum())
-        if len(smaller) * marginal_sf(t, n.sum() - 2, two_sided=False) < _CLEAR:
-            how = "more spread out than the other groups"
-            if sizes[larger].min() > sizes[k]:
-                how = f"both smaller ({n[0]} rows) and more spread out than the larger groups"
-            yield (
-                f"Group {groups.levels[k]!r} is {how} (mean distance from the median "
-                f"{means[0]:.3g} against {means[1]:.3g}). The tests assume equal spreads, so its "
-                "p-values may be too small. Pass equal_var=False, which method='joint' and 'ls' "
-                "take, or transform the response, for example by np.log."
-            )
-            return
+    distances = _Distances(analysis.fit.alignment.values[0], method.matrix.variance_groups)
+    if distances.variance > 0 and (
+        found := _wide(analysis, distances) or _undone(analysis, distances)
+    ):
+        yield f"{found} {_CURE}"
+
+
+def _wide(analysis: Analysis, distances: _Distances) -> str | None:
+    method, sizes, means = analysis.method, distances.sizes, distances.means
+    ratio = _OUTWEIGHED_IN_JOINT if isinstance(method, Joint) else _OUTWEIGHED
+    outweighs = (sizes >= ratio * sizes[:, None]) & ~np.eye(len(sizes), dtype=bool)
+    others = outweighs @ (sizes * means) / np.maximum(outweighs @ sizes, 1)
+    is_wide = outweighs.any(axis=1) & (sizes > 2) & (means > _WIDE * others)
+    # One group may stand out, or the smaller groups may together.
+    alone, together = (distances.pvalues(w) for w in (np.eye(len(sizes)), 1 / sizes[None]))
+    if not is_wide.any() or min(len(sizes) * alone[is_wide].min(), together[0]) >= _CLEAR:
+        return None
+    k = np.flatnonzero(is_wide)[alone[is_wide].argmin()]
+    how = "more spread out than the other groups"
+    if sizes[outweighs[k]].min() > sizes[k]:
+        how = f"both smaller ({sizes[k]} rows) and more spread out than the larger groups"
+    return (
+        f"Group {method.matrix.variance_groups.levels[k]!r} is {how} (mean distance from the "
+        f"median {means[k]:.3g} against {others[k]:.3g}). The tests assume equal spreads, so its "
+        "p-values may be too small."
+    )
+
+
+def _undone(analysis: Analysis, distances: _Distances) -> str | None:
+    method, options = analysis.method, analysis.method.options
+    relative = distances.means / (distances.shares @ distances.means)
+    found = np.flatnonzero(analysis.pvalue <= options.alpha)
+    # The paper's tests take their scale from the pairs, and bear wide groups of one size.
+    if not len(found) or relative.max() <= _WIDER or not isinstance(analysis.fit, RegressionFit):
+        return None
+    shares = ModeratedVariances(method.matrix).shares(options.family.weights[found]).T
+    wider = np.sqrt(shares @ relative**2 / shares.sum(axis=1))
+    t, df = np.abs(analysis.tests.statistic[found]), method.matrix.full.df_resid
+    room = marginal_sf(t, df, True) * options.alpha / analysis.pvalue[found]
+    is_undone = (wider > _WIDER) & (marginal_sf(t / wider**_GROWTH, df, True) > room)
+    is_undone &= distances.pvalues(shares) < _DECISIVE
+    if not is_undone.any():
+        return None
+    k = (shares[is_undone].sum(axis=0) * relative**2).argmax()
+    return (
+        f"Group {method.matrix.variance_groups.levels[k]!r} is more spread out than the average "
+        f"group ({relative[k]:.2g} times). The tests assume equal spreads, and without that "
+        f"{rows_named(np.array(method.names)[found], is_undone)} may not be found."
+    )
+
+
+def no_spread(analysis: Analysis) -> Iterator[str]:
+    """Name the groups that should each have a spread of their own, and show none."""
+    method, fit = analysis.method, analysis.fit
+    if method.options.equal_var is not False or not isinstance(fit, RegressionFit):
+        return
+    (is_constant,) = constant_groups(method.matrix, fit.solution)
+    if is_constant.any() and fit.sums.rss.any():
+        levels = [method.matrix.variance_groups.levels[k] for k in np.flatnonzero(is_constant)]
+        yield (
+            f"{method.design.response_name!r} is constant in {listing(levels)}, which does not "
+            "show that it cannot vary there. Those groups borrow some spread from the others. "
+            "For small groups on a coarse scale, prefer equal_var='auto'."
+        )

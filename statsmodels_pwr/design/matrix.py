@@ -96,12 +96,15 @@ class DesignMatrix:
         return is_small and rows >= _TINY_GROUP * self.layout.n_groups
 
     @cached_property
-    def cell_sizes(self) -> Ints:
-        """The rows in each group, or in each cell if the groups interact with other factors."""
+    def cell_codes(self) -> Ints:
+        """Each row's group, or its cell if the groups interact with other factors."""
         partners = [factor.codes for factor in interacting_factors(self.design)]
-        if not partners:
-            return self.layout.sizes
-        return np.bincount(cross_codes([self.design.groups.codes, *partners]))
+        return cross_codes([self.design.groups.codes, *partners])[self.layout.order]
+
+    @cached_property
+    def cell_sizes(self) -> Ints:
+        """The number of rows for each of `cell_codes`."""
+        return np.bincount(self.cell_codes)
 
     @cached_property
     def has_thin_cells(self) -> bool:

@@ -1,7 +1,7 @@
 """What the later stages know of the user's data: copies, free of patsy objects."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -102,6 +102,10 @@ class Grid:
     def plain(cls, sizes: Ints, n_columns: int) -> "Grid":
         """Make the grid with one mean for each group."""
         return cls([{}], [], "equal", np.zeros((1, len(sizes), n_columns)), sizes[None], None)
+
+    def padded(self, count: int) -> "Grid":
+        """Add columns that are 0 at every mean."""
+        return replace(self, offsets=np.pad(self.offsets, [(0, 0), (0, 0), (0, count)]))
 
     @property
     def labels(self) -> list[str]:

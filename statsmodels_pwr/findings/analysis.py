@@ -11,9 +11,11 @@ from .._typing import Floats
 from ..design.estimability import check_aligned
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues, from_raw
 from ..methods.base import Estimates, Fit, Method
+from ..methods.choice import Plan
 from ..methods.joint import Joint
 from ..methods.regression import Regression, RegressionFit
 from ..ranks.discrete import is_coarse
+from ..ranks.joint import squared_tau
 from ..ranks.superiority import Chances
 from .description import Description, describe
 from .means import AdjustedMeans, adjusted_means
@@ -72,6 +74,9 @@ class Analysis:
         method, sums, unit = self.method, self.fit.sums, self.method.model.unit_error
         (statistic,), (variance,), (df,) = method.studentizer.whole(sums)
         error = np.sqrt(np.where(variance > 0, variance, 1.0)) * unit
+        if isinstance(self.fit, RegressionFit) and method.has_one_scale and sums.rss.all():
+            # Moderated variances differ, and this is the one that they are drawn towards.
+            variance = squared_tau(self.fit.solution, method.matrix.full.df_resid)[0]
         scale, name = self._per_family(variance), "t" if method.uses_t else "norm"
         return Tests(statistic, sums.s[0] * unit, error, scale, self._per_family(df), name)
 
@@ -178,3 +183,9 @@ class Analysis:
             return self.is_too_coarse and bool(np.isfinite(self._chances.probability).all())
         except ValueError:
             return False
+
+
+def analyse(plan: Plan) -> Analysis:
+    """Start the analysis, by the fallback if the spreads call for it."""
+    (falls_back,) = plan.falls_back(plan.method.given.design.response[None])
+    return Analysis(plan.fallback if falls_back and plan.fallback else plan.method)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from .._messages import rows_named
+from .._messages import SAFE_CALL, rows_named
 from ..inference.adjust import BY_MAXIMUM
 from ..linear.sums import Sums
 from ..methods.aligned import AlignedRanks
@@ -76,7 +76,7 @@ def _aligned(method: AlignedRanks, fit: Fit) -> Description:
     elif method.options.may_keep_ties and not is_aligned:
         alignment = "none, to keep the response's ties; the scores are adjusted"
     lines = _lines(method, fit, _SCORES.get(name, name), alignment)
-    return Description("Rank", lines, "shifts", [], "method='joint'")
+    return Description("Rank", lines, "shifts", [], SAFE_CALL)
 
 
 def _transformed(method: RankTransform, fit: Fit) -> Description:

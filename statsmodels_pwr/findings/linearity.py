@@ -1,6 +1,5 @@
 """Fit the model again with flexible covariates, and test what they add."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,9 @@ from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
 from .._typing import Floats
+from ..design.extended import with_columns
 from ..design.matrix import DesignMatrix
-from ..design.spec import Covariate, Design, ModelTerms
+from ..design.spec import Covariate, ModelTerms
 from ..linear.hypotheses import Nested
 from ..methods.regression import Regression
 from .f_tests import wald_test
@@ -39,27 +39,6 @@ def flexible(source: Covariate) -> Flexible:
     return Flexible(source, columns - columns.mean(axis=1, keepdims=True), term)
 
 
-def widened(design: Design, extra: list[Flexible]) -> Design:
-    """Add flexible versions of some covariates, with the means' design rows as they were."""
-    nuisance, added = design.nuisance, np.concatenate([part.columns for part in extra])
-    count = len(added)
-    flags = {
-        name: np.append(getattr(nuisance, name), np.zeros(count, dtype=bool))
-        for name in ("interactions", "group_slopes", "indicators")
-    }
-    terms = [part.term for part in extra for _ in part.columns]
-    wider = replace(
-        nuisance,
-        columns=np.concatenate([nuisance.columns, added]),
-        offsets=np.append(nuisance.offsets, rounding_sizes(extra)),
-        names=nuisance.names + terms,
-        column_terms=nuisance.column_terms + terms,
-        **flags,  # type: ignore[arg-type]
-    )
-    offsets = np.pad(design.grid.offsets, [(0, 0), (0, 0), (0, count)])
-    return replace(design, nuisance=wider, grid=replace(design.grid, offsets=offsets))
-
-
 def rounding_sizes(extra: list[Flexible]) -> Floats:
     """Size each column's rounding error, which grows with the covariate's distance from 0."""
     sizes = [100 * (1 + np.abs(p.source.values).max() / np.ptp(p.source.values)) for p in extra]
@@ -74,8 +53,10 @@ def linearity_test(method: Regression, model_terms: ModelTerms) -> ContrastResul
         raise ValueError("The model has no covariate with more than two values, so none can bend.")
     columns = 2 * len(matrix.layout.x) + sum(len(part.columns) for part in extra)
     check_size(matrix.layout.nobs, columns, "A spline for each covariate", "Test fewer rows.")
+    added = np.concatenate([part.columns for part in extra])
     try:
-        wider = type(method)(DesignMatrix(widened(matrix.design, extra)), method.options)
+        design = with_columns(matrix.design, added, rounding_sizes(extra))
+        wider, fit = method.refitted(DesignMatrix(design))
     except ValueError:
         raise ValueError(
             "There are too few rows, or the covariates overlap too little between the groups, to "
@@ -83,5 +64,4 @@ def linearity_test(method: Regression, model_terms: ModelTerms) -> ContrastResul
         ) from None
     if wider.matrix.full.df_resid == matrix.full.df_resid:
         raise ValueError("The covariates are already as flexible as this test would make them.")
-    fit = wider.fit(matrix.design.response[wider.layout.order][None])
     return wald_test(wider, fit, Nested(matrix.full, wider.matrix.full))

@@ -36,7 +36,7 @@ def term_table(method: Regression, fit: RegressionFit, model_terms: ModelTerms) 
             rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
     columns = ["df_num", "df_denom", "F", "pvalue"]
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)
-    return table.astype(dict.fromkeys(columns[: 2 if method.options.equal_var else 1], int))
+    return table.astype(dict.fromkeys(columns[: 2 if method.options.equal_var is True else 1], int))
 
 
 def _submodel(

@@ -98,12 +98,6 @@ class SeparateScales(Asymptotic):
         deviates = Sums(-np.sign(t) * ndtri(tail), ones, ones)
         super().__init__(maximum, replace(studentizer, uses_t=False), deviates)
 
-    def rough(self) -> Floats:
-        """Give single-step p-values to about 1% of their value."""
-        (t,), (df,) = self._studentizer.alone(self._sums)
-        curves = self._maximum.curves(np.ones((1, len(t)), dtype=bool), rough=True)
-        return curves.sf(t, df, np.zeros((len(t), 1), dtype=np.intp))
-
     def critical_value(self, alpha: float) -> Floats:
         """Turn the normal critical value back into each statistic's own."""
         tail = ndtr(-super().critical_value(alpha))

@@ -64,8 +64,7 @@ def _question_order(groups: Factor) -> None:
     if groups.is_alphabetical and not is_rising:
         warn(
             f"These contrasts take {groups.name!r} in alphabetical order: "
-            f"{listing(groups.levels)}. Give the order that you mean, by C(..., levels=[...]) "
-            "or a Categorical."
+            f"{listing(groups.levels)}. Give or confirm the order, by C(..., levels=[...])."
         )
 
 

@@ -47,7 +47,8 @@ class Options:
     alpha: float
     n_resamples: int
     seed: int
-    equal_var: bool
+    # True, False or "auto". Under the paper's tests, it is that of the means and terms.
+    equal_var: bool | str
     # Whether to leave a response unaligned if breaking its ties would bias the test.
     may_keep_ties: bool = False
 
@@ -69,8 +70,6 @@ def read_options(design: Design, given: Mapping[str, Any]) -> Options:
         align, slopes = "given", _slopes(align, design.nuisance.slope_names)
     if dist is not None:
         choice("dist", dist, ("t", "normal", "range", "permutation"))
-    if not isinstance(given["equal_var"], bool | np.bool_):
-        raise TypeError(f"Expected equal_var as True or False, got {given['equal_var']!r}.")
     family = read_family(design, given["control"], given["contrasts"])
     options = Options(
         family=family,
@@ -83,13 +82,22 @@ def read_options(design: Design, given: Mapping[str, Any]) -> Options:
         alpha=level(given["alpha"]),
         n_resamples=count("n_resamples", given["n_resamples"]),
         seed=seed_from(given["rng"]),
-        equal_var=bool(given["equal_var"]),
+        equal_var=_equal_var(given["equal_var"]),
     )
     if dist == "range" and not options.allows_range:
         raise ValueError(
             "dist='range' is for two-sided tests of all pairs, without strata. Use 't' or 'normal'."
         )
     return options
+
+
+def _equal_var(value: Any) -> bool | str:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return "" if value is None else "auto"
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"Expected equal_var as True, False or 'auto', got {value!r}.")
 
 
 def _adjust(adjust: Any, family: Family) -> str:

@@ -17,12 +17,15 @@ class ContrastModel:
         self.unit_error: Floats = np.sqrt(np.maximum(means.variances(weights), 0))
         self.df: Floats = np.full(len(weights), float(self.model.df_resid))
 
-    def _factor(self, covariance: Floats) -> Floats:
-        centring = np.eye(len(covariance)) - 1 / len(covariance)
+    def factor(self, covariance: Floats) -> Floats:
+        """Factor the contrasts' correlation, given one covariance of the means or a batch."""
+        count = covariance.shape[-1]
+        centring = np.eye(count) - 1 / count
         # The symmetric root treats all groups alike and does not jump with rounding.
         variances, axes = np.linalg.eigh(centring @ covariance @ centring)
-        sizes = np.sqrt(np.where(variances > 8 * EPS * variances[-1], variances, 0))
-        return self.weights @ ((axes * sizes) @ axes.T)
+        sizes = np.sqrt(np.where(variances > 8 * EPS * variances[..., -1:], variances, 0))
+        loadings = self.weights @ ((axes * sizes[..., None, :]) @ axes.swapaxes(-1, -2))
+        return loadings / np.linalg.norm(loadings, axis=-1, keepdims=True)
 
     def contrasts(self, params: Floats) -> Floats:
         """Give the contrasts of fitted parameters, each over its `unit_error`."""
@@ -43,5 +46,5 @@ class ContrastModel:
 
     def loadings(self, covariance: Floats | None = None) -> sparse.csr_matrix:
         """Factor the contrasts' correlation as ``A @ A.T``, one column a mean."""
-        loadings = self._factor(self.means.covariance if covariance is None else covariance)
-        return sparse.csr_matrix(loadings / np.linalg.norm(loadings, axis=1, keepdims=True))
+        covariance = self.means.covariance if covariance is None else covariance
+        return sparse.csr_matrix(self.factor(covariance))

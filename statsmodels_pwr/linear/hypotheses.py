@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._limits import check_size
+from .._limits import check_size, fits
 from .._typing import Floats
 from .model import LinearModel
 
@@ -19,8 +19,15 @@ class Hypothesis(Protocol):
     def sum_of_squares(self, fitted: Floats) -> Floats:
         """Give the squared length of each batch row's projection on it."""
 
+    @property
+    def has_room(self) -> bool:
+        """Whether its `basis` would fit in memory."""
+
     def basis(self) -> Floats:
         """Give orthonormal rows that span it."""
+
+    def leverages(self) -> Floats:
+        """Give the diagonal of the projection on it."""
 
 
 class Nested(NamedTuple):
@@ -38,6 +45,15 @@ class Nested(NamedTuple):
         """Give the extra sum of squares."""
         null, larger = (model.predict(model.fit(fitted)) for model in self)
         return ((larger - null) ** 2).sum(axis=1)
+
+    def leverages(self) -> Floats:
+        """Give the leverage that each row gains."""
+        return self.larger.leverages() - self.null.leverages()
+
+    @property
+    def has_room(self) -> bool:
+        """Whether a basis would fit in memory."""
+        return fits(self.null.layout.nobs, 2 * self.df)
 
     def basis(self) -> Floats:
         """Orthonormalize random members of the subspace."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 
 
 class Sums(NamedTuple):
@@ -14,7 +14,7 @@ class Sums(NamedTuple):
     rss: Floats
     df: Floats
 
-    def part(self, rows: slice) -> "Sums":
+    def part(self, rows: slice | Ints) -> "Sums":
         """Take some of the batch rows."""
         return Sums(self.s[rows], self.rss[rows], self.df if self.df.ndim == 1 else self.df[rows])
 

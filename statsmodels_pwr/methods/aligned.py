@@ -58,7 +58,7 @@ class AlignedRanks(Method):
     @classmethod
     def cannot(cls, matrix: DesignMatrix, options: Options) -> str | None:
         """Take only pairs of groups that have rows of their own, and one spread."""
-        if not options.equal_var:
+        if options.equal_var is False:
             return "assumes equal spreads, so it does not take equal_var=False"
         if not options.family.is_pair.all():
             return "compares only pairs"

@@ -8,7 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from scipy import sparse
 
-from .._typing import Floats
+from .._messages import SAFE_CALL
+from .._typing import Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.contrasts import contrast_names
@@ -32,17 +33,21 @@ class Fit:
 
     def row(self, k: int) -> Any:
         """Take one data set of the batch."""
-        parts = {name: _row(part, k) for name, part in vars(self).items() if name != "sums"}
-        return replace(self, sums=self.sums.part(slice(k, k + 1)), **parts)
+        return self.take(slice(k, k + 1))
+
+    def take(self, rows: slice | Ints) -> Any:
+        """Take some data sets of the batch."""
+        parts = {name: _take(part, rows) for name, part in vars(self).items() if name != "sums"}
+        return replace(self, sums=self.sums.part(rows), **parts)
 
 
-def _row(part: Any, k: int) -> Any:
+def _take(part: Any, rows: slice | Ints) -> Any:
     if isinstance(part, tuple):
-        return type(part)(*(_row(item, k) for item in part))
+        return type(part)(*(_take(item, rows) for item in part))
     if isinstance(part, list):
-        return [_row(item, k) for item in part]
+        return [_take(item, rows) for item in part]
     # What all data sets share has one row.
-    return part if part is None or len(part) == 1 else part[k : k + 1]
+    return part if part is None or len(part) == 1 else part[rows]
 
 
 class Estimates(NamedTuple):
@@ -68,7 +73,8 @@ class Method(ABC):
 
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
         if problem := self.cannot(matrix, options):
-            raise ValueError(f"method={self.name!r} {problem}. Use method='joint' or method='ls'.")
+            call = "method='joint'" if options.equal_var is False else SAFE_CALL
+            raise ValueError(f"method={self.name!r} {problem}. Use {call}, or method='ls'.")
         # The model as the user gave it, and as this method arranges it.
         self.given, self.matrix = matrix, self.arrange(matrix)
         self.design, self.layout = self.matrix.design, self.matrix.layout

@@ -1,13 +1,21 @@
-"""Choose the default method from the design and the options, never from the response."""
+"""Choose the method and the variance, where the call leaves them open."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from .._typing import Bools, Floats
 from ..design.matrix import DesignMatrix
 from ..inference.options import Options
+from ..linear.medians import median
+from ..ranks.joint import JointFit, fit_least_squares
+from . import METHODS
 from .aligned import SMALLEST_GROUP
 from .base import Method
 from .joint import Joint
 from .pairwise import Pooled
+from .regression import Regression
 
 # By the number of pairs: the reach at which ranking them alone keeps 0.85 of the power of
 # Tukey's test under normal errors. Checked by benchmarks/default.py.
@@ -18,23 +26,88 @@ _COST_OF_BLOCKS = 0.6
 _USUAL_LEVEL = 0.05
 # The share of a pair's contrast that the nuisance terms leave.
 _HALF = 0.5
+# The paper's test is left if it understates a difference's variance by this factor
+# (benchmarks/spreads.py).
+_UNDERSTATED = 1.4
 
 
-def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Method:
+class Plan(NamedTuple):
+    """The method that the design chose, and the one that the spreads may call for instead."""
+
+    method: Method
+    fallback: Joint | None = None
+
+    def falls_back(self, y: Floats) -> Bools:
+        """Flag the responses, given in the user's order, in which a smaller group is wider."""
+        flags = np.zeros(len(y), dtype=bool)
+        if (joint := self.fallback) is None:
+            return flags
+        y = y.take(joint.layout.order, axis=1)
+        centre = median(y)
+        # Ranks alone can misjudge a handful of skewed rows, and least squares an outlier.
+        flags = self._is_understated(joint, fit_least_squares(joint.matrix.full, y - centre))
+        if flags.any():
+            y, centre = y[flags], centre[flags]
+            flags[flags.copy()] = self._is_understated(joint, joint.solve(y - centre, centre))
+        return flags
+
+    def _is_understated(self, joint: Joint, fit: JointFit) -> Bools:
+        layout = self.method.layout
+        by_row = joint.matrix.variance_groups.by_row(joint.variance.estimate(fit).variance)
+        u = layout.group_means(
+            by_row[:, joint.layout.restore(np.arange(layout.nobs))[layout.order]]
+        )
+        (i, j), n = self.method.options.family.pairs, layout.sizes
+        # The variance of each difference, over what pooling the pair would take it to be.
+        ratio = (n[j] * u[:, i] + n[i] * u[:, j]) / (n[i] * u[:, i] + n[j] * u[:, j])
+        return np.logical_or.reduce(ratio > _UNDERSTATED, axis=1)
+
+
+def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
+    """Set up the method that a call names."""
+    method = METHODS[name]
+    if options.equal_var == "auto" and not issubclass(method, Regression):
+        raise ValueError(
+            f"method={name!r} assumes equal spreads, so it does not take equal_var='auto'. "
+            "Leave out method=, align= and scores=, or use method='joint'."
+        )
+    return Plan(method(matrix, _with_variance(options, True)))
+
+
+def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan:
     """Take the paper's test wherever it works, or the call `names_ranks` in its terms."""
     if names_ranks or options.dist == "permutation":
-        return Pooled(matrix, options)
-    if not options.equal_var:
+        return named(Pooled.name, matrix, options)
+    names_test = bool(options.dist or options.adjust == "single-step")
+    is_kept = names_test and options.equal_var != "auto"
+    options = _with_variance(options, True if names_test else "auto")
+    if options.equal_var is False:
         reason = "ranking each pair alone assumes equal spreads"
     elif Pooled.cannot(matrix, options):
         reason = "these comparisons are not pairs that can be ranked alone"
     elif (pooled := Pooled(matrix, options)).pair_problem:
         reason = "some pairs cannot be ranked on their own"
-    elif options.dist or options.adjust == "single-step" or not (reason := _weakness(pooled)):
-        return pooled
+    elif is_kept or not (reason := _weakness(pooled)):
+        return Plan(pooled, _fallback(pooled, options))
+    return Plan(_joint(matrix, options, reason))
+
+
+def _with_variance(options: Options, default: bool | str) -> Options:
+    return replace(options, equal_var=default) if options.equal_var == "" else options
+
+
+def _joint(matrix: DesignMatrix, options: Options, reason: str) -> Joint:
     joint = Joint(matrix, options)
     joint.reason = reason
     return joint
+
+
+def _fallback(pooled: Pooled, options: Options) -> Joint | None:
+    """Prepare the joint fit, if sizes differ enough for spreads to mislead the paper's test."""
+    sizes = pooled.layout.sizes[np.array(options.family.pairs)]
+    if options.equal_var != "auto" or (sizes.max(axis=0) <= _UNDERSTATED * sizes.min(axis=0)).all():
+        return None
+    return _joint(pooled.given, options, "a smaller group is more spread out than a larger one")
 
 
 def _weakness(pooled: Pooled) -> str:

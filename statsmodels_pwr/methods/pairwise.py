@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._messages import SAFE_CALL
 from .._typing import Floats, Ints
 from ..inference.adjust import Reference
 from ..inference.options import MAX_CLOSED_GROUPS, Options
@@ -31,7 +32,7 @@ class Pairwise(AlignedRanks):
         if self.pair_problem:
             raise ValueError(
                 f"{self.pair_problem}, so it cannot be ranked on its own. Use "
-                "method='joint', which ranks all rows together."
+                f"{SAFE_CALL}, which ranks all rows together."
             )
         return self.pair_model
 

@@ -71,6 +71,11 @@ class Regression(Method):
         sums = clean_sums(model.contrasts(solution.params), np.where(noise > 0, 0, rss), df, noise)
         return RegressionFit(y, alignment, sums, estimate)
 
+    def refitted(self, matrix: DesignMatrix) -> tuple["Regression", RegressionFit]:
+        """Fit the response of another design, by the same fit and variance."""
+        other = type(self)(matrix, self.options)
+        return other, other.fit(matrix.design.response[other.layout.order][None])
+
     def _align(self, y: Floats, centre: Floats, params: Floats, error: Floats) -> Alignment:
         slopes, _, blocks = self.matrix.full.coefficients(params)
         if not self.layout.has_nuisance:

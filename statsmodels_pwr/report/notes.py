@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._limits import MAX_GROUPS
-from .._messages import rows_named
+from .._messages import SAFE_CALL, rows_named
 from .._typing import Bools
 from .record import Record
 
@@ -80,7 +80,7 @@ def _limits(record: Record) -> Iterator[str]:
             causes += " or too little overlap in the covariates"
         yield (
             f"An infinite limit means that the pair has {causes} for this test to bound the "
-            "effect. With method='joint', every limit is finite."
+            f"effect. With {SAFE_CALL}, every limit is finite."
         )
     if ((record.frame["std_err"] == 0) & ~record.is_unbounded).any():
         yield "A standard error of 0 comes from ties, or groups far apart. Report the interval."

@@ -102,7 +102,7 @@ class Study:
         self._errors, self._scale = errors, scale[groups]
 
     def draw(self, rng: np.random.Generator, replicates: int) -> Floats:
-        """Draw responses, in layout order."""
+        """Draw responses."""
         shape = (replicates, len(self._expected))
         errors = _called("errors", "f(rng, size)", self._errors, rng, shape)
         if errors.shape != shape or not np.isfinite(errors).all():
@@ -110,7 +110,7 @@ class Study:
                 f"Expected errors(rng, size) to give finite numbers of shape {shape}, got "
                 f"{np.isfinite(errors).sum()} finite ones in shape {errors.shape}."
             )
-        return (self._expected + self._scale * errors).take(self.matrix.layout.order, axis=1)
+        return self._expected + self._scale * errors
 
 
 def _covariates(covariates: Any, groups: Ints, rng: np.random.Generator) -> Floats:

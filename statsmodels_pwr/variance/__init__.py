@@ -2,10 +2,15 @@
 
 from ..design.matrix import DesignMatrix
 from .base import Variance
+from .moderated import ModeratedVariances
 from .pooled import PooledVariance
 from .separate import SeparateVariances
 
-_KINDS: dict[bool | str, type[Variance]] = {True: PooledVariance, False: SeparateVariances}
+_KINDS: dict[bool | str, type[Variance]] = {
+    True: PooledVariance,
+    False: SeparateVariances,
+    "auto": ModeratedVariances,
+}
 
 
 def variance_for(matrix: DesignMatrix, equal_var: bool | str) -> Variance:

@@ -46,6 +46,11 @@ class Variance(ABC, Generic[E]):
     def __init__(self, matrix: DesignMatrix) -> None:
         self.matrix, self.df_resid = matrix, matrix.full.df_resid
 
+    @property
+    def least_df(self) -> float:
+        """The fewest degrees of freedom that a family can have, if it has one number."""
+        return self.df_resid
+
     @abstractmethod
     def estimate(self, fit: JointFit) -> E:
         """Estimate the variance from a batch of fits."""

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from .._limits import MAX_VALUES
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..linear.hypotheses import Hypothesis
-from ..linear.layout import run_sums
+from ..linear.layout import EPS, run_sums
 from ..ranks.centre import Centre
 from ..ranks.joint import JointFit
 from .base import FTest, Variance, Variances
@@ -20,6 +20,8 @@ from .base import FTest, Variance, Variances
 _FREE = 1e-8
 # As a share of the largest variance. It keeps every contrast's variance above 0.
 _FLOOR = 1e-12
+# A constant group borrows this many degrees of freedom from the others (benchmarks/spreads.py).
+_BORROWED_DF = 2
 # The most numbers in one working array.
 _CHUNK = MAX_VALUES // 8
 
@@ -65,6 +67,9 @@ class ByGroup(Variance[GroupVariances]):
     def own_variances(self, fit: JointFit) -> Floats:
         """Estimate each group's variance from its own rows."""
         found = self._average(self._errors(fit) ** 2)
+        pooled = found @ self.df[:, None] / self.df_resid
+        borrowed = pooled * _BORROWED_DF / (_BORROWED_DF + self.df)
+        found = np.maximum(found, borrowed * constant_groups(self.matrix, fit))
         return np.maximum(found, _FLOOR * found.max(axis=1, keepdims=True) + 1e-250)
 
     def of_contrasts(self, estimate: GroupVariances, weights: Floats) -> Variances:
@@ -78,7 +83,9 @@ class ByGroup(Variance[GroupVariances]):
 
     def of_means(self, estimate: GroupVariances, centre: Centre) -> Variances:
         """Sum the groups' parts."""
-        parts = np.maximum(self.parts_of_means(estimate, centre), 1e-280)
+        parts = self.parts_of_means(estimate, centre)
+        # A part can be negative, as it holds a covariance.
+        parts = np.maximum(parts, 1e-280)
         (variance,), (df,) = satterthwaite(np.ones((1, len(parts))), parts, estimate.df)
         return Variances(variance, df)
 
@@ -107,7 +114,8 @@ class ByGroup(Variance[GroupVariances]):
             share = own[:, None, None] * inverse @ basis[:, rows] @ basis[:, rows].T
             a += (np.einsum("bij,bji->b", share, share) + np.einsum("bii->b", share) ** 2) / df / 2
         wald = np.einsum("bi,bij,bj->b", z, inverse, z) / largest
-        return FTest(wald / (q + 2 * a - 6 * a / (q + 2)), q * (q + 2) / (3 * a))
+        with np.errstate(divide="ignore"):
+            return FTest(wald / (q + 2 * a - 6 * a / (q + 2)), q * (q + 2) / (3 * a))
 
     def shares(self, weights: Floats) -> Floats:
         """Give each contrast's variance at a variance of 1 in one group: (groups, contrasts)."""
@@ -122,9 +130,12 @@ class ByGroup(Variance[GroupVariances]):
         sizes = self.groups.sizes[:, None]
         return run_sums(roots**2, lengths).T + (share - 2 * totals) * share / sizes
 
+    def densities(self, fit: JointFit) -> Floats:
+        """Give each row its group's mean density, which turns ranks into the response's units."""
+        return self.groups.by_row(self.groups.sums(fit.density) / self.groups.sizes)
+
     def _errors(self, fit: JointFit) -> Floats:
-        """Give each row's rank in the response's units, by its own group's density."""
-        return fit.ranks / self.groups.by_row(self.groups.sums(fit.density) / self.groups.sizes)
+        return fit.ranks / self.densities(fit)
 
     def _average(self, products: Floats) -> Floats:
         """Average products of residuals within groups, undoing what the fit took from them."""
@@ -151,6 +162,14 @@ class ByGroup(Variance[GroupVariances]):
         size = np.sqrt(np.diag(means.covariance))[:, None]
         values, vectors = np.linalg.eigh(products / size / size.T)
         return totals, size * vectors * np.sqrt(np.maximum(values, 0))
+
+
+def constant_groups(matrix: DesignMatrix, fit: JointFit) -> Bools:
+    """Flag the groups of several rows that all have one response."""
+    groups, y = matrix.variance_groups, matrix.full.predict(fit.params) + fit.resid
+    first = y[:, [rows[0] for rows in groups.rows]]
+    differs = np.abs(y - groups.by_row(first)) > 64 * EPS * np.abs(y).mean(axis=1, keepdims=True)
+    return (groups.sums(1.0 * differs) == 0) & (groups.sizes > 1)
 
 
 def satterthwaite(variance: Floats, shares: Floats, df: Floats) -> Variances:

@@ -44,7 +44,7 @@ def test_unequal_sizes_and_spreads(recwarn, sizes, spreads, warns):
     quantiles = [
         sd * stats.norm.ppf((np.arange(n) + 0.5) / n) for n, sd in zip(sizes, spreads, strict=True)
     ]
-    PairwiseRank(*stacked(*quantiles)).fit()
+    PairwiseRank(*stacked(*quantiles)).fit("pwr_w")
     assert any("Group 0 is both smaller" in str(w.message) for w in recwarn) == warns
 
 

@@ -274,7 +274,8 @@ def test_strata_without_an_interaction(options, formula):
         res = fit("vitamin_c ~ C(date) + cultivar + np.log(head_weight)", CABBAGES, options)
     assert str(caught[0].message).endswith(formula)
     assert_allclose(res.effect[:3], res.effect[3:])
-    alone = fit("vitamin_c ~ C(date) + cultivar + np.log(head_weight)", CABBAGES, method="joint")
+    safe = {"method": "joint", "equal_var": "auto"}
+    alone = fit("vitamin_c ~ C(date) + cultivar + np.log(head_weight)", CABBAGES, safe)
     assert_allclose(res.pvalue[:3], alone.pvalue, atol=0.001)
 
 

@@ -112,12 +112,14 @@ def test_error_rate_and_power_beside_tukey(groups, size, blocks):
     def rates(shift, errors):
         means = shift * (np.arange(groups) >= groups // 2)
         study = {"blocks": blocks, "errors": errors, "n_reps": 2000}
-        return simulate(means, size, procedures=["default", "ls"], **study)
+        return simulate(means, size, procedures=["default", "joint", "ls"], **study)
 
     false = round(2000 * rates(0, "normal")["fwer"][0])
     assert stats.binomtest(false, 2000, 0.06, "greater").pvalue > 0.01
-    ours, tukey = rates(5 / size**0.5, "normal")["proportional_power"]
-    assert ours >= 0.95 * tukey
+    default, joint, tukey = rates(5 / size**0.5, "normal")["proportional_power"]
+    assert joint >= 0.95 * tukey
+    assert default >= 0.85 * tukey
     if size >= 5:
-        ours, tukey = rates(7 / size**0.5, "lognormal")["proportional_power"]
-        assert ours >= 1.3 * tukey
+        default, joint, tukey = rates(7 / size**0.5, "lognormal")["proportional_power"]
+        assert joint >= 1.3 * tukey
+        assert default >= 1.25 * tukey

@@ -119,7 +119,7 @@ def test_a_narrow_group_keeps_its_level_beside_skewed_wide_ones():
 
 
 def test_unequal_spreads_hold_the_error_rate():
-    tests = {"equal": {}, "own": {"equal_var": False}}
+    tests = {"equal": {"equal_var": True}, "own": {"equal_var": False}}
     table = simulate([0] * 4, [10, 10, 40, 40], scale=[4, 4, 1, 1], procedures=tests, n_reps=600)
     equal, own = (stats.binomtest(round(600 * r), 600, 0.06, "greater").pvalue for r in table.fwer)
     assert equal < 0.001 < own
