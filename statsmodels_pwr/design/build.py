@@ -6,11 +6,12 @@ from .._arguments import choice
 from ..reading.arrays import read_arrays
 from ..reading.factor import Factor
 from ..reading.frame import ModelFrame, read_frame
-from ..reading.variables import Variable, values_at
+from ..reading.variables import Variable
 from .grid import build_grid, reference_grid
 from .groups import choose_groups, code_group, cross, question_blocks
 from .model_terms import build_model_terms
 from .nuisance import build_nuisance, dense_columns
+from .reach import check_reach
 from .roles import Model, classify
 from .spec import Design
 from .strata import Axis, Request, Stratum, read_axes, read_strata, warn_of_same_answers
@@ -26,6 +27,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     strata = _strata(frame, axes, model)
     dense, keys = dense_columns(model), [axis.name for axis in axes if axis.makes_strata]
     reference = reference_grid(model, dense, strata, weights)
+    check_reach(model, dense, reference, axes)
     return Design(
         response=frame.y,
         response_name=frame.response.name,
@@ -73,9 +75,7 @@ def _groups(
 def _strata(frame: ModelFrame, axes: list[Axis], model: Model) -> list[Stratum]:
     columns, rows = frame.columns, frame.rows
     analysed = {name: rows.take(column) for name, column in columns.items()} if axes else {}
-    strata = read_strata(
-        axes, model, analysed, lambda v, at: values_at(v.expression, columns, rows, at)
-    )
+    strata = read_strata(axes, model, analysed)
     warn_of_same_answers(axes, model, frame.response.text)
     return strata
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from .._limits import MAX_MEANS
 from .._messages import listing, unknown, warn
 from .._typing import Bools
 from ..reading.columns import kind_of
+from ..reading.held import values_at
 from ..reading.levels import factorize, find_level
 from ..reading.variables import Variable
 from .coding import term_text
@@ -84,12 +85,9 @@ def _is_factor_of(variable: Variable, source: Hashable) -> bool:
 
 
 def read_strata(
-    axes: list[Axis],
-    model: Model,
-    columns: Mapping[Hashable, pd.Series],
-    evaluate: Callable[[Variable, dict[Hashable, Any]], list[pd.Series]],
+    axes: list[Axis], model: Model, columns: Mapping[Hashable, pd.Series]
 ) -> list[Stratum]:
-    """List the strata. `evaluate` computes a factor of the formula at raw values."""
+    """List the strata. `columns` holds the formula's inputs on the analysed rows."""
     sources = {str(name): name for name in columns}
     choices = []
     for axis in axes:
@@ -113,7 +111,7 @@ def read_strata(
             if variable.numbers is None and variable.expression.name == name:
                 held[variable] = find_level(model.factors[variable], values[name], "level")
                 continue
-            parts = evaluate(variable, {sources[n]: values[n] for n in values if n in sources})
+            parts = values_at(variable, {sources[n]: values[n] for n in values if n in sources})
             held[variable] = _held(variable, parts, model, name)
         strata.append(Stratum(values, held))
     # Combinations of by= factors that do not occur are no strata.

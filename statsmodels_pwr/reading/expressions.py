@@ -1,6 +1,7 @@
 """Evaluate one factor of a formula. Its code sees each column's own values and kind."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,6 +13,9 @@ import patsy
 from .._typing import Ints
 from .columns import native, refuse_disguised_numbers
 from .table import Table
+
+# Columns, by the identifier that a factor's code uses.
+Inputs = dict[str, pd.Series]
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,16 @@ class Rows:
         return self.take(value) if is_matched and not is_own else value
 
 
+class Evaluation(NamedTuple):
+    """A factor's value on some rows, and what it takes to compute it on others."""
+
+    value: Any
+    rows: Rows
+    inputs: Inputs
+    # The code, with the knots and centres that these rows set.
+    transform: Callable[[Inputs], Any]
+
+
 @dataclass(eq=False)
 class Expression:
     """One factor of a formula, such as ``np.log(x)`` or ``C(g, Sum)``."""
@@ -83,45 +97,48 @@ class Expression:
         """The column's name if there is one, else the factor as written."""
         return self.text if self.source is None else str(self.source)
 
-    def evaluate(self, columns: Mapping[Hashable, pd.Series], rows: Rows) -> Any:
+    def evaluate(self, columns: Mapping[Hashable, pd.Series], rows: Rows) -> Evaluation:
         """Compute the factor on some `rows` of the table's `columns`."""
-        return self.fitted(columns, rows)[0]
-
-    def fitted(
-        self, columns: Mapping[Hashable, pd.Series], rows: Rows
-    ) -> tuple[Any, Callable[[dict[str, pd.Series]], Any]]:
-        """Give the factor's value, and its code with the knots and centres that these rows set."""
         data = {key: native(rows.take(columns[name])) for key, name in self.inputs.items()}
         if self.code is None:
-            return self._as_it_is(data), self._as_it_is
+            return Evaluation(self._as_it_is(data), rows, data, self._as_it_is)
         factor, state = patsy.EvalFactor(self.code), dict[str, Any]()
+        with self._explaining_errors(data, "in the formula"):
+            given = _namespace(data, rows.line_up)
+            for step in range(factor.memorize_passes_needed(state, self.env)):
+                factor.memorize_chunk(state, step, given)
+                factor.memorize_finish(state, step)
+            value = factor.eval(state, given)
 
-        def run(data: dict[str, pd.Series], *, learns: bool = False) -> Any:
-            # Copies, as a user's function may write into its argument.
-            given: dict[str, Any] = {key: column.copy() for key, column in data.items()}
-            given["_apply"] = lambda how, function, *args: how(function, *map(rows.line_up, args))
-            try:
-                with np.errstate(all="ignore"):
-                    for step in range(
-                        factor.memorize_passes_needed(state, self.env) if learns else 0
-                    ):
-                        factor.memorize_chunk(state, step, given)
-                        factor.memorize_finish(state, step)
-                    return factor.eval(state, given)
-            except Exception as error:
-                for key, name in self.inputs.items():
-                    refuse_disguised_numbers(data[key], name)
-                cause = error.__cause__ or error
-                raise ValueError(
-                    f"Could not evaluate {self.text} {'in the formula' if learns else 'for at='}: "
-                    f"{type(cause).__name__}: {cause}"
-                ) from cause
+        def transform(new: Inputs) -> Any:
+            with self._explaining_errors(new, "for at="):
+                return factor.eval(state, _namespace(new, lambda operand: operand))
 
-        return run(data, learns=True), run
+        return Evaluation(value, rows, data, transform)
 
-    def _as_it_is(self, data: dict[str, pd.Series]) -> Any:
+    @contextmanager
+    def _explaining_errors(self, data: Inputs, where: str) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except Exception as error:
+            for key, name in self.inputs.items():
+                refuse_disguised_numbers(data[key], name)
+            cause = error.__cause__ or error
+            raise ValueError(
+                f"Could not evaluate {self.text} {where}: {type(cause).__name__}: {cause}"
+            ) from cause
+
+    def _as_it_is(self, data: Inputs) -> Any:
         (values,) = data.values()
         return Coded(values) if self.is_coded else values
+
+
+def _namespace(data: Inputs, line_up: Callable[[Any], Any]) -> dict[str, Any]:
+    # Copies, as a user's function may write into its argument.
+    given: dict[str, Any] = {key: column.copy() for key, column in data.items()}
+    given["_apply"] = lambda how, function, *args: how(function, *map(line_up, args))
+    return given
 
 
 class Formula(NamedTuple):

@@ -10,7 +10,7 @@ from .._limits import check_size
 from .._messages import unknown
 from .._typing import Bools, Floats
 from .columns import is_missing
-from .expressions import Expression, Formula, Rows
+from .expressions import Evaluation, Expression, Formula, Rows
 from .variables import Variable, read_response, read_variable, value_columns
 
 
@@ -40,14 +40,14 @@ def read_frame(formula: Formula, subset: Any, missing: str) -> ModelFrame:
     plain = [e for e in expressions[1:] if e.code is None and not e.is_coded]
     check_size(len(chosen.positions), sum(columns[e.source].dtype.kind in "iuf" for e in plain))
     # Code that fills in missing values must see them. The rest runs on complete rows.
-    early = {e: _with_gaps(e, columns, chosen) for e in expressions if e.filled}
-    early = {e: value for e, value in early.items() if value is not None}
+    tried = {e: _with_gaps(e, columns, chosen) for e in expressions if e.filled}
+    early = {e: found for e, found in tried.items() if found is not None}
     kept = _complete(_gaps(expressions, early, columns, chosen), len(chosen.positions), missing)
     rows = Rows(table, chosen.positions[kept])
     values = {
-        e: read_variable(e, early[e], chosen, kept)
+        e: read_variable(e, early[e], kept)
         if e in early
-        else read_variable(e, e.evaluate(columns, rows), rows, None)
+        else read_variable(e, e.evaluate(columns, rows), None)
         for e in expressions
     }
     response, *others = expressions
@@ -69,24 +69,26 @@ def _inputs(formula: Formula) -> dict[Hashable, pd.Series]:
     }
 
 
-def _with_gaps(expression: Expression, columns: dict[Hashable, pd.Series], rows: Rows) -> Any:
+def _with_gaps(
+    expression: Expression, columns: dict[Hashable, pd.Series], rows: Rows
+) -> Evaluation | None:
     """Evaluate code on incomplete rows too; None if they stop it, or spoil the other rows."""
     absent = np.any([is_missing(columns[name]) for name in expression.inputs.values()], axis=0)
     try:
-        value = expression.evaluate(columns, rows)
+        found = expression.evaluate(columns, rows)
     except ValueError:
         return None
-    return None if (_lost(expression, value, rows) & ~absent[rows.positions]).any() else value
+    return None if (_lost(expression, found) & ~absent[rows.positions]).any() else found
 
 
-def _lost(expression: Expression, value: Any, rows: Rows) -> Bools:
+def _lost(expression: Expression, evaluation: Evaluation) -> Bools:
     """Flag the rows for which code gave a missing value."""
-    return np.any([is_missing(part) for part in value_columns(expression, value, rows)], axis=0)
+    return np.any([is_missing(part) for part in value_columns(expression, evaluation)], axis=0)
 
 
 def _gaps(
     expressions: list[Expression],
-    early: dict[Expression, Any],
+    early: dict[Expression, Evaluation],
     columns: dict[Hashable, pd.Series],
     rows: Rows,
 ) -> dict[Hashable, Bools]:
@@ -94,8 +96,8 @@ def _gaps(
     absent = {name: is_missing(column)[rows.positions] for name, column in columns.items()}
     filled = {e: e.filled if e in early else set() for e in expressions}
     gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in filled[e]}
-    for expression, value in early.items():
-        left = _lost(expression, value, rows)
+    for expression, evaluation in early.items():
+        left = _lost(expression, evaluation)
         gaps[expression.text] = left & np.any([absent[name] for name in expression.filled], axis=0)
     return gaps
 

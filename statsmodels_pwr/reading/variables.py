@@ -1,7 +1,7 @@
 """Turn the value of a formula's factor into checked numbers or levels."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._messages import listing, warn
 from .._typing import Bools, Floats
-from .columns import as_floats, is_missing, kind_of, native, refuse_disguised_numbers
-from .expressions import Coded, Expression, Rows
+from .columns import as_floats, is_missing, kind_of, refuse_disguised_numbers
+from .expressions import Coded, Evaluation, Expression
 from .rounding import near_ties
 from .table import as_series
 
@@ -23,6 +23,9 @@ class Variable:
     """An evaluated factor: `numbers`, one row a column, or else `column`."""
 
     expression: Expression
+    evaluation: Evaluation
+    # Which of the evaluation's rows are analysed; None for all.
+    kept: Bools | None
     kind: str
     column: pd.Series
     numbers: Floats | None = None
@@ -30,11 +33,10 @@ class Variable:
     levels: Sequence[Hashable] | None = None
 
 
-def read_variable(expression: Expression, value: Any, rows: Rows, kept: Bools | None) -> Variable:
-    """Check a factor's value on `rows`, or on those of them that are `kept`."""
-    text = expression.text
-    coded = value if isinstance(value, Coded) else None
-    parts = value_columns(expression, value, rows)
+def read_variable(expression: Expression, evaluation: Evaluation, kept: Bools | None) -> Variable:
+    """Check a factor's value on all its rows, or on those that are `kept`."""
+    text, value = expression.text, evaluation.value
+    parts = value_columns(expression, evaluation)
     if kept is not None:
         parts = [part[kept] for part in parts]
     if expression.code is not None and (lost := np.any(list(map(is_missing, parts)), axis=0).sum()):
@@ -43,14 +45,20 @@ def read_variable(expression: Expression, value: Any, rows: Rows, kept: Bools | 
             "of a negative number does. Change the transform, or leave those rows out "
             "with subset=."
         )
-    kind = kind_of(parts[0])
-    if coded is not None:
-        return Variable(expression, "category", parts[0], None, coded.contrast, coded.levels)
-    if kind != "number" and len(parts) == 1:
-        return Variable(expression, kind, parts[0])
+    variable = Variable(expression, evaluation, kept, kind_of(parts[0]), parts[0])
+    if isinstance(value, Coded):
+        return replace(variable, kind="category", contrast=value.contrast, levels=value.levels)
+    if variable.kind != "number" and len(parts) == 1:
+        return variable
     if any(kind_of(part) not in ("number", "boolean") for part in parts):
         raise ValueError(f"{text} gives several columns, so all must be numeric.")
     numbers = np.array([as_floats(part, text) for part in parts])
+    _check_range(expression, numbers)
+    return replace(variable, kind="number", numbers=numbers)
+
+
+def _check_range(expression: Expression, numbers: Floats) -> None:
+    text = expression.text
     if count := np.isinf(numbers).any(axis=0).sum():
         if expression.code is None:
             raise ValueError(
@@ -68,11 +76,11 @@ def read_variable(expression: Expression, value: Any, rows: Rows, kept: Bools | 
             f"{text} has values of size {extreme[0]:.0e}, too extreme to compute with. "
             "Rescale it, or set codes for missing values to NaN."
         )
-    return Variable(expression, "number", parts[0], numbers)
 
 
-def value_columns(expression: Expression, value: Any, rows: Rows) -> list[pd.Series]:
-    """Split what a factor's code returned into columns that line up with `rows`."""
+def value_columns(expression: Expression, evaluation: Evaluation) -> list[pd.Series]:
+    """Split what a factor's code returned into columns that line up with its rows."""
+    value, rows = evaluation.value, evaluation.rows
     text, table, is_coded = expression.text, rows.table, isinstance(value, Coded)
     value = value.data if is_coded else value
     if not is_coded and getattr(value, "ndim", 1) == 2 and value.shape[1] > 1:
@@ -140,35 +148,3 @@ def read_response(variable: Variable) -> tuple[Floats, list[str]]:
             "column and any subset."
         )
     return values, list(map(str, categories))
-
-
-def values_at(
-    expression: Expression, columns: Mapping[Hashable, pd.Series], rows: Rows, at: Mapping
-) -> list[pd.Series]:
-    """Compute a factor with some of its inputs held at raw values."""
-    value, run = expression.fitted(columns, rows)
-    count, data = len(rows.positions), {}
-    added = 1 if at.keys() >= set(expression.inputs.values()) else count
-    for key, name in expression.inputs.items():
-        column = native(rows.take(columns[name]))
-        dtype = column.dtype if kind_of(column) == "category" else None
-        extra = pd.Series([at[name]] * added, dtype=dtype) if name in at else column
-        data[key] = pd.concat([column, extra], ignore_index=True)
-    # The data come along, to show whether the code looks at other rows, as x - x.mean() does.
-    both = run(data)
-    parts = [
-        part for _, part in pd.DataFrame(both.data if isinstance(both, Coded) else both).items()
-    ]
-    for before, part in zip(value_columns(expression, value, rows), parts, strict=True):
-        old, new = before.to_numpy(), part.to_numpy()[:count]
-        if old.dtype.kind == "f":
-            rounding = 8 * np.finfo(old.dtype).eps * abs(old).max() + 1e-7 * np.ptp(old)
-            is_same = np.allclose(old, new, rtol=0, atol=rounding)
-        else:
-            is_same = (old == new).all()
-        if not is_same or len(part) != count + added:
-            raise ValueError(
-                f"{expression.text} depends on the other rows, so at= cannot apply it to a new "
-                "value. Use center() or standardize(), or fixed numbers."
-            )
-    return [part.iloc[count:] for part in parts]

@@ -21,11 +21,6 @@ F = "y ~ C(g) + x"
 UNLABELLED = [dict, pl.DataFrame, pa.table]
 
 
-@pytest.fixture
-def a(anorexia):
-    return anorexia.set_axis(["g", "x", "y"], axis=1).astype({"g": object})
-
-
 def assert_as_ols(formula, data, names=None, **options):
     env = patsy.EvalEnvironment([names or {}, {"np": np}])
     res = pairwise_rank_test(formula, data, method="ls", control="CBT", eval_env=env, **options)
