@@ -8,13 +8,17 @@ import pandas as pd
 
 from .._limits import check_group_count
 from .._messages import listing, unknown, warn
-from ..reading.columns import is_missing, native, refuse_disguised_numbers
+from ..reading.columns import as_text, decode, has_numeric_categories, is_missing, native
 from ..reading.factor import Factor
 from ..reading.hints import MELT
 from ..reading.levels import factorize, find_level, positions
+from ..reading.misread import (
+    FEW_LEVELS,
+    as_numbers_hint,
+    is_measurement_as_categories,
+    refuse_disguised_numbers,
+)
 from ..reading.variables import Variable
-
-_FEW_CODES = 10
 
 
 def find_factors(given: Any, variables: list[Variable], option: str) -> list[Variable]:
@@ -47,33 +51,38 @@ def choose_groups(
 
 def _question_factor(variable: Variable, *, is_compared: bool) -> None:
     """Check a factor that the user did not mark with C(): it may be a damaged covariate."""
-    text, column = variable.expression.text, variable.column
-    refuse_disguised_numbers(
-        column, variable.expression.name, f" If the values are labels, write C({text})."
-    )
-    if is_compared:
+    expression, column = variable.expression, variable.column
+    text, marked = expression.text, expression.as_factor
+    refuse_disguised_numbers(column, expression.name, f" If the values are labels, write {marked}.")
+    cure = "Otherwise convert it to a number."
+    if is_measurement_as_categories(column) and expression.source is not None:
+        doubt = "holds numbers as categories, as a column with value labels does, and each one is"
+        cure = as_numbers_hint(expression.source)
+    elif is_compared:
         return
-    if variable.kind == "time":
+    elif variable.kind == "time":
         doubt = "holds dates or times, and each one is"
-    elif _count_distinct(column) > max(len(column) / 2, _FEW_CODES):
+    elif _count_distinct(column) > max(len(column) / 2, FEW_LEVELS):
         doubt = "has a different value in most rows, and each one is"
     else:
         return
-    warn(
-        f"{text} {doubt} taken as a level of a factor. Write C({text}) if you mean that, "
-        "else convert it to a number."
-    )
+    warn(f"{text} {doubt} taken as a level of a factor. If you mean that, write {marked}. {cure}")
 
 
 def _count_distinct(column: pd.Series) -> int:
-    # Objects may be unhashable, which factorize reports properly.
-    return int((column.astype(str) if column.dtype == object else column).nunique())
+    try:
+        return int(column.nunique())
+    except TypeError:
+        # The values are unhashable, which factorize reports properly.
+        return 0
 
 
 def _is_only_factor(variable: Variable, variables: list[Variable]) -> bool:
-    """Text such as "1", "2", "3" labels the groups if nothing else can."""
-    if variable.kind != "text" or sum(other.numbers is None for other in variables) > 1:
+    """Numbers as text or categories label the groups if nothing else can."""
+    if sum(other.numbers is None for other in variables) > 1:
         return False
+    if variable.kind != "text":
+        return has_numeric_categories(variable.column)
     return 2 * _count_distinct(variable.column) <= len(variable.column)
 
 
@@ -90,10 +99,11 @@ def _default(variables: list[Variable], terms: list[tuple[Variable, ...]]) -> li
         )
     first = factors[0]
     if codes:
+        name = first.expression.text if first.expression.source is None else first.expression.source
         warn(
             f"Comparing the levels of {first.expression.name!r}; {codes[0]} is numeric, so "
             f"it is a covariate. To compare its values write C({codes[0]}); otherwise "
-            f"pass group={first.expression.name!r}."
+            f"pass group={name!r}."
         )
     # Without a main effect, as in C(a):C(b), the cells are the groups.
     own = min((term for term in terms if first in term), key=len)
@@ -106,7 +116,7 @@ def _looks_like_codes(variable: Variable) -> bool:
     if variable.numbers is None or variable.expression.source is None:
         return False
     values = pd.unique(variable.numbers[0])
-    few = 1 < len(values) <= min(_FEW_CODES, len(variable.column) / 3)
+    few = 1 < len(values) <= min(FEW_LEVELS, len(variable.column) / 3)
     return few and bool((values == np.round(values)).all())
 
 
@@ -117,12 +127,13 @@ def question_blocks(variables: list[Variable], groups: Factor) -> None:
         if variable.numbers is None or variable.expression.code is not None or count < 4:
             continue
         (x, *_), text = variable.numbers, variable.expression.text
+        marked = variable.expression.as_factor
         if x.min() in (0, 1) and np.ptp(x) == count - 1 and (x % 1 == 0).all():
             cells = groups.codes * count + (x - x.min()).astype(np.intp)
             if (np.bincount(cells) == 1).all():
                 warn(
                     f"Each value of {text} occurs once in every group, as a block's number does, "
-                    f"but it is fitted as a straight line. Write C({text}) for blocks, or "
+                    f"but it is fitted as a straight line. Write {marked} for blocks, or "
                     f"I({text}) if you mean the line."
                 )
 
@@ -174,7 +185,9 @@ def code_group(variable: Variable, chosen: pd.Series | None, whole: pd.Series | 
     # The coding cannot matter, but a misspelt reference may mean a misread column.
     reference = getattr(variable.contrast, "reference", getattr(variable.contrast, "omit", None))
     is_position = isinstance(reference, int) and abs(reference + 0.5) < len(factor.levels)
-    if not (reference is None or is_position or (whole is not None and reference in set(whole))):
+    if reference is None or is_position:
+        return factor
+    if whole is None or decode(reference) not in set(as_text(whole)):
         find_level(factor, reference, "reference level")
     return factor
 

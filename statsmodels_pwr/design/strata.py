@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Hashable, Mapping
+from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -77,6 +78,8 @@ def read_axes(request: Request, variables: list[Variable]) -> list[Axis]:
 
 def _scalar(value: Any) -> Any:
     value = value[()] if isinstance(value, np.ndarray) else value
+    if isinstance(value, Decimal):
+        return float(value)
     return value.item() if isinstance(value, np.number) else value
 
 

@@ -21,7 +21,8 @@ def read_arrays(endog: Any, groups: Any, exog: Any) -> Formula:
         while name in data:
             name += "_"
         data[name] = values
-        expressions.append(Expression(name, {"values": name}, name, is_coded=position == 1))
+        inputs: dict[str, Hashable] = {"values": name}
+        expressions.append(Expression(name, inputs, name, is_coded=position == 1, is_written=False))
     terms: list[tuple[Expression, ...]] = [(e,) for e in expressions[1:]]
     return Formula(Table(data), expressions, terms, {})
 

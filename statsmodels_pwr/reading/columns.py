@@ -1,22 +1,19 @@
-"""Decide what a column holds, whatever its dtype, and refuse what is ambiguous."""
+"""Decide what a column holds, whatever its dtype."""
 
-import re
 from collections.abc import Hashable
 from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._messages import listing
 from .._typing import Bools, Floats
 from .rounding import mend
 
-# Not "<18", which names a class as often as it hides a number.
-_NUMBER_LIKE = re.compile(r"[-+−$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
-_PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
-_FEW_LABELS = 10
+# read_sas gives this, the smallest IBM float, for each 0 in an XPORT file.
+_XPORT_ZERO = 16.0**-65
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
 
@@ -39,6 +36,50 @@ def kind_of(column: pd.Series) -> str:
     ):
         return "number"
     return "text"
+
+
+def has_numeric_categories(column: pd.Series) -> bool:
+    """Whether a column is of categories, and those that occur are all numbers."""
+    if kind_of(column) != "category":
+        return False
+    return kind_of(pd.Series(column.dropna().unique().tolist(), dtype=object)) == "number"
+
+
+def decode(value: Any) -> Any:
+    """Turn bytes into text, and leave other values as they are."""
+    if not isinstance(value, bytes):
+        return value
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        # The usual encoding of older files, and one that reads any bytes.
+        return value.decode("latin-1")
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Decode a column that holds bytes, as those of read_sas do."""
+    if kind_of(column) == "category":
+        old = column.cat.categories
+        if not any(isinstance(category, bytes) for category in old):
+            return column
+        new = pd.Index([decode(category) for category in old], dtype=object)
+        dtype = pd.CategoricalDtype(new.unique(), column.cat.ordered)
+        return as_text(column.astype(object)).astype(dtype)
+    if not types.infer_dtype(column, skipna=True).startswith(("bytes", "mixed")):
+        return column
+    return pd.Series([decode(value) for value in column], column.index, dtype=object)
+
+
+def restore_zeros(column: pd.Series) -> pd.Series:
+    """Give back the zeros that read_sas turned into 5.4e-79."""
+    if kind_of(column) == "category":
+        old = column.cat.categories
+        is_hit = old.dtype.kind == "f" and _XPORT_ZERO in old and 0 not in old
+        return column.cat.rename_categories({_XPORT_ZERO: 0.0}) if is_hit else column
+    if column.dtype.kind not in "fO" or kind_of(column) != "number":
+        return column
+    is_zero = column.to_numpy(dtype=float, na_value=np.nan) == _XPORT_ZERO
+    return column.mask(is_zero, 0.0) if is_zero.any() else column
 
 
 def is_missing(column: pd.Series) -> Bools:
@@ -77,29 +118,3 @@ def is_two_valued(numbers: Floats) -> Bools:
     """Find the rows of `numbers` that are dummies, however they are coded."""
     low, high = numbers.min(axis=1, keepdims=True), numbers.max(axis=1, keepdims=True)
     return ((numbers == low) | (numbers == high)).all(axis=1)
-
-
-def refuse_disguised_numbers(column: pd.Series, name: Hashable, or_else: str = "") -> None:
-    """Refuse text that is most likely a numeric column read wrongly."""
-    kind = kind_of(column)
-    if kind not in ("text", "category"):
-        return
-    try:
-        counts = column.value_counts()
-    except TypeError:
-        return
-    values = counts[counts > 0].index[:1000].tolist()
-    texts = [value for value in values if isinstance(value, str)]
-    real = [v for v in values if str(v).strip().casefold() not in _PLACEHOLDERS]
-    numeric = sum(bool(_NUMBER_LIKE.fullmatch(str(value))) for value in real)
-    # A few categories, or numerals alone, were declared to be labels.
-    is_label = len(texts) == len(real) == len(values) <= _FEW_LABELS
-    is_declared = kind == "category" and (is_label or all(text.isdigit() for text in texts))
-    if is_declared or not texts or 2 * numeric <= len(real):
-        return
-    unreadable = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").isna()
-    offenders = [text for text, bad in zip(texts, unreadable, strict=True) if bad] or texts
-    raise ValueError(
-        f"{name!r} looks numeric but holds text, such as {listing(offenders, 5)}. Convert it "
-        f"with pd.to_numeric, or read the file with decimal=, thousands= or na_values=.{or_else}"
-    )

@@ -11,7 +11,8 @@ import pandas as pd
 import patsy
 
 from .._typing import Ints
-from .columns import native, refuse_disguised_numbers
+from .columns import as_text, has_numeric_categories, native
+from .misread import as_numbers_hint, refuse_disguised_numbers
 from .table import Table
 
 # Columns, by the identifier that a factor's code uses.
@@ -91,17 +92,28 @@ class Expression:
     env: Any = None
     # The inputs whose missing values the code deals with, as x.fillna(0) does.
     filled: set[Hashable] = field(default_factory=set)
+    # Whether the code is given bytes as text; not if it spells or decodes bytes itself.
+    decodes: bool = False
+    # False for arrays, where the user has no formula to write C() in.
+    is_written: bool = True
 
     @property
     def name(self) -> str:
         """The column's name if there is one, else the factor as written."""
         return self.text if self.source is None else str(self.source)
 
+    @property
+    def as_factor(self) -> str:
+        """What to write to mark it as categorical."""
+        return f"C({self.text})" + ("" if self.is_written else " in a formula, with from_formula")
+
     def evaluate(self, columns: Mapping[Hashable, pd.Series], rows: Rows) -> Evaluation:
         """Compute the factor on some `rows` of the table's `columns`."""
         data = {key: native(rows.take(columns[name])) for key, name in self.inputs.items()}
         if self.code is None:
             return Evaluation(self._as_it_is(data), rows, data, self._as_it_is)
+        if self.decodes:
+            data = {key: as_text(column) for key, column in data.items()}
         factor, state = patsy.EvalFactor(self.code), dict[str, Any]()
         with self._explaining_errors(data, "in the formula"):
             given = _namespace(data, rows.line_up)
@@ -125,8 +137,14 @@ class Expression:
             for key, name in self.inputs.items():
                 refuse_disguised_numbers(data[key], name)
             cause = error.__cause__ or error
+            cures = [
+                f" {name!r} holds numbers as categories. {as_numbers_hint(name)}"
+                for key, name in self.inputs.items()
+                if has_numeric_categories(data[key])
+            ]
             raise ValueError(
                 f"Could not evaluate {self.text} {where}: {type(cause).__name__}: {cause}"
+                + (f".{cures[0]}" if cures else "")
             ) from cause
 
     def _as_it_is(self, data: Inputs) -> Any:

@@ -11,7 +11,7 @@ from patsy.parse_formula import parse_formula
 from .._limits import MAX_TERMS
 from .._messages import warn
 from .expressions import Formula
-from .hints import QUOTED, refuse_r_syntax
+from .hints import QUOTED, quoted, refuse_r_syntax
 from .names import read_expression
 from .table import Table
 
@@ -45,8 +45,16 @@ def read_formula(formula: str, data: Any, env: Any) -> Formula:
     outside_calls, count = QUOTED.sub("", formula), 1
     while count:
         outside_calls, count = _CALL.subn("", outside_calls)
-    _refuse_unquoted(outside_calls, [n for n in map(str, table.names) if _WORDS.fullmatch(n)])
-    dotted = [name for name in map(str, table.names) if "." in name and _WORDS.fullmatch(name)]
+    names = list(map(str, table.names))
+    phrases = _unquoted(outside_calls, [name for name in names if _WORDS.fullmatch(name)])
+    for phrase in phrases:
+        if "-" not in phrase or not {*names, "0", "1"}.issuperset(phrase.split("-")):
+            raise _needs_quotes(phrase)
+        warn(
+            f"In a formula, {phrase} takes one term from another. For the column of that name, "
+            f"write {quoted(phrase)}; otherwise put spaces around the -."
+        )
+    dotted = [name for name in names if "." in name and _WORDS.fullmatch(name)]
     try:
         response, terms = _parse(formula)
         factors = sorted((f for term in terms for f in term), key=lambda f: f.origin.start)
@@ -54,11 +62,12 @@ def read_formula(formula: str, data: Any, env: Any) -> Formula:
         expressions = [read_expression(f.code, table, env) for f in [response, *written]]
         for expression in expressions:
             # As in x.old, which would be an attribute of the column x.
-            _refuse_unquoted(
-                expression.text, [n for n in dotted if n.partition(".")[0] in expression.inputs]
-            )
+            attributes = [n for n in dotted if n.partition(".")[0] in expression.inputs]
+            if found := _unquoted(expression.text, attributes):
+                raise _needs_quotes(found[0])
     except ValueError:
-        _refuse_unquoted(formula, [n for n in table.names if isinstance(n, str)])
+        if found := _unquoted(formula, [n for n in table.names if isinstance(n, str)]):
+            raise _needs_quotes(found[0]) from None
         raise
     by_factor = dict(zip(written, expressions[1:], strict=True))
     model = [tuple(by_factor[factor] for factor in term) for term in terms]
@@ -119,14 +128,21 @@ def _words(code: str) -> set[str]:
     return set(re.findall(r"\w+", code))
 
 
-def _refuse_unquoted(formula: str, names: list[str]) -> None:
-    bare = QUOTED.sub("", formula)
+def _unquoted(formula: str, names: list[str]) -> list[str]:
+    """Find the names that need Q() and stand in the formula without it, longest first."""
+    bare, found = QUOTED.sub("", formula), []
     for name in sorted(names, key=len, reverse=True):
         is_plain = name.isidentifier() and not keyword.iskeyword(name)
         if is_plain or not re.search(r"[^\W\d]", name):
             continue
-        if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare):
-            raise ValueError(
-                f"The column name {name!r} is not a plain Python name. In a formula, "
-                f'write it as Q("{name}").'
-            ) from None
+        # Before a bracket, it is a method such as x.abs().
+        if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.(])", bare):
+            found.append(name)
+    return found
+
+
+def _needs_quotes(name: str) -> ValueError:
+    return ValueError(
+        f"The column name {name!r} is not a plain Python name. In a formula, write it as "
+        f"{quoted(name)}."
+    )

@@ -9,9 +9,11 @@ import pandas as pd
 from .._limits import check_size
 from .._messages import unknown
 from .._typing import Bools, Floats
-from .columns import is_missing
+from .columns import is_missing, kind_of
 from .expressions import Evaluation, Expression, Formula, Rows
-from .variables import Variable, read_response, read_variable, value_columns
+from .misread import question_merged_cells
+from .response import read_response
+from .variables import Variable, read_variable, value_columns
 
 
 class ModelFrame(NamedTuple):
@@ -43,6 +45,9 @@ def read_frame(formula: Formula, subset: Any, missing: str) -> ModelFrame:
     tried = {e: _with_gaps(e, columns, chosen) for e in expressions if e.filled}
     early = {e: found for e, found in tried.items() if found is not None}
     kept = _complete(_gaps(expressions, early, columns, chosen), len(chosen.positions), missing)
+    if not kept.all():
+        for name in _factor_columns(expressions[1:], columns):
+            question_merged_cells(chosen.take(columns[name]), name)
     rows = Rows(table, chosen.positions[kept])
     values = {
         e: read_variable(e, early[e], kept)
@@ -67,6 +72,15 @@ def _inputs(formula: Formula) -> dict[Hashable, pd.Series]:
         else table.conform(formula.namespace[str(name)], name)
         for name in names
     }
+
+
+def _factor_columns(
+    expressions: list[Expression], columns: dict[Hashable, pd.Series]
+) -> list[Hashable]:
+    """Name the columns that enter the formula as factors, unchanged."""
+    direct = [e for e in expressions if e.source is not None]
+    names = [e.source for e in direct if e.is_coded or kind_of(columns[e.source]) != "number"]
+    return list(dict.fromkeys(names))
 
 
 def _with_gaps(

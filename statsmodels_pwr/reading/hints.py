@@ -1,5 +1,6 @@
 """Spot habits from R and from spreadsheets, and say what to write here."""
 
+import json
 import re
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
 MELT = (
     "If each group has a column of its own, stack them first: "
-    "data.melt(var_name='group', value_name='y')."
+    "data.melt(value_vars=[those columns], var_name='group', value_name='y')."
 )
 _STRATA = (
     "Error() strata are not supported. If each subject has all the treatments, add C(subject) "
@@ -19,7 +20,7 @@ _FUNCTIONS = {
     "ns": "For a natural spline, write cr(x, df=4).",
     "s": "For a smooth curve, write cr(x, df=4).",
     "ifelse": "Write np.where().",
-    "cut": "Write pd.cut().",
+    "cut": "Import pandas as pd, and write pd.cut().",
     "relevel": "To compare with one level, pass control=.",
     "interaction": "For the cells of two factors, write C(a):C(b).",
     "offset": "Subtract an offset from the response, as in I(y - x).",
@@ -36,6 +37,11 @@ _SYNTAX = {
     r"[~+]\s*\.\s*($|[-+])": "A dot does not stand for the other columns. Name each term.",
     r"\w\$\w": "For R's data$x, write just x.",
 }
+
+
+def quoted(name: str) -> str:
+    """Write a column's name inside Q()."""
+    return f"Q({json.dumps(name, ensure_ascii=False)})"
 
 
 def refuse_r_syntax(formula: str) -> None:

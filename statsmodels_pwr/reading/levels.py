@@ -1,8 +1,11 @@
 """Code the levels of a factor, and find the level that a user names."""
 
 import datetime
+import itertools
 import unicodedata
 from collections.abc import Hashable, Sequence
+from decimal import Decimal
+from fractions import Fraction
 from numbers import Real
 from typing import Any
 
@@ -11,16 +14,21 @@ import pandas as pd
 
 from .._limits import check_group_count
 from .._messages import listing, unknown, warn
+from .columns import as_text, decode
 from .factor import Factor
+from .order import is_alphabetical
 from .rounding import mend
 
 _TIMES = (datetime.date, np.datetime64)
+# The most replacements that a message spells out.
+_MOST_REPLACED = 12
 
 
 def factorize(
     column: pd.Series, name: str, order: Sequence[Hashable] | None = None, *, is_group: bool = False
 ) -> Factor:
     """Code the levels that occur: in `order`, else a Categorical's, else sorted."""
+    given, column = column, as_text(column)
     try:
         codes, uniques = pd.factorize(column)
     except TypeError as error:
@@ -34,13 +42,14 @@ def factorize(
     if is_group:
         check_group_count(name, len(uniques))
     levels = [_builtin(level) for level in uniques.tolist()]
+    is_by_alphabet = order is None and is_alphabetical(column, levels)
     if order is None and isinstance(column.dtype, pd.CategoricalDtype):
         order = column.cat.categories.tolist()
     ranking = _sorting(levels) if order is None else _ordering(levels, order, name)
     levels = [levels[k] for k in ranking]
-    _warn_of_lookalikes(levels, name)
-    is_text = any(isinstance(level, str) for level in levels)
-    return Factor(name, np.argsort(ranking)[codes], tuple(levels), is_text and order is None)
+    factor = Factor(name, np.argsort(ranking)[codes], tuple(levels), is_by_alphabet)
+    _warn_of_lookalikes(factor, given)
+    return factor
 
 
 def find_level(factor: Factor, value: Any, what: str) -> int:
@@ -69,9 +78,11 @@ def positions(levels: Sequence[Hashable], values: Sequence[Hashable]) -> list[in
 
 
 def _loosely(level: Any) -> Hashable:
-    """Drop what depends on the dtype: the last digits of a float, and the class of a date."""
+    """Drop what depends on the dtype: a number's last digits, and the class of a date."""
     if isinstance(level, tuple):
         return tuple(map(_loosely, level))
+    if isinstance(level, Decimal | Fraction):
+        level = float(level)
     if isinstance(level, float | np.floating) and not float(level).is_integer():
         return float(np.float32(level)) if abs(float(level)) < 1e38 else level
     return pd.Timestamp(level) if isinstance(level, _TIMES) else _builtin(level)
@@ -80,7 +91,7 @@ def _loosely(level: Any) -> Hashable:
 def _builtin(level: Any) -> Hashable:
     if isinstance(level, np.floating):
         return float(str(level))
-    return level.item() if isinstance(level, np.integer | np.bool_ | np.str_) else level
+    return level.item() if isinstance(level, np.integer | np.bool_ | np.str_) else decode(level)
 
 
 def _sorting(levels: list[Any]) -> list[int]:
@@ -110,23 +121,44 @@ def _ordering(levels: list[Hashable], order: Sequence[Hashable], name: str) -> l
     return listed
 
 
-def _warn_of_lookalikes(levels: list[Hashable], name: str) -> None:
-    alike: dict[str, list[Hashable]] = {}
-    for level in levels:
-        text = str(level)
-        if not text.isascii():
-            text = unicodedata.normalize("NFKC", text)
-            text = "".join(char for char in text if unicodedata.category(char) != "Cf")
-        alike.setdefault(" ".join(text.split()).casefold(), []).append(level)
-    twins = [level for same in alike.values() if len(same) > 1 for level in same]
+def _warn_of_lookalikes(factor: Factor, column: pd.Series) -> None:
+    alike: dict[str, list[int]] = {}
+    for k, level in enumerate(factor.levels):
+        alike.setdefault(_spelling(level), []).append(k)
+    blanks = alike.pop("", [])
+    twins = [same for same in alike.values() if len(same) > 1]
+    if not twins and not blanks:
+        return
+    # The cures name the values as the column has them, which may be as bytes.
+    _, first, counts = np.unique(factor.codes, return_index=True, return_counts=True)
+    own = column.iloc[first].tolist()
     if twins:
+        commonest = {k: same[counts[same].argmax()] for same in twins for k in same}
+        merged = {own[k]: own[target] for k, target in commonest.items() if k != target}
         warn(
-            f"{name!r} has levels that differ only by case, spaces, Unicode spelling or type: "
-            f"{listing(twins)}. They are kept apart. If they are the same, clean the "
-            "column, for example with .str.normalize('NFKC').str.strip().str.lower()."
+            f"{factor.name!r} has levels that differ only by case, spaces, Unicode spelling or "
+            f"type: {listing(factor.levels[k] for k in commonest)}. They are kept apart. If they "
+            f"are the same, clean the column with {_replacing(merged)}."
         )
-    if "" in alike:
+    if blanks:
+        emptied = dict.fromkeys(own[k] for k in blanks)
         warn(
-            f"{name!r} has a blank level, which counts as a level like any other. If it "
-            "means missing, replace it with None."
+            f"{factor.name!r} has a blank level, which counts as a level like any other. If it "
+            f"means missing, clean the column with {_replacing(emptied)}."
         )
+
+
+def _spelling(level: Hashable) -> str:
+    """Write a level without case, extra spaces and invisible characters."""
+    text = str(level)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+        text = "".join(char for char in text if unicodedata.category(char) != "Cf")
+    return " ".join(text.split()).casefold()
+
+
+def _replacing(changes: dict[Any, Any]) -> str:
+    """Write the call that changes some values, or the first few of many."""
+    shown = dict(itertools.islice(changes.items(), _MOST_REPLACED))
+    rest = ", and the others likewise" if len(shown) < len(changes) else ""
+    return f".replace({shown!r}){rest}"

@@ -5,6 +5,7 @@ import builtins
 import operator
 import unicodedata
 from collections.abc import Hashable
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ def read_expression(text: str, table: Table, env: Any) -> Expression:
     expression = Expression(text, resolver.inputs, source, is_coded, filled=resolver.filled)
     if source is None or (is_coded and len(tree.args) + len(tree.keywords) > 1):
         expression.code = ast.unparse(tree)
+        expression.decodes = not _handles_bytes(core)
         expression.env = patsy.EvalEnvironment(
             [resolver.functions, env.namespace, {"np": np}], env.flags
         )
@@ -64,6 +66,17 @@ def _unknown_column(name: Hashable, table: Table) -> ValueError:
 
 def _calls(node: ast.AST, function: str) -> bool:
     return isinstance(node, ast.Call) and getattr(node.func, "id", None) == function
+
+
+def _has_name(node: ast.AST) -> bool:
+    return any(isinstance(inner, ast.Name) for inner in ast.walk(node))
+
+
+def _handles_bytes(node: ast.AST) -> bool:
+    return any(
+        isinstance(getattr(inner, "value", None), bytes) or getattr(inner, "attr", "") == "decode"
+        for inner in ast.walk(node)
+    )
 
 
 def _is_arithmetic(node: Any) -> bool:
@@ -100,7 +113,13 @@ class _Resolver(ast.NodeTransformer):
             return self._quoted(node.args[0])
         is_coded = _calls(node, "C")
         is_named, is_filler = isinstance(node.func, ast.Name), fills(node, self._env.namespace)
-        node.func = self._function(node.func) if is_named else self.visit(node.func)
+        is_arithmetic = _is_arithmetic(node)
+        if is_named:
+            node.func = self._function(node.func)
+        elif isinstance(node.func, ast.Attribute):
+            node.func = self._attribute(node.func, takes_data=any(map(_has_name, node.args)))
+        else:
+            node.func = self.visit(node.func)
         node.args = [
             self._option(arg, is_coded) if is_coded and k else self.visit(arg)
             for k, arg in enumerate(node.args)
@@ -110,7 +129,25 @@ class _Resolver(ast.NodeTransformer):
         if is_filler:
             names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
             self.filled |= {self.inputs[name] for name in names & self.inputs.keys()}
-        return _apply(self._how, node.func, *node.args) if _is_arithmetic(node) else node
+        return _apply(self._how, node.func, *node.args) if is_arithmetic else node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        return self._attribute(node, takes_data=False)
+
+    def _attribute(self, node: ast.Attribute, *, takes_data: bool) -> ast.expr:
+        """Visit an attribute. A column named np or pd does not hide the module's members."""
+        name = getattr(node.value, "id", "")
+        module = self._env.namespace.get(name, np if name == "np" else None)
+        is_member = isinstance(module, ModuleType) and hasattr(module, node.attr)
+        if (
+            name in self._columns
+            and is_member
+            and (takes_data or not hasattr(pd.Series, node.attr))
+        ):
+            self.functions[f"_module_{name}"] = module
+            return _member(f"_module_{name}", node.attr)
+        node.value = self.visit(node.value)
+        return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)

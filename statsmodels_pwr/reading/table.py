@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._messages import listing
 from .._typing import Ints
+from .columns import restore_zeros
 
 _LABELLED = (pd.Series, pd.DataFrame, Mapping)
 
@@ -48,9 +49,13 @@ def _from_narwhals(values: nw.Series) -> pd.Series:
         return pd.Series(values.to_list(), dtype=object)
     # Not to_pandas, which would need pyarrow.
     if values.dtype == nw.Enum:
-        levels = values.cat.get_categories().to_list()
+        levels = list(values.to_native().dtype.categories)
         return pd.Series(pd.Categorical(values.to_list(), levels, ordered=True))
-    return pd.Series(values.to_numpy())
+    series = pd.Series(values.to_numpy())
+    if zone := getattr(values.dtype, "time_zone", None):
+        # numpy has no zones, and gives the times in UTC.
+        return series.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return series
 
 
 class Table:
@@ -63,7 +68,13 @@ class Table:
         self.length: int | None = None
         if isinstance(data, pd.DataFrame):
             self._labels = data.index
-        elif not isinstance(data, Mapping):
+            names = data.columns
+        elif isinstance(data, Mapping):
+            names = data
+        elif type(data).__module__.startswith("pyarrow") and hasattr(data, "column_names"):
+            # narwhals would refuse repeated names, even of columns that are not used.
+            names = data.column_names
+        else:
             native, data = data, nw.from_native(data, pass_through=True)
             if not isinstance(data, nw.DataFrame):
                 hint = " Collect it first." if isinstance(data, nw.LazyFrame) else ""
@@ -71,8 +82,10 @@ class Table:
                     "Expected data as a pandas or polars DataFrame, a pyarrow Table or a "
                     f"dict of columns, got {type(native).__name__}.{hint}"
                 )
+            names = data.columns
         self._data = data
-        self.names: list[Hashable] = list(data if isinstance(data, Mapping) else data.columns)
+        # No formula can name pd.NA, and comparing with it is an error.
+        self.names: list[Hashable] = [name for name in names if name is not pd.NA]
 
     @property
     def has_labels(self) -> bool:
@@ -113,7 +126,7 @@ class Table:
                 f"The index of {name!r} differs from that of the other data, so its "
                 "rows cannot be matched. Reindex it, or put it in the same DataFrame."
             )
-        return series.set_axis(pd.RangeIndex(len(series)))
+        return restore_zeros(series).set_axis(pd.RangeIndex(len(series)))
 
     def rows(self, subset: Any) -> Ints:
         """Turn a mask or a collection of row labels into positions, in the table's order."""

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, warn
 from .._typing import Bools, Floats
-from .columns import as_floats, is_missing, kind_of, refuse_disguised_numbers
+from .columns import as_floats, is_missing, kind_of
 from .expressions import Coded, Evaluation, Expression
-from .rounding import near_ties
 from .table import as_series
 
 # Fourth powers must neither overflow nor vanish.
@@ -53,11 +51,12 @@ def read_variable(expression: Expression, evaluation: Evaluation, kept: Bools | 
     if any(kind_of(part) not in ("number", "boolean") for part in parts):
         raise ValueError(f"{text} gives several columns, so all must be numeric.")
     numbers = np.array([as_floats(part, text) for part in parts])
-    _check_range(expression, numbers)
+    check_range(expression, numbers)
     return replace(variable, kind="number", numbers=numbers)
 
 
-def _check_range(expression: Expression, numbers: Floats) -> None:
+def check_range(expression: Expression, numbers: Floats) -> None:
+    """Refuse numbers that are infinite, or too extreme to compute with."""
     text = expression.text
     if count := np.isinf(numbers).any(axis=0).sum():
         if expression.code is None:
@@ -105,46 +104,3 @@ def value_columns(expression: Expression, evaluation: Evaluation) -> list[pd.Ser
     if len(parts[0]) != len(rows.positions):
         raise ValueError(f"Expected {len(rows.positions)} values from {text}, got {len(parts[0])}.")
     return parts
-
-
-def read_response(variable: Variable) -> tuple[Floats, list[str]]:
-    """Return the response and, if it is the codes of ordered categories, their names."""
-    name, column = variable.expression.name, variable.column
-    categories = list(column.cat.categories) if getattr(column.dtype, "ordered", False) else []
-    if variable.numbers is not None:
-        if len(variable.numbers) > 1:
-            raise ValueError(f"The response {name} has several columns. Analyse each alone.")
-        values = variable.numbers[0]
-        if twins := near_ties(values):
-            warn(
-                f"The response {name!r} has many values that are almost equal, such as "
-                f"{twins[0]!r} and {twins[1]!r}. They are kept apart, and ranked. If they differ "
-                "only by rounding error, round the response first."
-            )
-    elif categories:
-        labels = [category for category in categories if isinstance(category, str)]
-        if 0 < len(labels) < len(categories):
-            raise ValueError(
-                f"The response {name!r} mixes numbers with the labelled values {listing(labels)}, "
-                "as a file from Stata or SPSS can. Read it with convert_categoricals=False, and "
-                "set codes for missing values to NaN. If the order is as meant, make all "
-                "categories text, with .cat.rename_categories(str)."
-            )
-        values = column.cat.codes.to_numpy(dtype=float)
-    elif variable.kind == "boolean":
-        values = column.to_numpy(dtype=float)
-    else:
-        refuse_disguised_numbers(column, name)
-        held = {"text": "text", "time": "dates or times"}
-        raise ValueError(
-            f"The response {name!r} must be numeric, but holds "
-            f"{held.get(variable.kind, 'unordered categories')}, such as "
-            f"{listing(dict.fromkeys(map(str, column.head(50))), 3)}. Convert it to "
-            "numbers, or give its order with pd.Categorical(..., ordered=True)."
-        )
-    if values.min() == values.max():
-        raise ValueError(
-            f"The response {name!r} is constant, so the groups cannot differ. Check the "
-            "column and any subset."
-        )
-    return values, list(map(str, categories))

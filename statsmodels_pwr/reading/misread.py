@@ -1,0 +1,106 @@
+"""Spot columns that a file's reader got wrong: numbers as text or categories, and merged cells."""
+
+import re
+from collections.abc import Hashable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, warn
+from .columns import as_text, has_numeric_categories, is_missing, kind_of
+
+# Not "<18", which names a class as often as it hides a number.
+_NUMBER_LIKE = re.compile(r"[-+−$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
+_PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
+# Up to this many distinct values pass for labels, and more for measurements. A convention:
+# tests/reading/test_columns.py has a case on either side.
+FEW_LEVELS = 10
+# The commonest values that are looked at. It only bounds the time taken.
+_INSPECTED = 1000
+
+
+def refuse_disguised_numbers(column: pd.Series, name: Hashable, or_else: str = "") -> None:
+    """Refuse a column that is most likely numeric, but holds text, dates or the like."""
+    kind = kind_of(column)
+    if kind not in ("text", "category"):
+        return
+    column = as_text(column)
+    try:
+        counts = column.value_counts()
+    except TypeError:
+        return
+    values = counts[counts > 0].index[:_INSPECTED].tolist()
+    others = [value for value in values if not isinstance(value, Real | Decimal)]
+    real = [v for v in values if str(v).strip().casefold() not in _PLACEHOLDERS]
+    numeric = sum(map(_is_number_like, real))
+    # A few categories, or numerals alone, were declared to be labels.
+    is_label = len(others) == len(real) == len(values) <= FEW_LEVELS
+    is_declared = kind == "category" and (is_label or all(str(v).isdigit() for v in others))
+    if is_declared or not others or 2 * numeric <= len(real):
+        return
+    odd = [value for value in others if not _is_readable(value)] or others
+    row = column.index[column.astype(object).isin(odd).to_numpy()].tolist()[0]
+    shown = listing([value if isinstance(value, str) else str(value) for value in odd], 5)
+    held = "text" if all(isinstance(value, str) for value in odd) else "dates or other values"
+    raise ValueError(
+        f"{name!r} looks numeric but holds {held}, first in row {row!r}, such as {shown}. "
+        f"{_conversion(name, odd)}{or_else}"
+    )
+
+
+def _is_number_like(value: Any) -> bool:
+    return isinstance(value, Real | Decimal) or bool(_NUMBER_LIKE.fullmatch(str(value)))
+
+
+def _is_readable(value: Any) -> bool:
+    """Whether a value is text that pandas can turn into a number."""
+    return isinstance(value, str) and not pd.isna(pd.to_numeric(value, errors="coerce"))
+
+
+def _conversion(name: Hashable, odd: list[Any]) -> str:
+    column = f"data[{name!r}]"
+    if any(_is_number_like(value) and not _is_readable(value) for value in odd):
+        # Coercing would lose these numbers without a word.
+        return (
+            "Read the file with decimal=',' or thousands=',', as it was written, or take the "
+            "other signs out and apply pd.to_numeric."
+        )
+    if all(map(_is_readable, odd)):
+        return f"Convert it: {column} = pd.to_numeric({column})."
+    return (
+        f"Correct those cells, or make them missing: {column} = pd.to_numeric({column}, "
+        "errors='coerce')."
+    )
+
+
+def is_measurement_as_categories(column: pd.Series) -> bool:
+    """Whether categories look like a measurement to which a file attached value labels."""
+    if not has_numeric_categories(column) or column.nunique() <= FEW_LEVELS:
+        return False
+    # read_spss gives floats, and read_stata an order. Other whole numbers were declared as labels.
+    return column.cat.ordered or any(isinstance(v, float | Decimal) for v in column.cat.categories)
+
+
+def as_numbers_hint(name: Hashable) -> str:
+    """Say how to turn numeric categories into numbers."""
+    return f"To use its numbers, convert it: data[{name!r}] = data[{name!r}].astype(float)."
+
+
+def question_merged_cells(column: pd.Series, name: Hashable) -> None:
+    """Check a factor that is filled in only on the first row of each run."""
+    filled = ~is_missing(column)
+    if filled.sum() < 2 or not filled[0] or np.diff(np.flatnonzero(filled)).min() < 2:
+        return
+    # With one row left for each level, there is nothing to analyse.
+    is_unique = not column[filled].map(repr).duplicated().any()
+    message = (
+        f"{np.count_nonzero(~filled)} of {len(column)} rows lack {name!r}, which is filled in only "
+        "on the first row of each run, as merged cells in a spreadsheet are. If each value holds "
+        f"for the rows below it, fill them in: data[{name!r}] = data[{name!r}].ffill()."
+    )
+    if is_unique:
+        raise ValueError(message)
+    warn(message)
