@@ -13,6 +13,8 @@ from ..reading.levels import factorize
 from ..reading.variables import Variable
 from .coding import Term, spans_levels
 
+Pairs = set[tuple[Variable, Variable]]
+
 
 class Model(NamedTuple):
     """The terms, and the role of each variable in them."""
@@ -28,7 +30,7 @@ class Model(NamedTuple):
     absorbed: Variable | None
     # The other factors, in sets whose levels do not all occur together; and (inner, outer).
     linked: list[list[Variable]]
-    nested: set[tuple[Variable, Variable]]
+    nested: Pairs
 
     @property
     def nuisance_terms(self) -> list[Term]:
@@ -75,34 +77,53 @@ def classify(
 
 def _links(
     terms: list[Term], factors: dict[Variable, Factor], own: set[Variable]
-) -> tuple[list[list[Variable]], set[tuple[Variable, Variable]]]:
+) -> tuple[list[list[Variable]], Pairs]:
     """Find the factors that must be averaged together, as some of their cells do not exist."""
     pairs = itertools.permutations(factors, 2)
     nested = {(a, b) for a, b in pairs if _determines(factors[a], factors[b])}
     links = set(nested)
-    # A factor may be written in several ways.
-    twins = {a: {a} | {b for b in factors if {(a, b), (b, a)} <= nested} for a in factors}
-    used = {v: {term for term in terms if twins[v].intersection(term)} for v in factors}
+    used = {v: _terms_using(v, terms, nested) for v in factors}
     partners = {v for v in factors if any(own.intersection(term) for term in used[v])}
     for term in terms:
         inside = [v for v in term if v in factors]
-        count = math.prod(len(factors[v].levels) for v in inside)
-        if len(inside) < 2 or cross_codes([factors[v].codes for v in inside]).max() + 1 == count:
-            continue
         # The weights of what interacts with the groups define the effects, and must stay equal.
-        if len(partners.intersection(inside)) > 1 and not own.intersection(term):
+        keeps_weights = len(partners.intersection(inside)) > 1 and not own.intersection(term)
+        if keeps_weights or not _has_empty_cells([factors[v] for v in inside]):
             continue
         for a, b in itertools.permutations(inside, 2):
             links.add((a, b))
-            if (b, a) not in nested and (
-                used[a] < used[b] or (b in partners and a not in partners)
-            ):
+            if (b, a) not in nested and _is_written_within(a, b, used, partners):
                 nested.add((a, b))
-    linked = {v: [v] for v in factors}
+    return _connected(list(factors), links), nested
+
+
+def _terms_using(variable: Variable, terms: list[Term], nested: Pairs) -> set[Term]:
+    """Find the terms that hold a factor, however it is written: each way determines the others."""
+    same = {variable} | {b for a, b in nested if a is variable and (b, a) in nested}
+    return {term for term in terms if same.intersection(term)}
+
+
+def _has_empty_cells(factors: list[Factor]) -> bool:
+    if len(factors) < 2:
+        return False
+    filled = cross_codes([factor.codes for factor in factors]).max() + 1
+    return filled < math.prod(len(factor.levels) for factor in factors)
+
+
+def _is_written_within(
+    inner: Variable, outer: Variable, used: dict[Variable, set[Term]], partners: set[Variable]
+) -> bool:
+    """Whether `inner` occurs only with `outer`, or `outer` alone interacts with the groups."""
+    return used[inner] < used[outer] or (outer in partners and inner not in partners)
+
+
+def _connected(variables: list[Variable], links: Pairs) -> list[list[Variable]]:
+    """Split variables into the sets that links join, keeping their order."""
+    linked = {v: [v] for v in variables}
     for a, b in links:
-        merged = [v for v in factors if v in linked[a] or v in linked[b]]
+        merged = [v for v in variables if v in linked[a] or v in linked[b]]
         linked |= dict.fromkeys(merged, merged)
-    return [members for v, members in linked.items() if members[0] is v], nested
+    return [members for v, members in linked.items() if members[0] is v]
 
 
 def _determines(inner: Factor, outer: Factor) -> bool:

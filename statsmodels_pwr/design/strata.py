@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._limits import MAX_MEANS
 from .._messages import listing, unknown, warn
@@ -49,31 +50,50 @@ class Stratum(NamedTuple):
 
 def read_axes(request: Request, variables: list[Variable]) -> list[Axis]:
     """Check the names in `by` and `at`."""
-    axes = []
-    for variable in [] if request.by is None else find_factors(request.by, variables, "by"):
-        source = variable.expression.source
-        same = [v for v in variables if source is not None and _is_factor_of(v, source)]
-        axes.append(Axis(variable.expression.name, same or [variable], None, True))
-    if not isinstance(request.at, Mapping | None):
-        raise TypeError(f"Expected at as a dict, such as {{'age': 60}}, got {request.at!r}.")
-    inputs = dict.fromkeys(name for v in variables for name in v.expression.inputs.values())
-    for name, value in (request.at or {}).items():
-        if name not in inputs:
-            raise ValueError(
-                f"{unknown('variable', name, inputs)} at= takes the formula's columns."
-            )
-        is_list = pd.api.types.is_list_like(value)
-        values = [_scalar(v) for v in (value if is_list else [value])]
-        if not all(isinstance(v, Hashable) for v in values):
-            raise TypeError(f"Expected at= to give {name!r} a value or a list, got {value!r}.")
-        if not values or len(set(values)) < len(values):
-            raise ValueError(f"Expected at= to give {name!r} different values, got {value!r}.")
-        users = [v for v in variables if name in v.expression.inputs.values()]
-        axes.append(Axis(str(name), users, values, is_list))
+    axes = _by_axes(request.by, variables) + _at_axes(request.at, variables)
     names = [axis.name for axis in axes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"by= and at= name {twice[0]!r} more than once. Keep one.")
     return axes
+
+
+def _by_axes(by: Any, variables: list[Variable]) -> list[Axis]:
+    if by is None:
+        return []
+    axes = []
+    for variable in find_factors(by, variables, "by"):
+        source = variable.expression.source
+        same = [v for v in variables if source is not None and _is_factor_of(v, source)]
+        axes.append(Axis(variable.expression.name, same or [variable], None, makes_strata=True))
+    return axes
+
+
+def _at_axes(at: Any, variables: list[Variable]) -> list[Axis]:
+    if at is None:
+        return []
+    if not isinstance(at, Mapping):
+        raise TypeError(f"Expected at as a dict, such as {{'age': 60}}, got {at!r}.")
+    return [
+        Axis(str(name), _using(name, variables), _at_values(name, given), is_list_like(given))
+        for name, given in at.items()
+    ]
+
+
+def _using(name: Hashable, variables: list[Variable]) -> list[Variable]:
+    """Find the variables that a column enters."""
+    if found := [v for v in variables if name in v.expression.inputs.values()]:
+        return found
+    inputs = dict.fromkeys(column for v in variables for column in v.expression.inputs.values())
+    raise ValueError(f"{unknown('variable', name, inputs)} at= takes the formula's columns.")
+
+
+def _at_values(name: Hashable, given: Any) -> list[Any]:
+    values = [_scalar(value) for value in (given if is_list_like(given) else [given])]
+    if not all(isinstance(value, Hashable) for value in values):
+        raise TypeError(f"Expected at= to give {name!r} a value or a list, got {given!r}.")
+    if not values or len(set(values)) < len(values):
+        raise ValueError(f"Expected at= to give {name!r} different values, got {given!r}.")
+    return values
 
 
 def _scalar(value: Any) -> Any:
