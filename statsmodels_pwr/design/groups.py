@@ -169,8 +169,8 @@ def _named(name: Any, variables: list[Variable], option: str) -> list[Variable]:
     return factors[:1]
 
 
-def code_group(variable: Variable, chosen: pd.Series | None, whole: pd.Series | None) -> Factor:
-    """Code a compared factor. If it is a column, give its `chosen` rows, and the `whole` of it."""
+def code_group(variable: Variable, chosen: pd.Series | None, column: pd.Series | None) -> Factor:
+    """Code a compared factor. If it is a `column` of the table, give that and its `chosen` rows."""
     name = variable.expression.name
     factor = factorize(variable.column, name, variable.levels, is_group=True)
     if chosen is not None and len(chosen) > len(variable.column):
@@ -187,7 +187,7 @@ def code_group(variable: Variable, chosen: pd.Series | None, whole: pd.Series | 
     is_position = isinstance(reference, int) and abs(reference + 0.5) < len(factor.levels)
     if reference is None or is_position:
         return factor
-    if whole is None or decode(reference) not in set(as_text(whole)):
+    if column is None or decode(reference) not in set(as_text(column)):
         find_level(factor, reference, "reference level")
     return factor
 

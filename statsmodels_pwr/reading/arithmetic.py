@@ -28,9 +28,9 @@ def integer_safely(function: Callable[..., Any], *operands: Any) -> Any:
     if not all(isinstance(x, int) or _kind(x) in "iu" for x in operands):
         return function(*operands)
     approximate = function(*(x * 1.0 for x in operands))
-    is_whole = np.all(np.abs(approximate) < _LARGEST) and np.all(approximate % 1 == 0)
+    is_integer = np.all(np.abs(approximate) < _LARGEST) and np.all(approximate % 1 == 0)
     try:
-        return function(*operands) if is_whole else approximate
+        return function(*operands) if is_integer else approximate
     except ValueError:
         # Such as a negative power.
         return approximate

@@ -47,16 +47,16 @@ class Rows:
     @cached_property
     def index(self) -> pd.Index:
         """Their labels."""
-        return self.table.index if self.is_whole else self.table.index[self.positions]
+        return self.table.index if self.is_full_table else self.table.index[self.positions]
 
     @cached_property
-    def is_whole(self) -> bool:
+    def is_full_table(self) -> bool:
         """Whether they are the table itself."""
         return len(self.positions) == self.table.length and (np.diff(self.positions) == 1).all()
 
     def take(self, column: pd.Series) -> pd.Series:
         """Take them from a column of the whole table."""
-        return (column if self.is_whole else column.iloc[self.positions]).set_axis(self.index)
+        return (column if self.is_full_table else column.iloc[self.positions]).set_axis(self.index)
 
     def line_up(self, value: Any) -> Any:
         """Take them from data that a formula reached on its own, as in ``other.x``."""
@@ -91,7 +91,7 @@ class Expression:
     code: str | None = None
     env: Any = None
     # The inputs whose missing values the code deals with, as x.fillna(0) does.
-    filled: set[Hashable] = field(default_factory=set)
+    imputed: set[Hashable] = field(default_factory=set)
     # Whether the code is given bytes as text; not if it spells or decodes bytes itself.
     decodes: bool = False
     # False for arrays, where the user has no formula to write C() in.

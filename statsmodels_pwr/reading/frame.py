@@ -42,7 +42,7 @@ def read_frame(formula: Formula, subset: Any, missing: str) -> ModelFrame:
     plain = [e for e in expressions[1:] if e.code is None and not e.is_coded]
     check_size(len(chosen.positions), sum(columns[e.source].dtype.kind in "iuf" for e in plain))
     # Code that fills in missing values must see them. The rest runs on complete rows.
-    tried = {e: _with_gaps(e, columns, chosen) for e in expressions if e.filled}
+    tried = {e: _with_gaps(e, columns, chosen) for e in expressions if e.imputed}
     early = {e: found for e, found in tried.items() if found is not None}
     kept = _complete(_gaps(expressions, early, columns, chosen), len(chosen.positions), missing)
     if not kept.all():
@@ -108,11 +108,11 @@ def _gaps(
 ) -> dict[Hashable, Bools]:
     """Find the rows in which each input is missing, and stays so."""
     absent = {name: is_missing(column)[rows.positions] for name, column in columns.items()}
-    filled = {e: e.filled if e in early else set() for e in expressions}
-    gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in filled[e]}
+    imputed = {e: e.imputed if e in early else set() for e in expressions}
+    gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in imputed[e]}
     for expression, evaluation in early.items():
         left = _lost(expression, evaluation)
-        gaps[expression.text] = left & np.any([absent[name] for name in expression.filled], axis=0)
+        gaps[expression.text] = left & np.any([absent[name] for name in expression.imputed], axis=0)
     return gaps
 
 

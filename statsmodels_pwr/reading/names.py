@@ -17,7 +17,7 @@ from .._messages import unknown
 from . import arithmetic
 from .expressions import Expression, categorical
 from .hints import MELT, unknown_function
-from .imputation import fills
+from .imputation import imputes
 from .table import Table
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
@@ -49,7 +49,7 @@ def read_expression(text: str, table: Table, env: Any) -> Expression:
     is_name = source is None and isinstance(core, ast.Name)
     if is_name and not hasattr(env.namespace.get(core.id), "__len__"):
         raise _unknown_column(core.id, table)
-    expression = Expression(text, resolver.inputs, source, is_coded, filled=resolver.filled)
+    expression = Expression(text, resolver.inputs, source, is_coded, imputed=resolver.imputed)
     if source is None or (is_coded and len(tree.args) + len(tree.keywords) > 1):
         expression.code = ast.unparse(tree)
         expression.decodes = not _handles_bytes(core)
@@ -100,7 +100,7 @@ class _Resolver(ast.NodeTransformer):
     def __init__(self, table: Table, env: Any) -> None:
         self.inputs: dict[str, Hashable] = {}
         self.functions: dict[str, Any] = {"_operator": operator, "_arithmetic": arithmetic}
-        self.filled: set[Hashable] = set()
+        self.imputed: set[Hashable] = set()
         self._table, self._env = table, env
         self._in_option, self._how = False, "safely"
         # Python normalizes identifiers: the micro sign is read as a Greek mu.
@@ -112,9 +112,9 @@ class _Resolver(ast.NodeTransformer):
         if _calls(node, "Q") and len(node.args) == 1:
             return self._quoted(node.args[0])
         is_coded = _calls(node, "C")
-        is_named, is_filler = isinstance(node.func, ast.Name), fills(node, self._env.namespace)
+        is_imputation = imputes(node, self._env.namespace)
         is_arithmetic = _is_arithmetic(node)
-        if is_named:
+        if isinstance(node.func, ast.Name):
             node.func = self._function(node.func)
         elif isinstance(node.func, ast.Attribute):
             node.func = self._attribute(node.func, takes_data=any(map(_has_name, node.args)))
@@ -126,9 +126,9 @@ class _Resolver(ast.NodeTransformer):
         ]
         for keyword in node.keywords:
             keyword.value = self._option(keyword.value, is_coded)
-        if is_filler:
+        if is_imputation:
             names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
-            self.filled |= {self.inputs[name] for name in names & self.inputs.keys()}
+            self.imputed |= {self.inputs[name] for name in names & self.inputs.keys()}
         return _apply(self._how, node.func, *node.args) if is_arithmetic else node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
