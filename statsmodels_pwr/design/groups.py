@@ -20,6 +20,14 @@ from ..reading.misread import (
 )
 from ..reading.variables import Variable
 
+# Whole numbers pass for the codes of groups if each has this many rows on average. A convention,
+# as is the next; test_doubtful_formulas in tests/design/test_refusals.py has a case.
+_ROWS_PER_CODE = 3
+# Fewer values, once in each group, are as likely a covariate as the numbers of blocks.
+_FEWEST_BLOCKS = 4
+# The most empty cells that a warning names.
+_CELLS_SHOWN = 6
+
 
 def find_factors(given: Any, variables: list[Variable], option: str) -> list[Variable]:
     """Find the factors that an option names."""
@@ -116,7 +124,7 @@ def _looks_like_codes(variable: Variable) -> bool:
     if variable.numbers is None or variable.expression.source is None:
         return False
     values = pd.unique(variable.numbers[0])
-    few = 1 < len(values) <= min(FEW_LEVELS, len(variable.column) / 3)
+    few = 1 < len(values) <= min(FEW_LEVELS, len(variable.column) / _ROWS_PER_CODE)
     return few and bool((values == np.round(values)).all())
 
 
@@ -124,7 +132,11 @@ def question_blocks(variables: list[Variable], groups: Factor) -> None:
     """Warn of a covariate that numbers the rows of every group alike, as blocks do."""
     count = len(groups.codes) // len(groups.levels)
     for variable in variables:
-        if variable.numbers is None or variable.expression.code is not None or count < 4:
+        if (
+            variable.numbers is None
+            or variable.expression.code is not None
+            or count < _FEWEST_BLOCKS
+        ):
             continue
         (x, *_), text = variable.numbers, variable.expression.text
         marked = variable.expression.as_factor
@@ -206,7 +218,7 @@ def cross(factors: list[Factor]) -> Factor:
             for at in zip(*np.unravel_index(filled, shape), strict=True)
         ]
         cells = itertools.product(*(factor.levels for factor in factors))
-        empty = list(itertools.islice((c for c in cells if c not in levels), 6))
+        empty = list(itertools.islice((c for c in cells if c not in levels), _CELLS_SHOWN))
         if empty:
             warn(
                 f"{name} has empty cells, such as {listing(empty)}. Only the filled cells "

@@ -14,6 +14,8 @@ from ..reading.variables import Variable
 from .coding import Term, spans_levels
 
 Pairs = set[tuple[Variable, Variable]]
+# The rows that are tried before all of them. It only saves time.
+_FIRST_ROWS = 1000
 
 
 class Model(NamedTuple):
@@ -132,7 +134,7 @@ def _determines(inner: Factor, outer: Factor) -> bool:
         return False
     parent = np.empty(len(inner.levels), dtype=np.intp)
     # The first rows settle most cases.
-    for rows in (slice(1000), slice(None)):
+    for rows in (slice(_FIRST_ROWS), slice(None)):
         parent[inner.codes[rows]] = outer.codes[rows]
         if (parent[inner.codes[rows]] != outer.codes[rows]).any():
             return False

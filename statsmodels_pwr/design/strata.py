@@ -22,6 +22,9 @@ from .coding import term_text
 from .groups import find_factors
 from .roles import Model
 
+# A value this share of the range beyond the data is still inside: a float32 limit, as typed.
+_ROUNDING = 1e-6
+
 
 class Request(NamedTuple):
     """The arguments that set the grid, as given."""
@@ -167,7 +170,7 @@ def _values(axis: Axis, model: Model, column: pd.Series | None) -> list[Any]:
             f"Expected at= to give {axis.name!r} finite numbers, got {listing(values)}."
         )
     low, high = float(column.min()), float(column.max())
-    slack = 1e-6 * (high - low)
+    slack = _ROUNDING * (high - low)
     if outside := [value for value in values if not low - slack <= value <= high + slack]:
         warn(
             f"at= holds {axis.name!r} at {listing(outside)}, outside the data, which run from "

@@ -10,19 +10,51 @@ import numpy as np
 from .._typing import Bools, Floats, Ints
 from ..linear.layout import EPS
 
+# These thresholds were set together, against tests/reading/test_rounding.py: errors that must be
+# mended (test_gains_tie_as_their_exact_values_do), and close values that must not be
+# (test_values_that_differ_stay_apart). Those bound them loosely; no benchmark singles one out.
+
 # The error that any arithmetic may leave, in units of the last place.
 _DRIFT = 2**14
 # The error that a subtraction may leave, in units of its result's lowest set bit.
 _CANCELLED = 4
-# A tie is this much narrower than its distance from other values, by each kind of error.
-_NARROW_DRIFT, _NARROW_CANCELLED = 1e-6, 2e-3
+# The width of a tie made by drift, at most, as a share of its distance from other values.
+_NARROW_DRIFT = 1e-6
+# The same for a tie made by a subtraction.
+_NARROW_CANCELLED = 2e-3
 # The wider kind also arises by chance, so it counts only if it joins this share of the values.
 _COMMON = 0.2
-# A tie spans few last places, or has few members, or has some dozens that mostly recur.
-_FEW_PLACES, _FEW_MEMBERS, _MOST_MEMBERS, _LONE = 64, 8, 64, 0.75
+# A tie that spans no more than this many last places may have any number of members.
+_FEW_PLACES = 64
+# The most members of a wider tie, if they mostly occur once.
+_FEW_MEMBERS = 8
+# The most members of a wider tie, if they recur.
+_MOST_MEMBERS = 64
+# The share of members that counts as "mostly".
+_LONE = 0.75
 # Near a true 0, the error is up to this many times the largest seen elsewhere.
 _NEAR_ZERO = 64
+# A column becomes constant only if its range is this many times smaller than the drift.
+_CONSTANT = 16
+# Values move onto even steps if that takes no more than this many times the error seen.
+_STEP_ERROR = 4
+# Decimals of up to this many digits are taken as typed, and never moved.
+_TYPED_DIGITS = 11
+# Rounding is tried to fewer than this many decimals.
+_DECIMALS = 10
+
+# For the warning of near ties, which test_rounding_that_cannot_be_traced_gets_a_warning and
+# test_groups_far_apart_get_none bound. With a larger share of distinct values, it is not given.
+_CONTINUOUS = 0.8
+# Decimals of up to this many digits count as typed there, as they do in float32,
+_TYPED_DIGITS_NARROW = 5
+# unless they are below this share of the largest value, and so may be the error of a true 0.
+_TINY = 1e-4
+
+# The rows that are looked at before a long column is sorted. It only saves time.
 _SAMPLE = 8192
+# Larger values are left alone, so that nothing overflows before they are refused.
+_HUGE = 1e100
 
 
 def mend(values: Floats) -> Floats:
@@ -44,9 +76,10 @@ def near_ties(values: Floats) -> list[float]:
     """Give two mended values that look like one rounded two ways, if that is common."""
     sample = _sample(values)
     distinct = np.unique(sample)
-    if len(distinct) > 0.8 * len(sample):
+    if len(distinct) > _CONTINUOUS * len(sample):
         return []
-    is_typed = _is_short(distinct, 5) & (np.abs(distinct) > 1e-4 * np.abs(distinct).max())
+    is_typed = _is_short(distinct, _TYPED_DIGITS_NARROW)
+    is_typed &= np.abs(distinct) > _TINY * np.abs(distinct).max()
     error = np.full(len(distinct), np.inf)
     tied = _tie(distinct, is_typed | (distinct % 1 == 0), error, _NARROW_CANCELLED)
     joined = np.flatnonzero(np.diff(tied) == 0)
@@ -67,9 +100,9 @@ def _mend_distinct(values: Floats, counts: Ints) -> Floats:
     exact = values.astype(float)
     # Widening 80.7 gives 80.69999695, which would break ties after alignment.
     shown = exact if values.dtype.itemsize >= 8 else values.astype(str).astype(float)
-    if not len(values) or np.abs(exact).max() > 1e100:
+    if not len(values) or np.abs(exact).max() > _HUGE:
         return shown
-    is_typed = _is_short(shown, min(np.finfo(values.dtype).precision - 1, 11))
+    is_typed = _is_short(shown, min(np.finfo(values.dtype).precision - 1, _TYPED_DIGITS))
     if is_typed.all():
         return shown
     mantissa, exponent = np.frexp(exact)
@@ -78,7 +111,7 @@ def _mend_distinct(values: Floats, counts: Ints) -> Floats:
     drift = _DRIFT * EPS * np.abs(exact) * ~is_typed
     error = np.maximum(cancelled, drift)
 
-    for decimals in range(10):
+    for decimals in range(_DECIMALS):
         rounded = np.round(shown, decimals)
         miss, unit = np.abs(rounded - shown), 10.0**-decimals
         allowed = np.maximum(error, _NEAR_ZERO * miss[miss <= error].max(initial=0) * ~is_typed)
@@ -93,7 +126,7 @@ def _mend_distinct(values: Floats, counts: Ints) -> Floats:
     for _ in range(2):
         more = _tie(tied, is_typed, drift, _NARROW_DRIFT)
         # With no other value to go by, a whole column must be closer still.
-        if np.ptp(more) > 0 or 16 * np.ptp(tied) <= drift.max():
+        if np.ptp(more) > 0 or _CONSTANT * np.ptp(tied) <= drift.max():
             tied = np.where(_is_crowded(more, tied, counts), tied, more)
         drift = np.maximum(drift, _NEAR_ZERO * np.abs(tied - shown).max() * ~is_typed)
     return shown if (tied == shown).all() else _evenly_spaced(tied, np.abs(tied - shown).max())
@@ -145,4 +178,4 @@ def _evenly_spaced(values: Floats, error: float) -> Floats:
         return values
     steps = np.round((values - values[0]) / gaps[gaps > 0].min())
     even = values[0] + steps * ((values[-1] - values[0]) / steps[-1])
-    return even if np.abs(even - values).max() <= 4 * error else values
+    return even if np.abs(even - values).max() <= _STEP_ERROR * error else values

@@ -12,7 +12,7 @@ from .columns import as_floats, is_missing, kind_of
 from .expressions import Coded, Evaluation, Expression
 from .table import as_series
 
-# Fourth powers must neither overflow nor vanish.
+# Fourth powers must neither overflow nor vanish: floats reach about 1e308 and 1e-308.
 _LARGEST = 1e60
 
 
