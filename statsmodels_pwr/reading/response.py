@@ -12,6 +12,9 @@ from .order import is_alphabetical
 from .rounding import near_ties
 from .variables import Variable, check_range
 
+# Not the labels themselves: any order that we printed would be copied.
+_IN_ORDER = "[lowest, ..., highest]"
+
 
 def read_response(variable: Variable) -> tuple[Floats, list[str]]:
     """Return the response and, if it is the codes of ordered categories, their names."""
@@ -35,7 +38,7 @@ def read_response(variable: Variable) -> tuple[Floats, list[str]]:
         values = column.to_numpy(dtype=float)
     else:
         refuse_disguised_numbers(column, name)
-        raise _not_numeric(column, name)
+        raise _not_numeric(variable)
     if values.min() == values.max():
         raise ValueError(
             f"The response {name!r} is constant, so the groups cannot differ. Check the "
@@ -73,7 +76,7 @@ def _question_order(column: pd.Series, variable: Variable) -> None:
         warn(
             f"The response {name!r} is ranked in alphabetical order: {listing(categories)}. "
             "Give or confirm the order by writing it as "
-            f"C({expression.text}, levels=[lowest, ..., highest]){place}."
+            f"C({expression.text}, levels={_IN_ORDER}){place}."
         )
     elif is_measurement_as_categories(column) and (np.diff(categories) != 1).any():
         warn(
@@ -82,11 +85,17 @@ def _question_order(column: pd.Series, variable: Variable) -> None:
         )
 
 
-def _not_numeric(column: pd.Series, name: str) -> ValueError:
+def _not_numeric(variable: Variable) -> ValueError:
+    expression, column = variable.expression, variable.column
     held = {"text": "text", "time": "dates or times"}.get(kind_of(column), "unordered categories")
+    # Bytes are shown as such, since the categories must match them.
+    labels = dict.fromkeys(label if isinstance(label, bytes) else str(label) for label in column)
+    if expression.source is None:
+        cure = f"C({expression.text}, levels={_IN_ORDER})"
+    else:
+        own = f"data[{expression.source!r}]"
+        cure = f"{own} = pd.Categorical({own}, categories={_IN_ORDER}, ordered=True)"
     return ValueError(
-        f"The response {name!r} must be numeric, but holds {held}, such as "
-        f"{listing(dict.fromkeys(map(str, column)), 7)}. Convert it to numbers, or list its "
-        f"labels in order: data[{name!r}] = pd.Categorical(data[{name!r}], "
-        "categories=[lowest, ..., highest], ordered=True)."
+        f"The response {expression.name!r} must be numeric, but holds {held}, such as "
+        f"{listing(labels)}. Convert it to numbers, or list its labels in order: {cure}."
     )

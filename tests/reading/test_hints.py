@@ -203,6 +203,21 @@ def test_labels_to_put_in_order(a):
     assert_chance("y ~ g", run(code, data), chance)
 
 
+def test_computed_labels_to_put_in_order(a):
+    data, chance = rated(a)
+    code = hint(r"in order: (.*)\.", "y.str.strip() ~ g", data)
+    assert_chance(code.replace("[lowest, ..., highest]", str(SCALE)) + " ~ g", data, chance)
+
+
+def test_bytes_to_put_in_order(a):
+    data, chance = rated(a)
+    data["y"] = data.y.str.encode("ascii")
+    labels = eval(hint(r"such as (.*?)\. ", "y ~ g", data))
+    order = sorted(labels, key=lambda label: SCALE.index(label.decode()))
+    code = hint(r"(data\[.*True\))", "y ~ g", data).replace("[lowest, ..., highest]", str(order))
+    assert_chance("y ~ g", run(code, data), chance)
+
+
 def test_a_response_in_the_alphabets_order(a):
     data, chance = rated(a)
     data["y"] = pd.Categorical(data.y, ordered=True)
