@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._typing import Bools
 from .columns import is_missing, kind_of, native
 from .expressions import Coded, Inputs
 from .variables import Variable, value_columns
@@ -36,18 +37,37 @@ def values_at(variable: Variable, at: Mapping[Hashable, Any]) -> list[pd.Series]
             # What fills a gap may depend on other rows, as a held value is never one.
             compared &= ~is_missing(column)
 
-    # The data come along, to show whether the code looks at other rows. The new rows go last,
-    # and then second: x - x.mean() changes the data's values, and x.cumsum() heeds the place.
-    original = value_columns(variable.expression, evaluation)
-    old_last, new_last = _among_data(variable, new, added, position=count)
-    old_second, new_second = _among_data(variable, new, added, position=1)
-    for first, *again in zip(original, old_last, old_second, strict=True):
-        if not all(_is_same(first[compared], other[compared], first[kept]) for other in again):
+    _refuse_row_dependence(variable, new, added, kept, compared)
+    _, parts = _among_data(variable, new, added, position=count)
+    return parts if added == 1 else [part[kept] for part in parts]
+
+
+def _refuse_row_dependence(
+    variable: Variable, new: Inputs, added: int, kept: Bools, compared: Bools
+) -> None:
+    """
+    Put the new rows last, and then second, to see whether the code looks at other rows.
+
+    x - x.mean() then changes on the `compared` rows of the data, and x.cumsum() on the new ones.
+    """
+    inputs = variable.evaluation.inputs
+    # A wider float among the data would change their values too.
+    with np.errstate(over="ignore"):
+        alike = {
+            key: column.astype(inputs[key].dtype) if inputs[key].dtype.kind == "f" else column
+            for key, column in new.items()
+        }
+    original = value_columns(variable.expression, variable.evaluation)
+    old_last, new_last = _among_data(variable, alike, added, position=len(kept))
+    old_second, new_second = _among_data(variable, alike, added, position=1)
+    for k, part in enumerate(original):
+        pairs = [
+            (part[compared], old_last[k][compared]),
+            (part[compared], old_second[k][compared]),
+            (new_last[k], new_second[k]),
+        ]
+        if not all(_is_same(*pair, part[kept]) for pair in pairs):
             raise _depends_on_other_rows(variable)
-    for first, last, second in zip(original, new_last, new_second, strict=True):
-        if not _is_same(last, second, first[kept]):
-            raise _depends_on_other_rows(variable)
-    return new_last if added == 1 else [part[kept] for part in new_last]
 
 
 def _among_data(

@@ -50,6 +50,14 @@ def test_one_dropped_row(a, term):
     assert_allclose(effects_at(formula, a, 80), predicted(formula, a, a.assign(x=80.0)))
 
 
+@pytest.mark.parametrize("term", ["np.log(x)", "I(x - 80)", "center(x)", "bs(x, 3)"])
+def test_narrow_floats(a, term):
+    formula = f"y ~ C(g) * {term}"
+    expected = predicted(formula, a, a.assign(x=80.1))
+    # float32 holds the weights to about 4e-6.
+    assert_allclose(effects_at(formula, a.astype({"x": "f4"}), 80.1), expected, atol=1e-4)
+
+
 @pytest.mark.parametrize("term", ["I(x - x.iloc[0])", "I(x / x.max())"])
 def test_a_fixed_row_is_a_fixed_number(a, term):
     expected = predicted("y ~ C(g) * x", a, a.assign(x=80.0))
