@@ -2,22 +2,28 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
+from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._limits import MAX_MEANS
 from .._messages import listing, unknown, warn
 from .._typing import Bools
 from ..reading.columns import kind_of
+from ..reading.held import values_at
 from ..reading.levels import factorize, find_level
 from ..reading.variables import Variable
 from .coding import term_text
 from .groups import find_factors
 from .roles import Model
+
+# A value this share of the range beyond the data is still inside: a float32 limit, as typed.
+_ROUNDING = 1e-6
 
 
 class Request(NamedTuple):
@@ -47,35 +53,56 @@ class Stratum(NamedTuple):
 
 def read_axes(request: Request, variables: list[Variable]) -> list[Axis]:
     """Check the names in `by` and `at`."""
-    axes = []
-    for variable in [] if request.by is None else find_factors(request.by, variables, "by"):
-        source = variable.expression.source
-        same = [v for v in variables if source is not None and _is_factor_of(v, source)]
-        axes.append(Axis(variable.expression.name, same or [variable], None, True))
-    if not isinstance(request.at, Mapping | None):
-        raise TypeError(f"Expected at as a dict, such as {{'age': 60}}, got {request.at!r}.")
-    inputs = dict.fromkeys(name for v in variables for name in v.expression.inputs.values())
-    for name, value in (request.at or {}).items():
-        if name not in inputs:
-            raise ValueError(
-                f"{unknown('variable', name, inputs)} at= takes the formula's columns."
-            )
-        is_list = pd.api.types.is_list_like(value)
-        values = [_scalar(v) for v in (value if is_list else [value])]
-        if not all(isinstance(v, Hashable) for v in values):
-            raise TypeError(f"Expected at= to give {name!r} a value or a list, got {value!r}.")
-        if not values or len(set(values)) < len(values):
-            raise ValueError(f"Expected at= to give {name!r} different values, got {value!r}.")
-        users = [v for v in variables if name in v.expression.inputs.values()]
-        axes.append(Axis(str(name), users, values, is_list))
+    axes = _by_axes(request.by, variables) + _at_axes(request.at, variables)
     names = [axis.name for axis in axes]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"by= and at= name {twice[0]!r} more than once. Keep one.")
     return axes
 
 
+def _by_axes(by: Any, variables: list[Variable]) -> list[Axis]:
+    if by is None:
+        return []
+    axes = []
+    for variable in find_factors(by, variables, "by"):
+        source = variable.expression.source
+        same = [v for v in variables if source is not None and _is_factor_of(v, source)]
+        axes.append(Axis(variable.expression.name, same or [variable], None, makes_strata=True))
+    return axes
+
+
+def _at_axes(at: Any, variables: list[Variable]) -> list[Axis]:
+    if at is None:
+        return []
+    if not isinstance(at, Mapping):
+        raise TypeError(f"Expected at as a dict, such as {{'age': 60}}, got {at!r}.")
+    return [
+        Axis(str(name), _using(name, variables), _at_values(name, given), is_list_like(given))
+        for name, given in at.items()
+    ]
+
+
+def _using(name: Hashable, variables: list[Variable]) -> list[Variable]:
+    """Find the variables that a column enters."""
+    if found := [v for v in variables if name in v.expression.inputs.values()]:
+        return found
+    inputs = dict.fromkeys(column for v in variables for column in v.expression.inputs.values())
+    raise ValueError(f"{unknown('variable', name, inputs)} at= takes the formula's columns.")
+
+
+def _at_values(name: Hashable, given: Any) -> list[Any]:
+    values = [_scalar(value) for value in (given if is_list_like(given) else [given])]
+    if not all(isinstance(value, Hashable) for value in values):
+        raise TypeError(f"Expected at= to give {name!r} a value or a list, got {given!r}.")
+    if not values or len(set(values)) < len(values):
+        raise ValueError(f"Expected at= to give {name!r} different values, got {given!r}.")
+    return values
+
+
 def _scalar(value: Any) -> Any:
     value = value[()] if isinstance(value, np.ndarray) else value
+    if isinstance(value, Decimal):
+        return float(value)
     return value.item() if isinstance(value, np.number) else value
 
 
@@ -84,12 +111,9 @@ def _is_factor_of(variable: Variable, source: Hashable) -> bool:
 
 
 def read_strata(
-    axes: list[Axis],
-    model: Model,
-    columns: Mapping[Hashable, pd.Series],
-    evaluate: Callable[[Variable, dict[Hashable, Any]], list[pd.Series]],
+    axes: list[Axis], model: Model, columns: Mapping[Hashable, pd.Series]
 ) -> list[Stratum]:
-    """List the strata. `evaluate` computes a factor of the formula at raw values."""
+    """List the strata. `columns` holds the formula's inputs on the analysed rows."""
     sources = {str(name): name for name in columns}
     choices = []
     for axis in axes:
@@ -113,7 +137,7 @@ def read_strata(
             if variable.numbers is None and variable.expression.name == name:
                 held[variable] = find_level(model.factors[variable], values[name], "level")
                 continue
-            parts = evaluate(variable, {sources[n]: values[n] for n in values if n in sources})
+            parts = values_at(variable, {sources[n]: values[n] for n in values if n in sources})
             held[variable] = _held(variable, parts, model, name)
         strata.append(Stratum(values, held))
     # Combinations of by= factors that do not occur are no strata.
@@ -146,7 +170,7 @@ def _values(axis: Axis, model: Model, column: pd.Series | None) -> list[Any]:
             f"Expected at= to give {axis.name!r} finite numbers, got {listing(values)}."
         )
     low, high = float(column.min()), float(column.max())
-    slack = 1e-6 * (high - low)
+    slack = _ROUNDING * (high - low)
     if outside := [value for value in values if not low - slack <= value <= high + slack]:
         warn(
             f"at= holds {axis.name!r} at {listing(outside)}, outside the data, which run from "
