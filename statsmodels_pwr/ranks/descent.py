@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
+from ..linear.layout import EPS, Layout
 from ..linear.medians import median
 from ..linear.model import LinearModel
 from .smoothed import huber_scale, row_dot, smoothed_ranks, tabulated_ranks
@@ -12,10 +13,18 @@ from .ties import sort_rows
 
 # The ranks' regression on the design counts as zero below this share of the scale.
 TOLERANCE = 1e-9
-_BOLD_STEPS = 100
-_MAX_STEPS = 600
+# A search over scales needs each fit to be closer than the answer it seeks.
+_HELD_TOLERANCE = TOLERANCE / 10
+# Most harsh data sets need under 30 steps; those past this limit go to `scale_search`.
+_MAX_STEPS = 100
 # Below this curvature a step is reweighted, not lengthened; see the test of a wild outlier.
 _FLAT = 0.02
+# From this many blocks, each takes a step of its own; see the test of many small blocks.
+_MANY_BLOCKS = 100
+# They do so once the gradient is this share of the width: no block is then left far astray.
+_NEAR = 0.1
+# The most that a block's step may grow by. At 2 it could cycle, as an overshoot halves it.
+_GROWTH = 1.5
 # The rough start's most steps, and the share of the width at which it stops. Both affect only
 # the time, which benchmarks/speed.py measures at a million rows.
 _ROUGH_STEPS = 5
@@ -45,13 +54,21 @@ class Iterate(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """How a step moved the fitted values, and the ranks' inner product with that move."""
+    """The last move, and the downhill slope before it; for each parameter, if blockwise."""
 
     moved: Floats
     slope: Floats
 
     def curvature(self, ranks: Floats) -> Floats:
         return (self.slope - row_dot(self.moved, ranks)) / row_dot(self.moved, self.moved)
+
+
+class _Gradient(NamedTuple):
+    """The regression of the ranks on the design, and the width `h` at which they were taken."""
+
+    params: Floats
+    fitted: Floats
+    h: Floats
 
 
 def take_rows(batch: Batch, rows: Bools | Ints) -> Batch:
@@ -65,17 +82,20 @@ def put_rows(batch: Batch, rows: Bools | Ints, part: Batch) -> None:
         field[rows] = new
 
 
-def descend(model: LinearModel, problem: Problem, params: Floats) -> Iterate:
-    """Step from `params`, dropping each response from the batch once it is solved."""
+def descend(
+    model: LinearModel, problem: Problem, params: Floats, held: Floats | None = None
+) -> Iterate:
+    """
+    Step from `params`, dropping each response from the batch once it is solved.
+
+    The width follows the residuals' own scale, unless a scale is `held`.
+    """
     live, last, found = np.arange(len(params)), None, None
-    scale = halfway = np.full((len(params), 1), np.inf)
+    scale, take_step = np.full((len(params), 1), np.inf), _common_step
     for count in range(1, _MAX_STEPS + 1):
-        now, gradient = _evaluate(model, problem, params, scale)
-        if count == _MAX_STEPS // 2:
-            halfway[live] = now.scale
-        elif count == _MAX_STEPS:
-            # Still shrinking by a steady factor, so its limit is zero.
-            now.collapsed[:] |= (now.scale < 0.99 * halfway[live])[:, 0]
+        now, gradient = evaluate(
+            model, problem, params, scale, None if held is None else held[live]
+        )
         done = now.converged | (count == _MAX_STEPS)
         if found is None:
             found = now
@@ -86,35 +106,32 @@ def descend(model: LinearModel, problem: Problem, params: Floats) -> Iterate:
         if done.any():
             live, problem, now = live[~done], take_rows(problem, ~done), take_rows(now, ~done)
             gradient, last = take_rows(gradient, ~done), last and take_rows(last, ~done)
-        step, last = _next_step(model, now, gradient, last, count > _BOLD_STEPS)
+        if take_step is _common_step and _suits_blocks(model, gradient):
+            take_step, last = _blockwise_step, None
+        step, last = take_step(model, now, gradient, last)
         params, scale = now.params + step, now.scale
     assert found is not None
     return found
 
 
-class _Gradient(NamedTuple):
-    """The regression of the ranks on the design, and the width `h` at which they were taken."""
-
-    params: Floats
-    fitted: Floats
-    h: Floats
-
-
-def _evaluate(
-    model: LinearModel, problem: Problem, params: Floats, last_scale: Floats
+def evaluate(
+    model: LinearModel, problem: Problem, params: Floats, guess: Floats, held: Floats | None = None
 ) -> tuple[Iterate, _Gradient]:
-    """Compute the scale and the ranks at `params`, and judge whether they solve the equations."""
+    """Compute the scale, from a `guess`, and the ranks; judge whether they solve the equations."""
     params, resid, order, ordered = _centred_residuals(model, problem.y, params)
-    scale = huber_scale(ordered, model.df_resid, last_scale)
+    scale = huber_scale(ordered, model.df_resid, guess)
     collapsed = scale <= problem.floor
-    h = problem.width * np.where(collapsed, 1, scale)
+    if held is None:
+        h, tolerance = problem.width * np.where(collapsed, 1, scale), TOLERANCE * scale
+    else:
+        h, tolerance = problem.width * held, _HELD_TOLERANCE * held
     ranks, density = (_unsorted(part, order) for part in smoothed_ranks(ordered, h))
     direction = model.solve(ranks)
     fitted = model.predict(direction)
-    is_level = np.abs(fitted).max(axis=1, keepdims=True) <= TOLERANCE * scale + problem.floor / 64
-    now = Iterate(
-        params, resid, ranks, density, scale, collapsed[:, 0], (collapsed | is_level)[:, 0]
-    )
+    rounding = problem.floor / 64 + EPS * np.abs(params).max(axis=1, keepdims=True)
+    is_level = np.abs(fitted).max(axis=1, keepdims=True) <= tolerance + rounding
+    converged = (collapsed | is_level)[:, 0]
+    now = Iterate(params, resid, ranks, density, scale, collapsed[:, 0], converged)
     return now, _Gradient(direction, fitted, h)
 
 
@@ -133,16 +150,14 @@ def _centred_residuals(
     return params, resid, order, ordered
 
 
-def _next_step(
-    model: LinearModel, now: Iterate, gradient: _Gradient, last: _Step | None, is_timid: bool
+def _common_step(
+    model: LinearModel, now: Iterate, gradient: _Gradient, last: _Step | None
 ) -> tuple[Floats, _Step]:
     """Take Barzilai and Borwein's length: one over the curvature along the `last` step."""
     curvature = (
         now.density.mean(axis=1, keepdims=True) if last is None else last.curvature(now.ranks)
     )
     is_far = curvature[:, 0] < _FLAT
-    if is_timid:
-        curvature = now.density.max(axis=1, keepdims=True)
     length = 1 / np.clip(curvature, _FLAT, 1)
     step, moved = length * gradient.params, length * gradient.fitted
     if is_far.any():
@@ -152,6 +167,51 @@ def _next_step(
         step[is_far] = model.step(now.ranks[is_far] / weights, weights)
         moved[is_far] = model.predict(step[is_far])
     return step, _Step(moved, row_dot(moved, now.ranks))
+
+
+def _suits_blocks(model: LinearModel, gradient: _Gradient) -> bool:
+    is_many = model.layout.n_blocks >= _MANY_BLOCKS
+    return is_many and bool((np.abs(gradient.fitted) < _NEAR * gradient.h).all())
+
+
+def _blockwise_step(
+    model: LinearModel, now: Iterate, gradient: _Gradient, last: _Step | None
+) -> tuple[Floats, _Step]:
+    """
+    Take Newton's length for each block on its own, and one length for the other parameters.
+
+    A small block whose rows all lie in the tails has almost no curvature, so no one length suits
+    all blocks. Each block's effect is nearly a problem of its own, though.
+    """
+    layout, first = model.layout, now.params.shape[1] - model.layout.n_blocks
+    slope = np.hstack([gradient.params[:, :first], _block_means(layout, now.ranks)])
+    newton = slope / now.density.mean(axis=1, keepdims=True)
+    limit = (
+        gradient.h
+        if last is None
+        else np.maximum(_GROWTH * np.abs(last.moved[:, first:]), gradient.h)
+    )
+    newton[:, first:] = np.clip(slope[:, first:] / _block_means(layout, now.density), -limit, limit)
+    moved = newton if last is None else _safeguarded(newton, slope, last)
+    # The other parameters must leave the blocks' means where they are.
+    step = moved.copy()
+    step[:, first:] = 0
+    step[:, first:] = moved[:, first:] - _block_means(layout, model.predict(step))
+    return step, _Step(moved, slope)
+
+
+def _block_means(layout: Layout, values: Floats) -> Floats:
+    return layout.cell_sums(values).sum(axis=1) / layout.counts.sum(axis=0)
+
+
+def _safeguarded(newton: Floats, slope: Floats, last: _Step) -> Floats:
+    """Lengthen each parameter's step where the last hardly helped; halve it after an overshoot."""
+    remaining = np.divide(slope, last.slope, out=np.zeros(slope.shape), where=last.slope != 0)
+    length, before = np.abs(newton), np.abs(last.moved)
+    secant = before * remaining / np.maximum(1 - remaining, np.abs(remaining) / _GROWTH + EPS)
+    length = np.where(remaining > 0.5, np.maximum(length, secant), length)
+    length = np.where(remaining < 0, np.minimum(length, before / 2), length)
+    return np.sign(slope) * length
 
 
 def rough_start(model: LinearModel, problem: Problem) -> Floats:

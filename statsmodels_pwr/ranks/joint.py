@@ -13,7 +13,8 @@ from ..design.variance_groups import VarianceGroups
 from ..linear.layout import EPS
 from ..linear.model import LinearModel
 from .align import MAD_OF_NORMAL, typical_size
-from .descent import TOLERANCE, Problem, descend, put_rows, rough_start
+from .descent import TOLERANCE, Problem, descend, put_rows, rough_start, take_rows
+from .scale_search import search_scale
 from .smoothed import row_dot
 
 # How close the fitted values come to the solution, as a share of the scale.
@@ -48,6 +49,8 @@ class JointFit(NamedTuple):
     collapsed: Bools
     # The width, in scales, by which to locate the residuals; 0 for their median.
     centring: Floats
+    # Whether the equations were solved, or the scale was shown to collapse.
+    converged: Bools
 
 
 def smoothing_width(cell_sizes: Ints, smallest: int, df: int) -> float:
@@ -101,7 +104,11 @@ def _solve(model: LinearModel, y: Floats, centre: Floats, width: Floats) -> Join
     problem = Problem(y, width, floor=256 * EPS * (typical_size(y) + np.abs(centre)))
     start = rough_start(model, problem) if y.shape[1] >= _MANY_ROWS else model.solve(y)
     solved = descend(model, problem, start)
-    found = JointFit(*solved[:-1], centring=np.zeros((len(y), 1)))
+    if (rows := ~solved.converged).any():
+        put_rows(
+            solved, rows, search_scale(model, take_rows(problem, rows), take_rows(solved, rows))
+        )
+    found = JointFit(**solved._asdict(), centring=np.zeros((len(y), 1)))
     if (rows := found.collapsed).any():
         put_rows(found, rows, fit_least_squares(model, y[rows]))
     return found
@@ -111,7 +118,7 @@ def fit_least_squares(model: LinearModel, y: Floats) -> JointFit:
     """Fit with an infinite width."""
     params = model.fit(y)
     resid, flags, none = y - model.predict(params), np.ones(len(y), bool), np.zeros((len(y), 1))
-    return JointFit(params, resid, resid, np.ones(y.shape), none, flags, none)
+    return JointFit(params, resid, resid, np.ones(y.shape), none, flags, none.copy(), flags.copy())
 
 
 def squared_tau(fit: JointFit, df: int) -> Floats:
