@@ -12,6 +12,7 @@ from .spreads import no_spread, unequal_spreads
 _OF_ALL_METHODS = (
     blind_test,
     bent_covariate,
+    degenerate.unconverged,
     degenerate.collapsed_scale,
     degenerate.perfect_fits,
     unequal_spreads,

@@ -7,6 +7,7 @@ import numpy as np
 from .._messages import SAFE_CALL, listing
 from ..findings.analysis import Analysis
 from ..methods.joint import Joint
+from ..methods.regression import RegressionFit
 
 
 def perfect_fits(analysis: Analysis) -> Iterator[str]:
@@ -22,6 +23,17 @@ def perfect_fits(analysis: Analysis) -> Iterator[str]:
             f"The fit is perfect for {listing((names[p] for p in perfect), 5)}, as can happen "
             "with small blocks or few distinct responses. With no residual variance, the "
             f"variance under the null stands in, so those p-values are rough. {cure}"
+        )
+
+
+def unconverged(analysis: Analysis) -> Iterator[str]:
+    """Say when the joint fit's iteration ran out."""
+    fit = analysis.fit
+    if isinstance(fit, RegressionFit) and not fit.solution.converged[0]:
+        yield (
+            f"The rank fit of {analysis.design.response_name!r} did not converge, so these results "
+            "may be off. Look for codes of missing values among the responses, or simplify the "
+            "formula."
         )
 
 

@@ -14,6 +14,7 @@ from statsmodels_pwr import (
     pairwise_rank_test,
     simulate,
 )
+from statsmodels_pwr.methods.joint import Joint
 
 from .. import reference
 from ..helpers import (
@@ -201,3 +202,12 @@ def test_one_thin_cell_of_an_average_does_not_cost_the_robustness():
     data = data.drop(data.index[(data.g == 0) & (data.b == 0)][2:])
     wild = data.assign(y=data.y.mask(data.index == 60, 1000))
     assert (joint("y ~ C(g) * C(b)", wild).sd < 1.2 * joint("y ~ C(g) * C(b)", data).sd).all()
+
+
+def test_a_fit_that_ran_out_says_so(anorexia, monkeypatch):
+    solve = Joint.solve
+    monkeypatch.setattr(
+        Joint, "solve", lambda *arguments: solve(*arguments)._replace(converged=np.array([False]))
+    )
+    with pytest.warns(PairwiseRankWarning, match="did not converge"):
+        joint(ANOREXIA, anorexia)
