@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from . import storage
@@ -16,6 +17,7 @@ from .findings.analysis import analyse
 from .inference.options import read_options
 from .methods import METHODS
 from .methods.choice import Plan, choose, named
+from .reading.bystanders import glance
 from .reading.formula import capture, read_formula
 from .reading.frame import read_frame
 from .results import PairwiseRankResults
@@ -39,6 +41,8 @@ class PairwiseRank:
         boolean and categorical columns are factors. No constant is needed.
     missing : {"drop", "raise"}
         Whether rows with a missing value are dropped, or are an error.
+    cluster : array_like, optional
+        The cluster of each row, if rows share a patient, plot or litter.
 
     Attributes
     ----------
@@ -54,8 +58,16 @@ class PairwiseRank:
     array([-15.9, -42.6, -26.7])
     """
 
-    def __init__(self, endog: Any, groups: Any, exog: Any = None, missing: str = "drop") -> None:
-        self._set_up(design_from_arrays(endog, groups, exog, missing), None)
+    def __init__(
+        self,
+        endog: Any,
+        groups: Any,
+        exog: Any = None,
+        missing: str = "drop",
+        *,
+        cluster: Any = None,
+    ) -> None:
+        self._set_up(design_from_arrays(endog, groups, exog, missing, cluster), None)
 
     def _set_up(self, design: Design, formula: str | None) -> None:
         self._matrix = DesignMatrix(design)
@@ -80,6 +92,7 @@ class PairwiseRank:
         by: Any = None,
         at: Mapping[Any, Any] | None = None,
         weights: str = "equal",
+        cluster: Any = None,
     ) -> "PairwiseRank":
         """
         Build the model from a formula and a table.
@@ -113,6 +126,10 @@ class PairwiseRank:
             apply. A factor can be held at a level. Other covariates are at their means.
         weights : {"equal", "proportional"}
             How the levels of other factors are averaged: equally, or by their rows.
+        cluster : str or list of str or array_like, optional
+            What rows share, such as a patient, whole plot or litter: a column, a list of
+            columns whose combinations are the clusters, or one label for each row. It is
+            not a term of the formula. Without it, the rows are taken as independent.
 
         Returns
         -------
@@ -120,10 +137,11 @@ class PairwiseRank:
             The model, ready to `fit`.
         """
         env = capture(eval_env, depth=1)
-        frame = read_frame(read_formula(formula, data, env), subset, missing)
+        frame = read_frame(read_formula(formula, data, env), subset, missing, cluster)
         design = build_design(frame, group, Request(by, at, weights))
+        bystanders = glance(frame.rows, set(frame.response.inputs.values()))
         model = cls.__new__(cls)
-        model._set_up(design, formula)
+        model._set_up(replace(design, bystanders=bystanders), formula)
         return model
 
     @property
@@ -209,6 +227,8 @@ class PairwiseRank:
             True takes one spread for all groups, False gives each its own, and "auto" pools
             them as far as they agree. The last two need "joint" or "ls". The default is
             True if the call names `method` or the paper's options, and otherwise "auto".
+            With clusters, True is the variance of a random intercept, False the sandwich
+            over clusters, and "auto" a blend by the number of clusters.
 
         Returns
         -------
@@ -259,6 +279,7 @@ def pairwise_rank_test(
     by: Any = None,
     at: Mapping[Any, Any] | None = None,
     weights: str = "equal",
+    cluster: Any = None,
     **options: Any,
 ) -> PairwiseRankResults:
     """
@@ -270,7 +291,7 @@ def pairwise_rank_test(
         A patsy formula, such as ``"y ~ C(group) + age + C(block)"``.
     data : DataFrame or dict
         The columns that the formula uses.
-    group, subset, missing, eval_env, by, at, weights : optional
+    group, subset, missing, eval_env, by, at, weights, cluster : optional
         As for `PairwiseRank.from_formula`.
     **options
         Any argument of `PairwiseRank.fit`, such as ``control`` or ``alternative``.
@@ -290,9 +311,9 @@ def pairwise_rank_test(
     >>> res.pvalue.round(4)
     array([0.0453, 0.0989, 0.0004])
     """
-    check_names(options, ["group", "subset", "missing", "eval_env", *Request._fields])
+    check_names(options, ["group", "subset", "missing", "eval_env", "cluster", *Request._fields])
     env = capture(eval_env, depth=1)
     model = PairwiseRank.from_formula(
-        formula, data, group, subset, missing, env, by=by, at=at, weights=weights
+        formula, data, group, subset, missing, env, by=by, at=at, weights=weights, cluster=cluster
     )
     return model.fit(**options)

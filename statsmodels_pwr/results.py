@@ -21,8 +21,7 @@ from .findings.f_tests import overall_test
 from .findings.linearity import linearity_test
 from .findings.lines import lines, residuals
 from .findings.slopes import slopes_test
-from .report import frames, model_plots, plots
-from .report.record import logarithm
+from .report import frames, mean_plots, model_plots, plots
 from .report.summary import build_summary
 
 if TYPE_CHECKING:
@@ -79,8 +78,8 @@ class PairwiseRankResults(ContrastResults):
     c_names : list of str
         The comparisons as text, such as ``"A - B"``.
     scale : float or ndarray
-        The variance of the scores: one for each comparison under "pwr", "sdcf" and
-        ``equal_var=False``.
+        The variance of the scores: one for each comparison under "pwr", "sdcf",
+        ``equal_var=False`` and clusters.
     df_denom : float or ndarray
         The degrees of freedom of the single-step test, shaped as `scale`.
         Infinite for the normal distribution.
@@ -234,7 +233,8 @@ class PairwiseRankResults(ContrastResults):
         DataFrame
             The columns ``group1``, ``group2``, ``effect``, ``std_err``,
             ``statistic``, ``pvalue_raw``, ``pvalue_adj``, ``ci_lower``,
-            ``ci_upper`` and ``reject``, then one for each variable of `by` and `at`.
+            ``ci_upper`` and ``reject``; with clusters, ``df``; then one for each variable
+            of `by` and `at`.
         """
         names = self._labels(xname)
         return frames.comparisons(self._analysis, names, self._level(alpha), back_transform)
@@ -357,7 +357,7 @@ class PairwiseRankResults(ContrastResults):
 
         It is for two rows with the same covariates, and ties count half. Without
         nuisance terms it is Mann and Whitney's U over ``n1 * n2``, with Brunner and
-        Munzel's standard error. Equal groups have 0.5.
+        Munzel's standard error. Equal groups have 0.5. It is refused with clusters.
 
         Parameters
         ----------
@@ -371,6 +371,24 @@ class PairwiseRankResults(ContrastResults):
             The intervals are simultaneous.
         """
         return frames.superiority(self._analysis, self._level(alpha))
+
+    def variance_components(self) -> pd.Series:
+        """
+        Split the errors' variance into its parts between and within the clusters.
+
+        They are REML estimates; under "joint", of the ranks in the response's units. If all
+        clusters have one size, the part between them can be negative.
+
+        Returns
+        -------
+        Series
+            ``between``, ``within``, and the ``correlation`` of two rows of a cluster.
+        """
+        if self._design.clusters is None:
+            raise ValueError("variance_components() needs clusters. Name them with cluster=.")
+        between, within = self._analysis.components
+        found = {"between": between, "within": within, "correlation": between / (between + within)}
+        return pd.Series(found, name="variance")
 
     def _model_terms(self, member: str) -> ModelTerms:
         if self._design.model_terms is None:
@@ -477,9 +495,33 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        means, name = self.adjusted_means(back_transform=back_transform), self.model.endog_names
-        name = logarithm(name)[1] if back_transform else name
-        return plots.plot_means(self._design, means, self._letters(), name, self.alpha, ax)
+        return mean_plots.plot_means(frames.means_record(*self._asked(back_transform)), ax)
+
+    def plot_profiles(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
+        """
+        Plot the adjusted means across the strata of `by` or `at`, one line for each group.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        back_transform : bool
+            For a transformed response: plot in the original units.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
+        if not self._design.grid.keys:
+            raise ValueError(
+                "plot_profiles() needs strata. Fit again with by=, or a list of values in at=; or "
+                "see plot_means()."
+            )
+        return mean_plots.plot_profiles(frames.means_record(*self._asked(back_transform)), ax)
+
+    def _asked(self, back_transform: bool) -> tuple[Analysis, float, bool]:
+        return self._analysis, self.alpha, back_transform
 
     def plot_aligned(self, ax: "Axes | None" = None) -> "Figure":
         """
@@ -495,7 +537,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        return plots.plot_aligned(self._design, self._analysis.aligned, self._letters(), ax)
+        return mean_plots.plot_aligned(self._design, self._analysis.aligned, self._letters(), ax)
 
     def plot_fit(self, covariate: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """

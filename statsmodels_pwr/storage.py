@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .design.matrix import DesignMatrix
-from .design.spec import Blocks, Covariate, Design, Grid, ModelTerms, Nuisance
+from .design.spec import Blocks, Clusters, Covariate, Design, Grid, ModelTerms, Nuisance
 from .findings.analysis import Analysis, Tests
 from .findings.description import Description
 from .findings.means import AdjustedMeans
@@ -18,6 +18,7 @@ from .inference.families import Family
 from .inference.options import Options
 from .methods import METHODS
 from .methods.base import Estimates
+from .reading.bystanders import Bystanders
 from .reading.factor import Factor
 
 FORMAT = 3
@@ -25,7 +26,10 @@ FORMAT = 3
 State = dict[str, Any]
 
 _FIELDS: dict[type, str] = {
-    Design: "response response_name categories groups nuisance index n_dropped grid model_terms",
+    Design: "response response_name categories groups nuisance index n_dropped grid model_terms "
+    "clusters bystanders",
+    Bystanders: "rows codes checksums",
+    Clusters: "columns codes",
     Grid: "strata keys weights offsets sizes codes",
     ModelTerms: "response terms group_codes absorbed sources factor_parts has_covariate held "
     "centres",
@@ -49,6 +53,7 @@ _RECORDS: dict[str, type] = {
     "groups": Factor, "factor": Factor, "factors": Factor, "blocks": Blocks, "nuisance": Nuisance,
     "family": Family, "tests": Tests, "description": Description, "grid": Grid,
     "model_terms": ModelTerms, "sources": Covariate, "means": AdjustedMeans,
+    "clusters": Clusters, "bystanders": Bystanders,
 }  # fmt: skip
 
 

@@ -3,7 +3,7 @@
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, optimize, stats
 
 SCORES = {
     "wilcoxon": lambda u: u,
@@ -118,3 +118,68 @@ def joint(y, z, cells, least=0):
     w = (np.abs(r[:, None] - r) <= h).mean(axis=1)
     tau = (1 + p / n * w.var() / w.mean() ** 2) * np.sqrt(a @ a / (n - p)) / w.mean()
     return b, s, tau, a, w
+
+
+def reml(y, z, clusters):
+    """A random intercept with its N by N covariance: (b, the covariance of y)."""
+    same = clusters[:, None] == clusters
+    sizes = np.unique(same.sum(axis=1))
+
+    def at(ratio):
+        v = np.eye(len(y)) + ratio * same
+        inverse = np.linalg.inv(v)
+        covariance = np.linalg.inv(z.T @ inverse @ z)
+        p = inverse - inverse @ z @ covariance @ z.T @ inverse
+        variance = y @ p @ y / (len(y) - z.shape[1])
+        score = y @ p @ same @ p @ y / variance - np.trace(p @ same)
+        return score, covariance @ z.T @ inverse @ y, variance * v
+
+    low = -0.9999 / sizes[0] if len(sizes) == 1 else 0
+    return at(low if at(low)[0] < 0 else optimize.brentq(lambda r: at(r)[0], low, 1e4))[1:]
+
+
+def cluster_variance(y, z, clusters, contrast, prior):
+    """A contrast and its variance, between the model's and CR2: (estimate, variance, df)."""
+    b, v = reml(y, z, clusters)
+    same, inverse = clusters[:, None] == clusters, np.linalg.inv(v)
+    covariance = np.linalg.inv(z.T @ inverse @ z)
+    weights = inverse @ z @ covariance @ contrast
+    model, p = weights @ v @ weights, inverse - inverse @ z @ covariance @ z.T @ inverse
+    parts = [np.eye(len(y)), same]
+    information = [[np.trace(p @ a @ p @ c) / 2 for a in parts] for c in parts]
+    gradient = [weights @ part @ weights for part in parts]
+    f = 2 * model**2 / (gradient @ np.linalg.solve(information, gradient))
+    if np.isinf(prior):
+        return contrast @ b, model, f
+    root = linalg.sqrtm(inverse).real
+    x, e = root @ z, root @ (y - z @ b)
+    free = np.eye(len(y)) - x @ np.linalg.pinv(x)
+    adjusted = np.linalg.solve(linalg.sqrtm(free * same).real, x @ covariance @ contrast)
+    g = adjusted * (np.unique(clusters)[:, None] == clusters)
+    df = np.trace(g @ free @ g.T) ** 2 / ((g @ free @ g.T) ** 2).sum()
+    variance = (prior * model + df * ((g @ e) ** 2).sum()) / (prior + df)
+    return contrast @ b, variance, min(df + 2 * prior, f)
+
+
+def pseudo_observations(y, z, clusters, cells, kinds):
+    """Rank within and between clusters. `kinds` holds each cluster's arm."""
+    dummies = 1.0 * (clusters[:, None] == np.arange(len(kinds)))
+    average = np.linalg.pinv(dummies)
+
+    def level(values, columns, own):
+        count = own.max() + 1
+        b, s, _, a, w = joint(values, columns, count, 0)
+        used = np.linalg.matrix_rank(columns) / len(values)
+        density = (np.bincount(own, w) + 4 * w.mean()) / (np.bincount(own) + 4)
+        r, h = values - columns @ b, 1.4 * s * (1 + 2 * count * np.log(count) / len(values))
+        centre = optimize.brentq(lambda m: np.clip(r - m, -h, h).sum(), r.min(), r.max())
+        return columns @ b + centre, (1 + used * w.var() / w.mean() ** 2) * a / density[own]
+
+    several = np.bincount(clusters)[clusters] > 1
+    fitted, errors = y.copy(), np.zeros(len(y))
+    fitted[several], errors[several] = level(y[several], np.c_[dummies, z][several], cells[several])
+    levels = average @ fitted
+    within = fitted + errors - dummies @ average @ (fitted + errors)
+    expected = average @ z @ reml(within + dummies @ levels, z, clusters)[0]
+    constant = average @ z @ linalg.null_space(z - dummies @ average @ z, 1e-9)
+    return within + dummies @ (expected + sum(level(levels - expected, constant, kinds)))

@@ -4,19 +4,25 @@ from collections.abc import Iterator
 
 from ..findings.analysis import Analysis
 from ..methods.aligned import AlignedRanks
-from . import aligned, degenerate
+from . import aligned, clusters, degenerate
 from .blindness import blind_test
 from .curvature import bent_covariate
 from .spreads import no_spread, unequal_spreads
+from .undeclared import nested_factor, undeclared_clusters
 
 _OF_ALL_METHODS = (
     blind_test,
-    bent_covariate,
     degenerate.unconverged,
     degenerate.collapsed_scale,
     degenerate.perfect_fits,
+)
+# These trust that the rows are independent, or that their clusters are known.
+_OF_THE_MODEL = (
+    bent_covariate,
     unequal_spreads,
     no_spread,
+    clusters.size_bias,
+    clusters.misfit_intercept,
 )
 _OF_ALIGNED_RANKS = (
     aligned.shrunk_scale,
@@ -29,5 +35,7 @@ _OF_ALIGNED_RANKS = (
 def cautions(analysis: Analysis) -> Iterator[str]:
     """Give every warning that applies."""
     own = _OF_ALIGNED_RANKS if isinstance(analysis.method, AlignedRanks) else ()
-    for check in (*own, *_OF_ALL_METHODS):
+    undeclared = [*nested_factor(analysis)] or [*undeclared_clusters(analysis)]
+    yield from undeclared
+    for check in (*own, *_OF_ALL_METHODS, *(() if undeclared else _OF_THE_MODEL)):
         yield from check(analysis)

@@ -8,16 +8,21 @@ from scipy import special
 from .._limits import fits
 from .._messages import listing, rows_named
 from .._typing import Bools, Floats
+from ..design.extended import with_columns
+from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate
 from ..findings.analysis import Analysis
 from ..findings.linearity import Flexible, flexible, rounding_sizes
 from ..findings.means import locations
 from ..inference.curves import marginal_isf
+from ..linear.hypotheses import Nested
 from ..linear.means import Means
 from ..linear.model import LinearModel
 from ..methods.aligned import AlignedFit, AlignedRanks
 from ..methods.base import Fit, Method
 from ..methods.regression import RegressionFit
+from ..ranks.joint import fit_least_squares
+from ..variance.clustered import RandomInterceptVariance
 
 # benchmarks/bending.py supports these, by the false findings and the false alarms that they leave.
 # The quantiles that cut a covariate into classes.
@@ -46,7 +51,8 @@ def bent_covariate(analysis: Analysis) -> Iterator[str]:
     changed = np.zeros(len(method.options.family), dtype=bool)
     possible, extra = [], []
     for part in map(flexible, related):
-        if (found := _changed(method, fit, part, len(related))) is not None:
+        judge = _changed if method.design.clusters is None else _changed_in_clusters
+        if (found := judge(method, fit, part, len(related))) is not None:
             possible.append(part)
             changed |= found
             extra += [part] if found.any() else []
@@ -94,13 +100,19 @@ def _residual_scores(method: Method, fit: Fit) -> Floats:
 def _is_related(source: Covariate, method: Method) -> bool:
     """Test a covariate's balance among the groups, by classes of its values."""
     x, groups = source.values, method.design.groups.codes
+    if method.design.clusters is not None:
+        # One row of each cluster, at changing places in it, so that the rows are independent.
+        model = method.matrix.two_level
+        places = np.cumsum(model.sizes) - 1 - np.arange(len(model.sizes)) % model.sizes
+        rows = method.layout.order[model.order[places]]
+        x, groups = x[rows], groups[rows]
     classes = np.zeros(len(x), dtype=np.int8)
     for edge in np.unique(np.quantile(x, _EDGES, method="lower")):
         classes += x > edge
     count, width = method.layout.n_groups, len(_EDGES) + 1
     table = np.bincount(groups * width + classes, minlength=count * width).reshape(count, width)
-    table = table[:, table.any(axis=0)]
-    if table.shape[1] < 2:
+    table = table[np.ix_(table.any(axis=1), table.any(axis=0))]
+    if min(table.shape) < 2:
         return True
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / len(x)
     overall = ((table - expected) ** 2 / expected).sum()
@@ -108,7 +120,7 @@ def _is_related(source: Covariate, method: Method) -> bool:
     shift = (
         ((table @ ranks) ** 2 / table.sum(axis=1)).sum() / (table.sum(axis=0) @ ranks**2) * len(x)
     )
-    df = np.array([table.shape[1] - 1, 1]) * (count - 1)
+    df = np.array([table.shape[1] - 1, 1]) * (len(table) - 1)
     return bool(special.chdtrc(df, [overall, shift]).min() < _IMBALANCED)
 
 
@@ -155,8 +167,29 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     is_bent = tries * special.fdtrc(df, model.df_resid, f) < _UNDOING
     is_undone &= is_bent | (clarity > beyond(_UNDOING, count))
     is_clear = is_undone | (clarity > beyond(_CLEAR, count))
-    return (
-        is_clear
-        & (np.abs(moved) > np.maximum(_MATERIAL, _SHARE * np.abs(statistic)))
-        & means.are_estimable(weights)
-    )
+    return is_clear & _is_material(moved, statistic) & means.are_estimable(weights)
+
+
+def _changed_in_clusters(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | None:
+    """Do as `_changed`, by a mixed model of the fit's residuals and the F test of the bend."""
+    matrix, weights = method.matrix, method.options.family.weights
+    try:
+        wider = DesignMatrix(with_columns(matrix.design, part.columns, rounding_sizes([part])))
+    except ValueError:
+        return None
+    bend, mixed = Nested(matrix.full, wider.full), RandomInterceptVariance(wider)
+    if not bend.df or not fit.sums.rss.any():
+        return None
+    estimate = mixed.estimate(fit_least_squares(wider.full, _residual_scores(method, fit)))
+    (f,), (df,) = mixed.test(estimate, bend)
+    if df < _LEAST_DF:
+        return None
+    error = np.sqrt(mixed.of_contrasts(estimate, weights).variance[0])
+    moved = weights @ wider.means.of(estimate.fit.params)[0] / error
+    statistic = method.studentizer.whole(fit.sums)[0][0]
+    is_bent = tries * special.fdtrc(bend.df, df, f) < _CLEAR
+    return is_bent & _is_material(moved, statistic) & wider.means.are_estimable(weights)
+
+
+def _is_material(moved: Floats, statistic: Floats) -> Bools:
+    return np.abs(moved) > np.maximum(_MATERIAL, _SHARE * np.abs(statistic))

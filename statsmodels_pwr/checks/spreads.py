@@ -62,7 +62,7 @@ class _Distances:
 def unequal_spreads(analysis: Analysis) -> Iterator[str]:
     """Name a group that is clearly wide, or wide enough to undo a finding."""
     method = analysis.method
-    if method.options.equal_var is not True:
+    if method.options.equal_var is not True or method.design.clusters is not None:
         return
     distances = _Distances(analysis.fit.alignment.values[0], method.matrix.variance_groups)
     if distances.variance > 0 and (
@@ -119,6 +119,8 @@ def no_spread(analysis: Analysis) -> Iterator[str]:
     """Name the groups that should each have a spread of their own, and show none."""
     method, fit = analysis.method, analysis.fit
     if method.options.equal_var is not False or not isinstance(fit, RegressionFit):
+        return
+    if method.design.clusters is not None:
         return
     (is_constant,) = constant_groups(method.matrix, fit.solution)
     if is_constant.any() and fit.sums.rss.any():

@@ -27,10 +27,20 @@ _ABOUT = {
         "Vitamin C content and head weight of 60 cabbages: 2 cultivars by 3 planting dates.",
         "Rawlings (1988), from Gertrude Cox, via R's MASS.",
     ),
+    "depression": (
+        "Beck depression scores of 100 patients at 4 visits, with dropouts, under computer therapy "
+        "(BtheB) or usual care (TAU). baseline is the score before, and drug says who took "
+        "antidepressants.",
+        "Proudfoot et al. (2003), Psychological Medicine 33, via R's HSAUR.",
+    ),
+    "epilepsy": (
+        "Seizures of 59 patients in 4 periods of two weeks, on progabide or placebo. baseline "
+        "counts those in the 8 weeks before.",
+        "Thall and Vail (1990), Biometrics 46, via R's MASS.",
+    ),
     "oats": (
         "Yields of grain for 3 varieties of oats at 4 rates of nitrogen (cwt an acre), in 6 "
-        "blocks. Varieties were whole plots, so comparing them as if each plot had been "
-        "randomized on its own overstates the precision.",
+        "blocks. Varieties were whole plots, so compare them with cluster=['block', 'variety'].",
         "Yates (1935), via R's MASS.",
     ),
     "orchard": (
@@ -67,8 +77,8 @@ def load(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : str
-        "anorexia", "arthritis", "barley", "cabbages", "oats", "orchard", "penguins",
-        "pulmonary", "quade" or "teeth".
+        "anorexia", "arthritis", "barley", "cabbages", "depression", "epilepsy", "oats",
+        "orchard", "penguins", "pulmonary", "quade" or "teeth".
 
     Returns
     -------

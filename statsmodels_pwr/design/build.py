@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import pandas as pd
+
 from .._arguments import choice
 from ..reading.arrays import read_arrays
 from ..reading.factor import Factor
 from ..reading.frame import ModelFrame, read_frame
 from ..reading.variables import Variable
+from .clusters import build_clusters
 from .grid import build_grid, reference_grid
 from .groups import choose_groups, code_group, cross, question_blocks
 from .model_terms import build_model_terms
@@ -24,6 +27,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     held = {variable for axis in axes for variable in axis.variables}
     compared, groups = _groups(frame, group, held)
     model = classify(frame.terms, compared, groups, held)
+    clusters = build_clusters(frame, model)
     strata = _strata(frame, axes, model)
     dense, keys = dense_columns(model), [axis.name for axis in axes if axis.makes_strata]
     reference = reference_grid(model, dense, strata, weights)
@@ -40,6 +44,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
         model_terms=build_model_terms(
             model, reference, frame.response.text, frame.columns, frame.rows
         ),
+        clusters=clusters,
     )
 
 
@@ -80,7 +85,13 @@ def _strata(frame: ModelFrame, axes: list[Axis], model: Model) -> list[Stratum]:
     return strata
 
 
-def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str) -> Design:
+def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str, cluster: Any) -> Design:
     """Build the additive design of the groups and each column of `exog`."""
     formula = read_arrays(endog, groups, exog)
-    return build_design(read_frame(formula, None, missing), formula.expressions[1].name, Request())
+    if isinstance(cluster, str):
+        raise TypeError("Expected cluster as one label for each row, since there is no table.")
+    if isinstance(cluster, pd.DataFrame):
+        cluster = cluster.groupby(list(cluster), observed=True).ngroup().where(lambda k: k >= 0)
+    return build_design(
+        read_frame(formula, None, missing, cluster), formula.expressions[1].name, Request()
+    )

@@ -7,8 +7,10 @@ from scipy.sparse.csgraph import connected_components
 from .._limits import check_size
 from .._messages import listing
 from .._typing import Floats
+from ..linear.cells import is_nested
 from ..linear.layout import Layout
 from ..linear.model import LinearModel
+from .clusters import as_clusters, written_within_groups
 from .spec import Design
 
 
@@ -33,12 +35,12 @@ def check_connected(design: Design, layout: Layout) -> None:
     count, label = connected_components(sparse.csr_matrix(present @ present.T))
     if count > 1:
         name, levels = blocks.factor.name, design.groups.levels
+        is_finer = len(blocks.factor.levels) > count
         apart = levels[int(np.argmax(label != label[0]))]
         raise ValueError(
             f"{name!r} determines the group: no level of it links {levels[0]!r} with "
-            f"{apart!r}, so their difference cannot be told from its effect. Drop "
-            f"{name!r} from the model. If it is nested in the groups, or holds repeated "
-            "measures, reduce the data to one row for each of its levels."
+            f"{apart!r}, so their difference cannot be told from its effect. "
+            + (as_clusters(design, blocks.factor) if is_finer else f"Drop {name!r} from the model.")
         )
 
 
@@ -49,6 +51,8 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
         if full.df_resid < 1:
             raise _no_residual(design)
         return
+    if (factor := written_within_groups(design)) is not None:
+        raise ValueError(f"{factor.name!r} is nested in {group!r}. {as_clusters(design, factor)}")
     if nuisance.empty_cell is not None:
         raise ValueError(
             f"The cell with {nuisance.empty_cell} is empty, so the levels of {group!r} "
@@ -59,11 +63,23 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
     term = nuisance.column_terms[np.setdiff1d(reduced.kept, full.kept)[0]]
     if full.df_resid < 1:
         raise _no_residual(design)
+    cure = _nested_cure(design, term)
     raise ValueError(
         f"The term {term} determines the group: it is constant within levels of {group!r}, "
         "or nested in them, alone or with other terms. Their effects cannot be told "
-        f"apart, so drop {term} from the model."
+        f"apart. {cure}"
     )
+
+
+def _nested_cure(design: Design, term: str) -> str:
+    """Advise on a term that splits the groups into clusters, or only repeats them."""
+    terms, groups = design.model_terms, design.groups
+    names = terms.terms.get(term, []) if terms else []
+    factors = [factor for factor in design.nuisance.factors if factor.name in names]
+    for factor in factors:
+        if len(factor.levels) > len(groups.levels) and is_nested(factor.codes, groups.codes):
+            return as_clusters(design, factor)
+    return f"Drop {term} from the model."
 
 
 def _no_residual(design: Design) -> ValueError:

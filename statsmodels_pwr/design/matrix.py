@@ -11,9 +11,11 @@ from ..linear.cells import cross_codes
 from ..linear.layout import Layout
 from ..linear.means import Means
 from ..linear.model import LinearModel
+from ..linear.two_level import TwoLevelModel
 from ..reading.columns import is_two_valued
 from ..reading.factor import Factor
 from . import estimability
+from .clusters import check_levels
 from .spec import Design, Grid
 from .variance_groups import VarianceGroups, interacting_factors
 
@@ -41,6 +43,14 @@ class DesignMatrix:
         self.reduced = LinearModel(self.layout, with_groups=False)
         self.full = LinearModel(self.layout, with_groups=True)
         estimability.check_separable(design, self.reduced, self.full)
+        if design.clusters is not None:
+            check_levels(design, self.two_level)
+
+    @cached_property
+    def two_level(self) -> TwoLevelModel:
+        """The full model, split into its parts within and between the clusters."""
+        assert self.design.clusters is not None
+        return TwoLevelModel(self.full, self.design.clusters.codes[self.layout.order])
 
     @cached_property
     def means(self) -> Means:

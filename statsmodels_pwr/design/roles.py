@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
-from ..linear.cells import cross_codes
+from ..linear.cells import cross_codes, is_nested
 from ..reading.factor import Factor
 from ..reading.levels import factorize
 from ..reading.variables import Variable
 from .coding import Term, spans_levels
 
 Pairs = set[tuple[Variable, Variable]]
-# The rows that are tried before all of them. It only saves time.
-_FIRST_ROWS = 1000
 
 
 class Model(NamedTuple):
@@ -130,15 +128,7 @@ def _connected(variables: list[Variable], links: Pairs) -> list[list[Variable]]:
 
 def _determines(inner: Factor, outer: Factor) -> bool:
     """Whether each level of `inner` lies within one of `outer`."""
-    if not len(inner.levels) >= len(outer.levels) > 1:
-        return False
-    parent = np.empty(len(inner.levels), dtype=np.intp)
-    # The first rows settle most cases.
-    for rows in (slice(_FIRST_ROWS), slice(None)):
-        parent[inner.codes[rows]] = outer.codes[rows]
-        if (parent[inner.codes[rows]] != outer.codes[rows]).any():
-            return False
-    return True
+    return len(inner.levels) >= len(outer.levels) > 1 and is_nested(inner.codes, outer.codes)
 
 
 def _follows(values: np.ndarray, groups: Factor) -> bool:

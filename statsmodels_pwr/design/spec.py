@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats, Ints
+from ..reading.bystanders import Bystanders
 from ..reading.factor import Factor
 
 
@@ -162,6 +163,20 @@ class ModelTerms:
 
 
 @dataclass(frozen=True)
+class Clusters:
+    """Sets of rows that share an error, such as those of one patient."""
+
+    # The columns whose combinations they are; none if they came as labels.
+    columns: list[Hashable]
+    codes: Ints
+
+    @property
+    def name(self) -> str:
+        """What messages call them."""
+        return ":".join(map(str, self.columns)) or "the given labels"
+
+
+@dataclass(frozen=True)
 class Design:
     """The complete rows of an analysis, in the user's order."""
 
@@ -176,3 +191,6 @@ class Design:
     grid: Grid
     # None in what format 1 stored.
     model_terms: ModelTerms | None
+    clusters: Clusters | None = None
+    # None for arrays, and in what older formats stored.
+    bystanders: Bystanders | None = None

@@ -17,6 +17,7 @@ from ..methods.regression import Regression, RegressionFit
 from ..ranks.discrete import is_coarse
 from ..ranks.joint import squared_tau
 from ..ranks.superiority import Chances
+from ..variance.clustered import RandomInterceptVariance
 from .description import Description, describe
 from .means import AdjustedMeans, adjusted_means
 from .superiority import superiority
@@ -144,6 +145,13 @@ class Analysis:
     def means(self) -> AdjustedMeans:
         """The adjusted means. Those that the design does not determine are NaN."""
         return adjusted_means(*self.regression)
+
+    @cached_property
+    def components(self) -> tuple[float, float]:
+        """The variances between and within the clusters."""
+        method, fit = self.regression
+        assert isinstance(method.variance, RandomInterceptVariance)
+        return method.variance.components(fit.estimate)
 
     def estimates(self, alpha: float) -> Estimates:
         """Give the effects, with limits at level `alpha`."""

@@ -9,6 +9,7 @@ from ..methods.aligned import AlignedRanks
 from ..methods.art import RankTransform
 from ..methods.base import Fit, Method
 from ..methods.regression import Regression, RegressionFit
+from .clusters import cluster_lines, cluster_notes
 from .overlap import hardly_overlap
 
 _ALIGNMENTS = {
@@ -42,6 +43,7 @@ def describe(method: Method, fit: Fit) -> Description:
             f"The covariates hardly overlap in {rows_named(method.names, apart)}, so the "
             "comparison there rests on the fitted line."
         )
+    described.notes.extend(cluster_notes(method.design))
     return described
 
 
@@ -91,6 +93,7 @@ def _transformed(method: RankTransform, fit: Fit) -> Description:
 def _lines(method: Method, fit: Fit, scores: str, alignment: str) -> dict[str, str]:
     is_permuted = method.options.dist == "permutation"
     return {
+        **cluster_lines(method.design),
         "Method": f"{method.name} ({method.summary})",
         **({"Chosen because": method.reason} if method.reason else {}),
         "Scores": scores,

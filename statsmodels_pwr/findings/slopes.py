@@ -12,6 +12,7 @@ from ..linear.model import LinearModel
 from ..methods.base import Fit, Method
 from ..methods.regression import Regression
 from ..ranks.align import align_fitted
+from ..variance.pooled import PooledVariance
 from .f_tests import score_test, wald_test
 from .means import locations
 
@@ -41,7 +42,7 @@ def slopes_test(method: Method, fit: Fit) -> ContrastResults:
     parallel, separate = model(common), model(np.concatenate([common, by_group]))
     if not 0 < separate.df_resid < parallel.df_resid:
         raise ValueError(_TOO_FEW)
-    if isinstance(method, Regression) and method.options.equal_var is not True:
+    if isinstance(method, Regression) and not isinstance(method.variance, PooledVariance):
         added = slice(shared.sum(), None)
         return _by_refit(
             method, separate.layout.x[added], offsets[added], Nested(parallel, separate)

@@ -12,6 +12,11 @@ from ..ranks.superiority import Chances, chances
 
 def superiority(method: Method, fit: Fit) -> Chances:
     """Estimate each pair's probability, with the slopes of a `fit` that holds the groups."""
+    if method.design.clusters is not None:
+        raise ValueError(
+            "superiority() takes the rows as independent, so it cannot allow for clusters. Report "
+            "the effects, or analyse one row for each cluster."
+        )
     cells, family = method.given.cells, method.options.family
     if cells is None or not family.is_pair.all():
         raise ValueError(

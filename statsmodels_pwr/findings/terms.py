@@ -7,36 +7,45 @@ from .._limits import check_size
 from ..design.matrix import DesignMatrix
 from ..design.spec import ModelTerms
 from ..linear.cells import cross_codes
-from ..linear.hypotheses import Nested
+from ..linear.hypotheses import Hypothesis, Nested
 from ..linear.layout import Layout
 from ..linear.model import LinearModel
 from ..methods.regression import Regression, RegressionFit
+from ..variance.pooled import PooledVariance
 from .f_tests import wald_test
 
 
 def term_table(method: Regression, fit: RegressionFit, model_terms: ModelTerms) -> pd.DataFrame:
     """Tabulate the test of every term. One that others determine has no degrees of freedom."""
-    terms = {text: frozenset(names) for text, names in model_terms.terms.items()}
-    compared = frozenset(model_terms.group_codes)
-    numeric = {name for term in terms.values() for name in term} - compared
-    numeric -= {factor.name for factor in method.design.nuisance.factors}
-    if not any(term >= compared and numeric.isdisjoint(term) for term in terms.values()):
-        # Compared cells have locations of their own, whatever the formula.
-        terms[method.design.groups.name] = compared
     rows = {}
-    for text, term in terms.items():
-        others = {name: other for name, other in terms.items() if not other > term and name != text}
-        null, larger = (
-            _submodel(method.matrix, model_terms, chosen, numeric)
-            for chosen in (others, others | {text: term})
-        )
+    for text, hypothesis in hypotheses(method.matrix, model_terms).items():
         rows[text] = [0.0, method.matrix.full.df_resid, np.nan, np.nan]
-        if larger.df_resid < null.df_resid:
-            test = wald_test(method, fit, Nested(null, larger))
+        if hypothesis.df:
+            test = wald_test(method, fit, hypothesis)
             rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
     columns = ["df_num", "df_denom", "F", "pvalue"]
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)
-    return table.astype(dict.fromkeys(columns[: 2 if method.options.equal_var is True else 1], int))
+    counts = columns[: 2 if isinstance(method.variance, PooledVariance) else 1]
+    return table.astype(dict.fromkeys(counts, int))
+
+
+def hypotheses(
+    matrix: DesignMatrix, model_terms: ModelTerms, typ: int = 2
+) -> dict[str, Hypothesis]:
+    """State the hypothesis of each term."""
+    terms = {text: frozenset(names) for text, names in model_terms.terms.items()}
+    compared = frozenset(model_terms.group_codes)
+    numeric = {name for term in terms.values() for name in term} - compared
+    numeric -= {factor.name for factor in matrix.design.nuisance.factors}
+    if not any(term >= compared and numeric.isdisjoint(term) for term in terms.values()):
+        # Compared cells have locations of their own, whatever the formula.
+        terms[matrix.design.groups.name] = compared
+    found: dict[str, Hypothesis] = {}
+    for text, term in terms.items():
+        others = {name: other for name, other in terms.items() if not other > term and name != text}
+        models = (others, others | {text: term})
+        found[text] = Nested(*(_submodel(matrix, model_terms, own, numeric) for own in models))
+    return found
 
 
 def _submodel(

@@ -11,3 +11,14 @@ def cross_codes(codes: list[np.ndarray]) -> Ints:
     for column in codes[1:]:
         cells = np.unique(cells * (int(column.max()) + 1) + column, return_inverse=True)[1]
     return cells
+
+
+def is_nested(inner: Ints, outer: Ints) -> bool:
+    """Tell whether each level of `inner` lies within one of `outer`."""
+    parent = np.empty(int(inner.max()) + 1, dtype=outer.dtype)
+    # The first rows settle most cases.
+    for rows in (slice(1000), slice(None)):
+        parent[inner[rows]] = outer[rows]
+        if (parent[inner[rows]] != outer[rows]).any():
+            return False
+    return True

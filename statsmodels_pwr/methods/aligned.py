@@ -58,6 +58,8 @@ class AlignedRanks(Method):
     @classmethod
     def cannot(cls, matrix: DesignMatrix, options: Options) -> str | None:
         """Take only pairs of groups that have rows of their own, and one spread."""
+        if matrix.design.clusters is not None:
+            return "takes the rows as independent, so it does not take cluster="
         if options.equal_var is False:
             return "assumes equal spreads, so it does not take equal_var=False"
         if not options.family.is_pair.all():

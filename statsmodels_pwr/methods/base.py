@@ -74,7 +74,9 @@ class Method(ABC):
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
         if problem := self.cannot(matrix, options):
             call = "method='joint'" if options.equal_var is False else SAFE_CALL
-            raise ValueError(f"method={self.name!r} {problem}. Use {call}, or method='ls'.")
+            has_own = options.align or options.scores != "wilcoxon" or options.dist == "permutation"
+            rest = ", without align=, scores= and dist=" if has_own else ""
+            raise ValueError(f"method={self.name!r} {problem}. Use {call}, or method='ls'{rest}.")
         # The model as the user gave it, and as this method arranges it.
         self.given, self.matrix = matrix, self.arrange(matrix)
         self.design, self.layout = self.matrix.design, self.matrix.layout

@@ -78,6 +78,8 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
     """Take the paper's test wherever it works, or the call `names_ranks` in its terms."""
     if names_ranks or options.dist == "permutation":
         return named(Pooled.name, matrix, options)
+    if reason := _needs_regression(matrix, options):
+        return Plan(_joint(matrix, _with_variance(options, "auto"), reason))
     names_test = bool(options.dist or options.adjust == "single-step")
     is_kept = names_test and options.equal_var != "auto"
     options = _with_variance(options, True if names_test else "auto")
@@ -90,6 +92,11 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
     elif is_kept or not (reason := _weakness(pooled)):
         return Plan(pooled, _fallback(pooled, options))
     return Plan(_joint(matrix, options, reason))
+
+
+def _needs_regression(matrix: DesignMatrix, options: Options) -> str:
+    """Name what no option of the paper's test could bring within its reach."""
+    return "the rows lie in clusters" if matrix.design.clusters is not None else ""
 
 
 def _with_variance(options: Options, default: bool | str) -> Options:

@@ -7,6 +7,7 @@ from .._messages import warn
 from .._typing import Floats
 from ..design.variance_groups import stratifying_factors
 from ..inference.options import Options
+from ..ranks.clustered import TwoLevelRanks
 from ..ranks.joint import JointFit, fit_joint, smoothing_width
 from ..ranks.scores import Scores
 from .regression import Regression
@@ -34,13 +35,21 @@ class Joint(Regression):
         return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
 
     @cached_property
-    def _width(self) -> float:
+    def _smallest(self) -> int:
+        """The fewest rows behind a compared mean."""
         # Once any factor stratifies, every interacting one counts. Spreads go by the former alone.
-        cells = self.matrix.cell_sizes
-        compared = cells if stratifying_factors(self.design) else self.layout.sizes
-        return smoothing_width(cells, compared.min(), self.matrix.full.df_resid)
+        is_split = stratifying_factors(self.design)
+        return int((self.matrix.cell_sizes if is_split else self.layout.sizes).min())
+
+    @cached_property
+    def _two_levels(self) -> TwoLevelRanks:
+        return TwoLevelRanks(self.matrix.two_level, self.matrix.cell_codes, self._smallest)
 
     def solve(self, y: Floats, centre: Floats) -> JointFit:
         """Fit by ranks; more widely if each group has a spread of its own."""
-        groups = self.matrix.variance_groups if self.options.equal_var is False else None
-        return fit_joint(self.matrix.full, y, centre, self._width, groups)
+        matrix = self.matrix
+        if self.design.clusters is not None:
+            return self._two_levels(y, centre)
+        width = smoothing_width(matrix.cell_sizes, self._smallest, matrix.full.df_resid)
+        groups = matrix.variance_groups if self.options.equal_var is False else None
+        return fit_joint(matrix.full, y, centre, width, groups)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._messages import rows_named
+from .._messages import SAFE_CALL, rows_named
 from .._typing import Floats
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
@@ -44,6 +44,11 @@ class Regression(Method):
     model: ContrastModel
 
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        if options.dist == "permutation" and matrix.design.clusters is not None:
+            raise ValueError(
+                "A permutation test takes the rows as independent, so it does not take cluster=. "
+                f"Leave out dist=, and use {SAFE_CALL}."
+            )
         super().__init__(matrix, options)
         if (lost := ~matrix.means.are_estimable(options.family.weights)).any():
             raise ValueError(

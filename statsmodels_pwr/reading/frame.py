@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._limits import check_size
 from .._messages import unknown
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
+from .clusters import cluster_codes, cluster_columns
 from .columns import is_missing, kind_of
 from .expressions import Evaluation, Expression, Formula, Rows
 from .misread import question_merged_cells
@@ -30,9 +31,11 @@ class ModelFrame(NamedTuple):
     columns: dict[Hashable, pd.Series]
     chosen: Rows
     rows: Rows
+    # The codes of each column that makes the clusters.
+    clusters: dict[Hashable, Ints]
 
 
-def read_frame(formula: Formula, subset: Any, missing: str) -> ModelFrame:
+def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> ModelFrame:
     """Drop the incomplete rows, and evaluate every factor of the formula on the rest."""
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise unknown("missing", missing, ["drop", "raise"])
@@ -44,10 +47,14 @@ def read_frame(formula: Formula, subset: Any, missing: str) -> ModelFrame:
     # Code that fills in missing values must see them. The rest runs on complete rows.
     tried = {e: _with_gaps(e, columns, chosen) for e in expressions if e.imputed}
     early = {e: found for e, found in tried.items() if found is not None}
-    kept = _complete(_gaps(expressions, early, columns, chosen), len(chosen.positions), missing)
+    labels = cluster_columns(table, cluster)
+    gaps = _gaps(expressions, early, columns, chosen)
+    gaps |= {name: is_missing(column)[chosen.positions] for name, column in labels.items()}
+    kept = _complete(gaps, len(chosen.positions), missing)
     if not kept.all():
-        for name in _factor_columns(expressions[1:], columns):
-            question_merged_cells(chosen.take(columns[name]), name)
+        factors = {name: columns[name] for name in _factor_columns(expressions[1:], columns)}
+        for name, column in (factors | labels).items():
+            question_merged_cells(chosen.take(column), name)
     rows = Rows(table, chosen.positions[kept])
     values = {
         e: read_variable(e, early[e], kept)
@@ -59,7 +66,8 @@ def read_frame(formula: Formula, subset: Any, missing: str) -> ModelFrame:
     y, categories = read_response(values[response])
     written = [tuple(values[e] for e in term) for term in terms]
     variables = [values[e] for e in others]
-    return ModelFrame(response, y, categories, variables, written, columns, chosen, rows)
+    clusters = {name: cluster_codes(rows.take(column), name) for name, column in labels.items()}
+    return ModelFrame(response, y, categories, variables, written, columns, chosen, rows, clusters)
 
 
 def _inputs(formula: Formula) -> dict[Hashable, pd.Series]:

@@ -108,6 +108,20 @@ class Table:
             self._columns[name] = self.conform(values, name)
         return self._columns[name]
 
+    def peek(self, name: Hashable, positions: Ints) -> Any:
+        """Give some values of a column as an array, without reading or checking the rest."""
+        if name in self._columns:
+            values = self._columns[name]
+        elif isinstance(values := self._data[name], nw.Series):
+            return as_series(values[positions].to_native(), name).array
+        elif len(values) != self.length:
+            raise ValueError(f"Expected {self.length} values for {name!r}, got {len(values)}.")
+        elif isinstance(values, list | tuple):
+            return np.array([values[k] for k in positions], dtype=object)
+        elif not isinstance(values, pd.Series):
+            return as_series(values.take(positions), name).array
+        return values.values.take(positions)
+
     def conform(self, values: Any, name: Hashable) -> pd.Series:
         """Check that values line up with the rows, and label them by position."""
         series = as_series(values, name)

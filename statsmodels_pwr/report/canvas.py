@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 STRONG, PLAIN = "#0b5cad", "#6b6b6b"
+MARKERS = "osD^v<>"
+_MOST_IN_LEGEND = 20
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -28,7 +30,8 @@ def pyplot() -> Any:
 def canvas(ax: "Axes | None", width: float, height: float) -> tuple[Any, "Axes"]:
     """Give the figure of `ax`, or a new one."""
     if ax is not None:
-        return ax.figure, ax
+        # A subfigure's figure is the one at the top.
+        return ax.figure.figure, ax
     return pyplot().subplots(figsize=(width, height), layout="constrained")
 
 
@@ -64,6 +67,26 @@ def legend_above(ax: "Axes", title: str) -> None:
     ax.set_title(title, pad=24, fontsize="medium")
 
 
+def colours(count: int) -> list[Any]:
+    """Give each group a colour."""
+    palette = pyplot().get_cmap("tab10" if count <= 10 else "tab20")
+    return [palette(k % palette.N) for k in range(count)]
+
+
+def group_legend(ax: "Axes", handles: list[Any], labels: list[str], title: str) -> None:
+    """Name the groups beside the plot, unless they are too many."""
+    if len(labels) > _MOST_IN_LEGEND:
+        return
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    name_entries(ax.legend(handles, [""] * len(labels), title=literal(title, 24), **place), labels)
+
+
+def name_entries(legend: Any, labels: list[str]) -> None:
+    """Write a legend's labels. Given them at once, it might drop those that start with _."""
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(literal(label, 24))
+
+
 def evenly(values: Floats, most: int) -> Ints:
     """Pick evenly spaced order statistics: they keep the shape and the extremes of many values."""
     picks = np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int)
@@ -88,3 +111,10 @@ def log_axis(ax: "Axes") -> None:
     )
     ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def part_strata(ax: "Axes", rows: int, strata: int) -> None:
+    """Draw a line between the rows of one stratum and the next."""
+    if strata < rows:
+        for k in range(1, strata):
+            ax.axhline(k * rows / strata - 0.5, color="0.6", linewidth=0.8)

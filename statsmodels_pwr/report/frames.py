@@ -13,7 +13,7 @@ from ..inference.contrasts import contrast_names
 from ..inference.curves import marginal_isf
 from ..methods.regression import Regression
 from .letters import compact_letters
-from .record import Measure, Record, logarithm
+from .record import MeansRecord, Measure, Record, logarithm
 
 _LIMITS = ["ci_lower", "ci_upper"]
 
@@ -53,6 +53,8 @@ def comparisons(
         "ci_upper": limits[:, 1],
         "reject": pvalue <= alpha,
     }
+    if design.clusters is not None:
+        columns["df"] = analysis.tests.df_denom
     frame = pd.DataFrame(columns, copy=True)
     for name in design.grid.strata[0]:
         values = [
@@ -181,3 +183,11 @@ def record(
     symbol = "t" if analysis.tests.distribution == "t" else "z"
     asked = options.family, options.direction, options.adjust, symbol, alpha
     return Record(design, method, *asked, frame, measure, is_unbounded)
+
+
+def means_record(analysis: Analysis, alpha: float, back_transform: bool) -> MeansRecord:
+    """Gather what a plot of the adjusted means shows."""
+    design, frame = analysis.design, adjusted_means(analysis, alpha, back_transform)
+    name = logarithm(design.response_name)[1] if back_transform else design.response_name
+    marks = letters(analysis, alpha, descending=False).tolist() if has_letters(analysis) else None
+    return MeansRecord(design, frame, marks, name, alpha)

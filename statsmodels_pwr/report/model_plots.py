@@ -8,14 +8,27 @@ from scipy.special import ndtri
 from .._typing import Floats, Ints
 from ..design.spec import Design
 from ..findings.lines import Lines
-from .canvas import PLAIN, STRONG, canvas, evenly, jitter, label_rows, literal, pyplot, rows_height
+from .canvas import (
+    MARKERS,
+    PLAIN,
+    STRONG,
+    canvas,
+    colours,
+    evenly,
+    group_legend,
+    jitter,
+    label_rows,
+    literal,
+    pyplot,
+    rows_height,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_POINTS, _LINE_POINTS, _MOST_IN_LEGEND = 3000, 200, 20
-_MARKERS = "osD^v<>"
+_MOST_POINTS = 3000
+_LINE_POINTS = 200
 
 
 def _thinned(resid: Floats, most: int) -> Ints:
@@ -40,23 +53,18 @@ def plot_fit(design: Design, lines: Lines, ax: "Axes | None") -> "Figure":
     """Draw the response against a covariate, with each group's line over its own range."""
     figure, ax = canvas(ax, 7.5, 4.8)
     labels, shown = design.groups.labels, 0
-    colours = pyplot().get_cmap("tab10" if len(labels) <= 10 else "tab20")
     handles = []
-    for k in range(len(labels)):
+    for k, colour in enumerate(colours(len(labels))):
         rows = np.flatnonzero(design.groups.codes == k)
         x, y, line = lines.x[rows], lines.y[rows], lines.line[rows]
-        colour, marker = colours(k % colours.N), _MARKERS[k % len(_MARKERS)]
+        marker = MARKERS[k % len(MARKERS)]
         dots = _thinned(y - line, max(_MOST_POINTS // len(labels), 2))
         (points,) = ax.plot(x[dots], y[dots], marker=marker, color=colour, **_dots(len(lines.x)))
         along = evenly(x, _LINE_POINTS)
         (curve,) = ax.plot(x[along], line[along], color=colour, linewidth=2, zorder=3)
         handles.append((points, curve))
         shown += len(dots)
-    if len(labels) <= _MOST_IN_LEGEND:
-        names, title = [literal(label, 24) for label in labels], literal(design.groups.name, 24)
-        ax.legend(
-            handles, names, title=title, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-        )
+    group_legend(ax, handles, labels, design.groups.name)
     adjusted = ", adjusted for the other terms" if lines.is_adjusted else ""
     ax.set_xlabel(literal(lines.name))
     ax.set_ylabel(literal(design.response_name + adjusted, 50))

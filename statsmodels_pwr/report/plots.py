@@ -1,23 +1,21 @@
-"""Plots of the comparisons, of the groups, and of a simulation."""
+"""Plots of the comparisons, and of a simulation."""
 
-import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
-from ..design.spec import Design
 from .canvas import (
+    MARKERS,
     PLAIN,
     STRONG,
     canvas,
-    evenly,
-    jitter,
     label_rows,
     legend_above,
     literal,
     log_axis,
+    name_entries,
+    part_strata,
     rows_height,
 )
 from .record import Record
@@ -26,8 +24,6 @@ from .tables import halves
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-_MOST_POINTS = 400
 
 
 def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
@@ -66,96 +62,8 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
         label += f"\n(a test can reject a pair whose interval holds {measure.null:g})"
     ax.set_xlabel(label)
     label_rows(ax, labels)
-    _part_strata(ax, len(labels), record.family.n_strata)
+    part_strata(ax, len(labels), record.family.n_strata)
     legend_above(ax, f"Estimates with {100 * (1 - alpha):.10g}% simultaneous intervals")
-    return figure
-
-
-def _part_strata(ax: "Axes", rows: int, strata: int) -> None:
-    if strata < rows:
-        for k in range(1, strata):
-            ax.axhline(k * rows / strata - 0.5, color="0.6", linewidth=0.8)
-
-
-def _name_categories(ax: "Axes", design: Design) -> None:
-    if design.categories:
-        ax.set_xticks(
-            range(len(design.categories)), [literal(name, 12) for name in design.categories]
-        )
-
-
-def _mean_labels(design: Design) -> list[str]:
-    strata = [f" | {stratum}" if stratum else "" for stratum in design.grid.labels]
-    return [literal(label + stratum, 32) for stratum in strata for label in design.groups.labels]
-
-
-def _write_letters(ax: "Axes", letters: list[str] | None, strata: int) -> str:
-    """Put each row's letters at its end, and say what they mean."""
-    for k, text in enumerate(letters or []):
-        edge = ax.get_yaxis_transform()
-        ax.text(1.015, k, textwrap.fill(text, 16), transform=edge, va="center", weight="bold")
-    where = " in a stratum" if strata > 1 else ""
-    return f"\nGroups{where} that share a letter are not separated" if letters else ""
-
-
-def plot_means(
-    design: Design,
-    means: pd.DataFrame,
-    letters: list[str] | None,
-    response: str,
-    alpha: float,
-    ax: "Axes | None",
-) -> "Figure":
-    """Draw the adjusted means, each with its own interval."""
-    labels, rows = _mean_labels(design), np.arange(len(means))
-    figure, ax = canvas(ax, 7.5, rows_height(labels, 0.32))
-    ax.hlines(rows, means["ci_lower"], means["ci_upper"], colors=STRONG)
-    ax.plot(means["estimate"].to_numpy(), rows, "s", color=STRONG)
-    ax.set_xlabel(literal(response))
-    _name_categories(ax, design)
-    ax.set_ylabel(literal(design.groups.name, 30))
-    label_rows(ax, labels)
-    _part_strata(ax, len(labels), len(design.grid.strata))
-    meaning = _write_letters(ax, letters, len(design.grid.strata))
-    title = f"Adjusted means, each with its own {100 * (1 - alpha):.10g}% interval{meaning}"
-    ax.set_title(title, fontsize="medium")
-    return figure
-
-
-def plot_aligned(
-    design: Design, aligned: Floats, letters: list[str] | None, ax: "Axes | None"
-) -> "Figure":
-    """Draw each group's raw and aligned values as two strips, with their medians."""
-    grid, codes = design.grid, design.groups.codes
-    labels, strata = [literal(label, 28) for label in design.groups.labels], 1
-    if grid.codes is not None:
-        codes, labels, strata = (
-            grid.codes * len(labels) + codes,
-            _mean_labels(design),
-            len(grid.strata),
-        )
-    strips = [(design.response, -0.19, PLAIN, "none", "o", "raw")]
-    strips.append((aligned, 0.19, STRONG, STRONG, "D", "aligned"))
-    if np.abs(aligned - design.response).max() <= 1e-9 * np.ptp(design.response):
-        strips = [(design.response, 0.0, STRONG, STRONG, "o", "observed; nothing is aligned")]
-    figure, ax = canvas(ax, 7.5, rows_height(labels, 0.2 + 0.21 * len(strips)))
-    for values, offset, colour, face, marker, label in strips:
-        style: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 3.5}
-        for k in np.unique(codes):
-            own, row = values[codes == k], k + offset
-            shown = own[evenly(own, _MOST_POINTS)]
-            y = row + 0.2 * jitter(len(shown))
-            ax.plot(shown, y, marker, alpha=0.7, label=None if k else label, **style)
-            ax.vlines(np.median(own), row - 0.16, row + 0.16, colors="black", zorder=3)
-    meaning = _write_letters(ax, letters if len(letters or ()) == len(labels) else None, strata)
-    for k in range(1, len(labels)):
-        ax.axhline(k - 0.5, color="0.88", linewidth=0.8)
-    _part_strata(ax, len(labels), strata)
-    ax.set_xlabel(literal(design.response_name))
-    _name_categories(ax, design)
-    ax.set_ylabel(literal(design.groups.name, 30))
-    label_rows(ax, labels)
-    legend_above(ax, f"Bars are medians{meaning}")
     return figure
 
 
@@ -166,15 +74,15 @@ def plot_power(table: pd.DataFrame, measure: str, ax: "Axes | None") -> "Figure"
     lines, labels = [], []
     for k, ((name, alpha), rows) in enumerate(table.groupby(["procedure", "alpha"], sort=False)):
         rows = rows.sort_values("n")
-        marker, error = "osD^v<>"[k % 7], 2 * rows[f"{measure}_se"]
+        marker, error = MARKERS[k % len(MARKERS)], 2 * rows[f"{measure}_se"]
         lines.append(ax.errorbar(rows["n"], rows[measure], error, marker=marker, capsize=2))
-        labels.append(literal(f"{name}, alpha = {alpha:g}" if has_levels else name))
-    ax.set_xlabel("Rows per group")
+        labels.append(f"{name}, alpha = {alpha:g}" if has_levels else name)
+    ax.set_xlabel("Size of each group")
     names = {"fwer": "Familywise error rate"}
     ax.set_ylabel(
         f"{names.get(measure, measure.replace('_', ' ').capitalize())} (± 2 standard errors)"
     )
     ax.set_ylim(0, None if measure == "fwer" else 1.02)
     ax.grid(color="0.9")
-    ax.legend(lines, labels)
+    name_entries(ax.legend(lines, [""] * len(labels)), labels)
     return figure

@@ -46,6 +46,16 @@ class Record(NamedTuple):
         return ((self.frame["ci_lower"] <= null) & (self.frame["ci_upper"] >= null)).to_numpy()
 
 
+class MeansRecord(NamedTuple):
+    """The adjusted means, and their letters if they have any."""
+
+    design: Design
+    frame: pd.DataFrame
+    letters: list[str] | None
+    axis: str
+    alpha: float
+
+
 def logarithm(response: str) -> tuple[float, str]:
     """Give the base and the argument of a response that is a logarithm."""
     match = re.fullmatch(r"(?:np|numpy)\.(log|log2|log10)\((.*)\)", response)

@@ -42,6 +42,7 @@ def _header(record: Record) -> list[list[str]]:
         "Adjusted for": ", ".join(terms) or "nothing",
         "Group sizes": ", ".join(f"{label}: {size}" for label, size in sizes) + _in_strata(design),
         "No. Observations": f"{len(design.response)} ({dropped})",
+        **({} if design.clusters else {"Rows": "taken as independent"}),
         **record.method.lines,
         "Hypothesis": f"{difference} = {null}, against {alternative}",
     }
@@ -96,6 +97,9 @@ def _comparisons(record: Record) -> TextTable:
         upper,
         ["*" if reject else "" for reject in frame["reject"]],
     ]
+    if "df" in frame:
+        headers.insert(2, "df")
+        columns.insert(3, [f"{df:.{0 if df >= 99.95 else 1}f}" for df in frame["df"]])
     return TextTable([list(row) for row in zip(*columns, strict=True)], headers)
 
 

@@ -72,6 +72,8 @@ def simulate(
     blocks: int | bool | None = None,
     errors: Any = "normal",
     scale: float | Sequence[float] = 1.0,
+    cluster_size: int = 1,
+    icc: float = 0.0,
     procedures: str | Sequence[str] | Mapping[str, Mapping[str, Any]] = "default",
     alpha: float | Sequence[float] = 0.05,
     n_reps: int = 10_000,
@@ -111,6 +113,12 @@ def simulate(
         rows). Centre its draws yourself, or unequal scales will move the groups apart.
     scale : float or sequence of float
         What the errors are multiplied by, in every group or in each.
+    cluster_size : int
+        The rows in each cluster. Above 1, `sizes`, `n_grid` and ``n`` count clusters,
+        `blocks` hold whole clusters, and every procedure allows for them.
+    icc : float
+        The correlation of two rows of a cluster. An error is ``sqrt(icc)`` times a draw for
+        the cluster, plus ``sqrt(1 - icc)`` times one for the row.
     procedures : str or list of str or dict
         "default", "published" or names of methods; or a dict from labels to
         arguments of `PairwiseRank.fit`.
@@ -155,7 +163,14 @@ def simulate(
     tests = _procedures(procedures)
     alphas = [level(value) for value in numbers("alpha", alpha)]
     n_reps, seed, draw = count("n_reps", n_reps), seed_from(rng), sampler(errors)
-    designs = _sizes(sizes, n_grid, len(locations))
+    cluster_size, (icc,) = count("cluster_size", cluster_size), numbers("icc", icc, 1)
+    if not 0 <= icc < 1:
+        raise ValueError(f"Expected icc of at least 0 and under 1, got {icc}.")
+    if icc and cluster_size == 1:
+        raise ValueError(
+            "icc is the correlation within clusters, so it needs cluster_size above 1."
+        )
+    designs = _sizes(sizes, n_grid, len(locations), cluster_size)
 
     rows = []
     total, wait = n_reps * len(designs), _SECONDS_BEFORE_PROGRESS
@@ -171,6 +186,8 @@ def simulate(
                 blocks=blocks,
                 errors=draw,
                 scale=scales,
+                cluster_size=cluster_size,
+                icc=icc,
                 rng=np.random.default_rng(root),
             )
             trial = Trial(study, locations, list(tests.values()), alphas)
@@ -220,7 +237,7 @@ def _procedures(procedures: Any) -> dict[str, Mapping[str, Any]]:
     return dict(procedures)
 
 
-def _sizes(sizes: Any, n_grid: Any, n_groups: int) -> list[Ints]:
+def _sizes(sizes: Any, n_grid: Any, n_groups: int, cluster_size: int) -> list[Ints]:
     if (sizes is None) == (n_grid is None):
         raise ValueError("Give either sizes, for one study, or n_grid, for a range of group sizes.")
     if n_grid is None:
@@ -229,5 +246,5 @@ def _sizes(sizes: Any, n_grid: Any, n_groups: int) -> list[Ints]:
         designs = [np.full(n_groups, n) for n in numbers("n_grid", n_grid)]
     if not designs or any((counts < 2).any() or (counts % 1).any() for counts in designs):
         raise ValueError("Expected group sizes as whole numbers of at least 2.")
-    check_size(int(max(counts.sum() for counts in designs)), what="The study")
+    check_size(cluster_size * int(max(counts.sum() for counts in designs)), what="The study")
     return [counts.astype(np.intp) for counts in designs]

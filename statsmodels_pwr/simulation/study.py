@@ -85,32 +85,44 @@ class Study:
         blocks: int | bool | None,
         errors: Sampler,
         scale: Floats,
+        cluster_size: int,
+        icc: float,
         rng: np.random.Generator,
     ) -> None:
-        groups = np.repeat(np.arange(len(means)), sizes)
+        groups = np.repeat(np.arange(len(means)), sizes * cluster_size)
         x = _covariates(covariates, groups, rng)
         exog = pd.DataFrame(x, columns=[f"x{k + 1}" for k in range(x.shape[1])])
         if blocks is not None and blocks is not False:
-            place = np.concatenate([np.arange(size) for size in sizes])
+            place = np.concatenate([np.arange(size) for size in sizes]).repeat(cluster_size)
             exog["block"] = pd.Categorical(
                 place if blocks is True else place % count("blocks", blocks)
             )
         # Any response that varies will do: only the design is kept.
-        design = design_from_arrays(np.arange(len(groups)), groups, exog, "raise")
+        rows = np.arange(len(groups))
+        cluster = rows // cluster_size if cluster_size > 1 else None
+        design = design_from_arrays(rows, groups, exog, "raise", cluster)
+        self._cluster_size, self._icc = cluster_size, icc
         self.matrix = DesignMatrix(design)
         self._expected = means[groups] + x @ numbers("slopes", slopes, x.shape[1])
         self._errors, self._scale = errors, scale[groups]
 
     def draw(self, rng: np.random.Generator, replicates: int) -> Floats:
         """Draw responses."""
-        shape = (replicates, len(self._expected))
+        rows, size = len(self._expected), self._cluster_size
+        errors = self._draw(rng, (replicates, rows))
+        if size > 1:
+            shared = self._draw(rng, (replicates, rows // size)).repeat(size, axis=1)
+            errors = np.sqrt(1 - self._icc) * errors + np.sqrt(self._icc) * shared
+        return self._expected + self._scale * errors
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
         errors = _called("errors", "f(rng, size)", self._errors, rng, shape)
         if errors.shape != shape or not np.isfinite(errors).all():
             raise ValueError(
                 f"Expected errors(rng, size) to give finite numbers of shape {shape}, got "
                 f"{np.isfinite(errors).sum()} finite ones in shape {errors.shape}."
             )
-        return self._expected + self._scale * errors
+        return errors
 
 
 def _covariates(covariates: Any, groups: Ints, rng: np.random.Generator) -> Floats:

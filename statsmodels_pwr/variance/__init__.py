@@ -2,17 +2,23 @@
 
 from ..design.matrix import DesignMatrix
 from .base import Variance
+from .clustered import BlendedVariance, RandomInterceptVariance, SandwichVariance
 from .moderated import ModeratedVariances
 from .pooled import PooledVariance
 from .separate import SeparateVariances
 
-_KINDS: dict[bool | str, type[Variance]] = {
+_INDEPENDENT: dict[bool | str, type[Variance]] = {
     True: PooledVariance,
     False: SeparateVariances,
     "auto": ModeratedVariances,
+}
+_CLUSTERED: dict[bool | str, type[Variance]] = {
+    True: RandomInterceptVariance,
+    False: SandwichVariance,
+    "auto": BlendedVariance,
 }
 
 
 def variance_for(matrix: DesignMatrix, equal_var: bool | str) -> Variance:
     """Set up the variance that a design and the option ask for."""
-    return _KINDS[equal_var](matrix)
+    return (_INDEPENDENT if matrix.design.clusters is None else _CLUSTERED)[equal_var](matrix)

@@ -1,17 +1,21 @@
-# The values of multcomp and emmeans that the tests expect. From the repository's root:
+# The values of R's packages that the tests expect. From the repository's root:
 #
 #     Rscript tests/r/peers.R
 #
-# It needs the Debian packages r-cran-emmeans, r-cran-multcomp and r-cran-jsonlite.
+# It needs the Debian packages r-cran-emmeans, r-cran-multcomp, r-cran-lmertest,
+# r-cran-clubsandwich and r-cran-jsonlite.
 suppressMessages({
   library(emmeans)
   library(multcomp)
+  library(lmerTest)
+  library(clubSandwich)
 })
 set.seed(1)
 bundled <- function(name) {
   read.csv(file.path("statsmodels_pwr", "datasets", paste0(name, ".csv")), stringsAsFactors = TRUE)
 }
-found <- list(versions = sapply(c("emmeans", "multcomp"), function(p) format(packageVersion(p))))
+packages <- c("emmeans", "multcomp", "lmerTest", "clubSandwich")
+found <- list(versions = sapply(packages, function(p) format(packageVersion(p))))
 
 anorexia <- bundled("anorexia")
 tukey <- glht(lm(weight_after ~ treatment + weight_before, anorexia), mcp(treatment = "Tukey"))
@@ -88,6 +92,41 @@ ratios <- summary(pairs(logged))
 found$ratios <- list(
   ratio = ratios$ratio, sd = ratios$SE, mean = summary(logged)$response,
   mean_sd = summary(logged)$SE, lower = summary(logged)$lower.CL
+)
+
+# Clusters. Each mixed model is fitted to full accuracy.
+depression <- na.omit(bundled("depression"))
+depression$time <- depression$visit
+depression$visit <- factor(depression$visit)
+oats <- bundled("oats")[-c(2, 7, 8, 21, 40, 41, 42, 66), ]
+oats$nitrogen <- factor(oats$nitrogen)
+oats$block <- factor(oats$block)
+oats$plot <- interaction(oats$block, oats$variety)
+mixed <- function(formula, data) {
+  lmer(formula, data, control = lmerControl("bobyqa", optCtrl = list(rhoend = 1e-10)))
+}
+clustered <- function(formula, data, specs, cluster) {
+  fit <- mixed(formula, data)
+  means <- suppressMessages(emmeans(fit, specs, data = data, lmer.df = "satterthwaite"))
+  contrasts <- pairs(means)
+  table <- summary(contrasts, by = NULL, adjust = "mvt")
+  robust <- linear_contrast(fit, vcovCR(fit, data[[cluster]], "CR2"), contrasts@linfct)
+  terms <- anova(fit, type = 2)
+  list(
+    effect = table$estimate, sd = table$SE, df = table$df, pvalue = table$p.value,
+    mean = summary(means)$emmean, mean_sd = summary(means)$SE,
+    components = as.data.frame(VarCorr(fit))$vcov, cr2 = robust$SE, cr2_df = robust$df,
+    terms = rownames(terms), F = terms$`F value`, df_denom = terms$DenDF
+  )
+}
+visits <- score ~ treatment * visit + baseline + (1 | patient)
+plots <- grain ~ variety * nitrogen + block + (1 | plot)
+found$clusters <- list(
+  between = clustered(visits, depression, ~treatment, "patient"),
+  within = clustered(visits, depression, ~visit, "patient"),
+  by = clustered(visits, depression, ~ treatment | visit, "patient"),
+  whole_plots = clustered(plots, oats, ~variety, "plot"),
+  subplots = clustered(plots, oats, ~ nitrogen | variety, "plot")
 )
 
 jsonlite::write_json(found, file.path("tests", "r", "peers.json"), digits = 10, pretty = TRUE)

@@ -1,0 +1,100 @@
+"""Make the clusters, and refuse those that leave nothing to estimate."""
+
+import numpy as np
+
+from .._messages import listing
+from ..linear.cells import cross_codes, is_nested
+from ..linear.two_level import TwoLevelModel
+from ..reading.clusters import Labels
+from ..reading.factor import Factor
+from ..reading.frame import ModelFrame
+from .coding import term_text
+from .roles import Model
+from .spec import Clusters, Design
+from .variance_groups import interacting_factors
+
+# A nested factor with fewer levels is more likely a treatment than a set of subjects.
+_LIKE_SUBJECTS = 4
+
+
+def build_clusters(frame: ModelFrame, model: Model) -> Clusters | None:
+    """Cross the columns of `cluster`."""
+    if not frame.clusters:
+        return None
+    columns = [name for name in frame.clusters if not isinstance(name, Labels)]
+    clusters = Clusters(columns, cross_codes(list(frame.clusters.values())))
+    if clusters.codes.max() + 1 == len(clusters.codes):
+        raise ValueError(
+            f"Every cluster of {clusters.name} is a single row. Name the column that rows share, "
+            "such as the patient; or, if the rows are independent, leave out cluster=."
+        )
+    _check_groups(clusters, model.groups)
+    _check_terms(clusters, frame, model)
+    return clusters
+
+
+def _check_groups(clusters: Clusters, groups: Factor) -> None:
+    one = groups.by_level(clusters.codes)
+    others = np.bincount(groups.codes, clusters.codes != one[groups.codes])
+    if lone := [groups.levels[k] for k in np.flatnonzero(others == 0)]:
+        raise ValueError(
+            f"{groups.name!r} has only one cluster of {clusters.name} for {listing(lone)}, so "
+            "that group's effect cannot be told from its cluster's. Each group needs two clusters "
+            "or more: leave those groups out with subset=, or check cluster=."
+        )
+
+
+def _check_terms(clusters: Clusters, frame: ModelFrame, model: Model) -> None:
+    """Refuse a factor that is the clusters, and their labels as a covariate."""
+    repeats = {
+        variable
+        for variable, factor in model.factors.items()
+        if is_nested(factor.codes, clusters.codes) and is_nested(clusters.codes, factor.codes)
+    }
+    repeats |= {v for v in model.covariates if [v.expression.source] == clusters.columns}
+    if repeats:
+        others = [term_text(term) for term in model.terms if repeats.isdisjoint(term)]
+        raise ValueError(
+            f"The clusters of {clusters.name} are also a term of the formula, and cannot be both. "
+            f"Keep cluster=, and use: {frame.response.text} ~ {' + '.join(others)}"
+        )
+
+
+def check_levels(design: Design, model: TwoLevelModel) -> None:
+    """Refuse terms that leave no degrees of freedom between the clusters, or within them."""
+    assert design.clusters is not None
+    name, terms = design.clusters.name, listing([design.groups.name, *design.nuisance.terms])
+    if model.df_between < 1:
+        raise ValueError(
+            f"The terms {terms} fit every one of the {len(model.sizes)} clusters of {name}, so the "
+            "clusters are also a term of the formula. Drop the term or interaction that repeats "
+            "them."
+        )
+    if model.df_within < 1:
+        raise ValueError(
+            f"The terms {terms} leave no degrees of freedom within the clusters of {name}. Drop "
+            "a term that varies within them, or analyse one row for each."
+        )
+
+
+def written_within_groups(design: Design) -> Factor | None:
+    """Find a factor of many levels that the formula has only within the groups."""
+    if design.model_terms is None:
+        return None
+    terms = design.model_terms.terms.values()
+    for factor in interacting_factors(design):
+        if len(factor.levels) >= _LIKE_SUBJECTS and [factor.name] not in terms:
+            return factor
+    return None
+
+
+def as_clusters(design: Design, factor: Factor) -> str:
+    """Advise on a factor that is nested in the groups. Merely dropping it would be wrong."""
+    terms, name = design.model_terms, factor.name
+    if terms is None:
+        return f"If its rows share a patient, plot or litter, pass {name!r} as cluster= instead."
+    kept = terms.formula([text for text, names in terms.terms.items() if name not in names])
+    if design.clusters is not None:
+        return f"Leave it to cluster=, and use: {kept}"
+    cluster = name if is_nested(factor.codes, design.groups.codes) else [name, *terms.group_codes]
+    return f"If its rows share a patient, plot or litter, pass cluster={cluster!r} and use: {kept}"

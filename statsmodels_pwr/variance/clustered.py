@@ -1,0 +1,172 @@
+"""Variances for rows in clusters: a random intercept's, the sandwich, and a blend of the two."""
+
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .._typing import Floats
+from ..design.matrix import DesignMatrix
+from ..linear.hypotheses import Hypothesis
+from ..linear.reml import RandomIntercept, fit_reml, satterthwaite_df, sensitivity
+from ..ranks.centre import Centre
+from ..ranks.joint import JointFit
+from .base import FTest, Variance, Variances
+from .cr2 import CR2, Sandwich, moments
+
+# A sandwich below this share of the model's variance comes from constant responses.
+_VANISHED = 1e-9
+
+
+class ClusterEstimate(NamedTuple):
+    """The fit by generalized least squares."""
+
+    fit: JointFit
+    reml: RandomIntercept
+    # A root of ``reml.covariance``, which takes coordinates to the sandwich's directions.
+    root: Floats
+    sandwich: Sandwich | None
+
+
+class RandomInterceptVariance(Variance[ClusterEstimate]):
+    """The variance of the mixed model, with Satterthwaite's degrees of freedom."""
+
+    has_one_df, has_common_scale = False, True
+    name: ClassVar[str] = "that of a random intercept, by REML"
+
+    def __init__(self, matrix: DesignMatrix) -> None:
+        super().__init__(matrix)
+        self.model = matrix.two_level
+        self._means = self.model.coordinates(matrix.means.representers)
+
+    def estimate(self, fit: JointFit) -> ClusterEstimate:
+        """Weight the clusters by their precision, which moves the parameters."""
+        reml = fit_reml(self.model, *self.model.split(fit.ranks))
+        change = self.model.params(reml.coordinates)
+        moved = self.matrix.full.predict(change)
+        fit = fit._replace(
+            params=fit.params + change, resid=fit.resid - moved, ranks=fit.ranks - moved
+        )
+        return ClusterEstimate(fit, reml, np.linalg.cholesky(reml.covariance), None)
+
+    def of_contrasts(self, estimate: ClusterEstimate, weights: Floats) -> Variances:
+        """Give the model's variances."""
+        contrasts, reml = weights @ self._means, estimate.reml
+        unit = ((contrasts @ estimate.root) ** 2).sum(axis=2)
+        growth = ((contrasts @ sensitivity(self.model, reml)) * contrasts).sum(axis=2) / unit
+        return Variances(reml.variance[:, None] * unit, satterthwaite_df(self.model, reml, growth))
+
+    def covariance(self, estimate: ClusterEstimate) -> Floats:
+        """Give the model's covariance."""
+        directions = self._means @ estimate.root
+        return estimate.reml.variance[:, None, None] * directions @ directions.swapaxes(1, 2)
+
+    def centre(self, estimate: ClusterEstimate) -> Centre:
+        """Leave the residuals where they are: the fit has located them at both levels."""
+        rows = self.model.nobs
+        return Centre(0.0, np.zeros(rows), np.full(rows, 1 / rows))
+
+    def of_means(self, estimate: ClusterEstimate, centre: Centre) -> Variances:
+        """Treat each mean as any other sum."""
+        (variance,), (df,) = self.of_contrasts(estimate, np.eye(len(self._means)))
+        return Variances(variance, df)
+
+    def test(self, estimate: ClusterEstimate, hypothesis: Hypothesis) -> FTest:
+        """Give Wald's test, with Fai and Cornelius's (1996) degrees of freedom."""
+        z, _, df = self._standardized(estimate, hypothesis)
+        return FTest((z**2).mean(axis=1), df)
+
+    def _standardized(
+        self, estimate: ClusterEstimate, hypothesis: Hypothesis
+    ) -> tuple[Floats, Floats, Floats]:
+        """Give estimates that the model makes standard normal, their directions, and their df."""
+        model, reml = self.model, estimate.reml
+        contrasts = model.coordinates(self.matrix.full.solve(hypothesis.basis()))
+        unit = np.linalg.cholesky(contrasts @ reml.covariance @ contrasts.T)
+        contrasts = np.linalg.solve(unit, np.broadcast_to(contrasts, (len(unit), *contrasts.shape)))
+        z = np.einsum("bqp,bp->bq", contrasts, model.coordinates(estimate.fit.params))
+        growth = np.linalg.eigvalsh(contrasts @ sensitivity(model, reml) @ contrasts.swapaxes(1, 2))
+        each = satterthwaite_df(model, reml, growth)
+        # The F distribution of the same mean, if all have one.
+        matched = 2 + 1 / np.mean(1 / np.maximum(each - 2, 1e-9), axis=1)
+        df = np.where(each.min(axis=1) > 2, matched, each.min(axis=1))
+        return z / np.sqrt(reml.variance)[:, None], contrasts @ estimate.root, df
+
+    def components(self, estimate: ClusterEstimate) -> tuple[float, float]:
+        """Give one data set's variances between and within clusters."""
+        within = float(estimate.reml.variance[0])
+        return within * float(estimate.reml.ratio[0]), within
+
+    def describe(self, estimate: ClusterEstimate) -> dict[str, str]:
+        """Give the correlation, and name the variance."""
+        between, within = self.components(estimate)
+        correlation = f"{between / (between + within):.2f} between two rows of a cluster"
+        return {"Correlation": correlation, "Variance": self.name}
+
+
+class SandwichVariance(RandomInterceptVariance):
+    """CR2, which holds whatever the spreads and correlations within clusters."""
+
+    has_common_scale = False
+    name = "the sandwich over clusters (CR2)"
+    # The weight of the model's variance, in degrees of freedom.
+    prior_df: ClassVar[float] = 0
+
+    @cached_property
+    def _cr2(self) -> CR2:
+        return CR2(self.model)
+
+    def estimate(self, fit: JointFit) -> ClusterEstimate:
+        """Add each cluster's share in the error."""
+        fit, reml, root, _ = super().estimate(fit)
+        sandwich = self._cr2.of(root, reml.weights, *self.model.split(fit.ranks))
+        return ClusterEstimate(fit, reml, root, sandwich)
+
+    def _blend(self, estimate: ClusterEstimate, directions: Floats) -> tuple[Floats, Floats]:
+        """For sets of orthonormal directions, give the covariance over the model's, and its df."""
+        assert estimate.sandwich is not None
+        batch, count, q, p = directions.shape
+        mean, df = moments(estimate.sandwich, directions)
+        scores = estimate.sandwich.scores / np.sqrt(estimate.reml.variance)[:, None, None]
+        meat = scores.swapaxes(1, 2) @ scores
+        left = (directions.reshape(batch, count * q, p) @ meat).reshape(directions.shape)
+        # What clusters that fit themselves cannot show, the model supplies.
+        found = left @ directions.swapaxes(2, 3) + np.eye(q) - mean
+        found[np.einsum("bsqq->bs", found) < _VANISHED] = np.eye(q)
+        prior = self.prior_df and self.prior_df + q - 1
+        weight = (df / (prior + df))[:, :, None, None]
+        return weight * found + (1 - weight) * np.eye(q), df + 2 * prior
+
+    def of_contrasts(self, estimate: ClusterEstimate, weights: Floats) -> Variances:
+        """Give Bell and McCaffrey's degrees of freedom, and at most the model's."""
+        variance, model_df = super().of_contrasts(estimate, weights)
+        directions = weights @ self._means @ estimate.root
+        directions /= np.linalg.norm(directions, axis=2, keepdims=True)
+        relative, df = self._blend(estimate, directions[:, :, None])
+        return Variances(variance * relative[:, :, 0, 0], np.clip(df, 1, model_df))
+
+    def covariance(self, estimate: ClusterEstimate) -> Floats:
+        """Blend the two covariances, by the degrees of freedom of a typical group."""
+        assert estimate.sandwich is not None
+        directions, scores = self._means @ estimate.root, estimate.sandwich.scores
+        found = directions @ (scores.swapaxes(1, 2) @ scores) @ directions.swapaxes(1, 2)
+        df = self.model.df_between / self.matrix.layout.n_groups
+        weight = min(df / (self.prior_df + df), 1 - _VANISHED)
+        return weight * found + (1 - weight) * super().covariance(estimate)
+
+    def test(self, estimate: ClusterEstimate, hypothesis: Hypothesis) -> FTest:
+        """Give Hotelling's approximate test; NaN where the clusters are too few for it."""
+        z, directions, model_df = self._standardized(estimate, hypothesis)
+        relative, df = (part[:, 0] for part in self._blend(estimate, directions[:, None]))
+        wald = np.einsum("bq,bqr,br->b", z, np.linalg.pinv(relative, hermitian=True), z)
+        q = hypothesis.df
+        left = np.where(df - q + 1 >= 1 - 1e-9, df - q + 1, np.nan if q > 1 else 1)
+        return FTest(wald / q * (left / df if q > 1 else 1), np.minimum(left, model_df))
+
+
+class BlendedVariance(SandwichVariance):
+    """The sandwich, drawn towards the model's variance where clusters are few."""
+
+    name = "between the model's and the sandwich (auto)"
+    # benchmarks/clusters.py supports it.
+    prior_df = 4

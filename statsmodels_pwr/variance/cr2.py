@@ -1,0 +1,126 @@
+"""
+Bell and McCaffrey's (2002) sandwich over clusters, CR2, on whitened rows.
+
+Estimates are given as *directions*: their weights in an orthonormal basis of the whitened columns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import helmert
+
+from .._typing import Floats
+from ..linear.two_level import SizeClass, TwoLevelModel
+
+# A leverage this close to 1 is 1: the cluster fits itself, and shows no error there.
+_FREE = 1e-9
+# Below this leverage, four terms of a series give the correction to 1e-7.
+_SLIGHT = 0.02
+_CHUNK = 2**22
+
+
+class Sandwich(NamedTuple):
+    """For a batch of fits. The lists run over the sizes: (batch, clusters, rows, columns)."""
+
+    # Each cluster's whitened rows in the basis; and those times (I - H)^(-1/2).
+    rows: list[Floats]
+    corrected: list[Floats]
+    # Each cluster's share in the error of the basis' coordinates: (batch, clusters, columns).
+    scores: Floats
+
+
+class CR2:
+    """The design's part. A large cluster is reduced to as few rows as have its cross-products."""
+
+    def __init__(self, model: TwoLevelModel) -> None:
+        self._model = model
+        self._reduced = [self._reduce(own) for own in model.classes]
+
+    def _reduce(self, own: SizeClass) -> tuple[Floats, Floats]:
+        """Give orthonormal contrasts of each cluster's rows, and the columns' values on them."""
+        columns = self._model.deviations[:, own.rows]
+        count = own.clusters.stop - own.clusters.start
+        deviations = columns.T.reshape(count, own.size, len(columns))
+        if own.size > len(columns) + 1:
+            contrasts, values = np.linalg.qr(deviations)
+            return contrasts, values
+        contrasts = helmert(own.size).T[None]
+        return contrasts, contrasts.swapaxes(1, 2) @ deviations
+
+    def of(self, root: Floats, weights: Floats, deviations: Floats, means: Floats) -> Sandwich:
+        """Build it from the fit's residuals. `root` takes the model's basis to the whitened one."""
+        model, rows, corrected, scores = self._model, [], [], []
+        for own, (contrasts, values), m in zip(
+            model.classes, self._reduced, weights.T, strict=True
+        ):
+            count, scale = len(values), np.sqrt(m)[:, None, None]
+            between = scale * (model.cluster_means[:, own.clusters].T @ root)
+            flat = values.reshape(count * values.shape[1], values.shape[2])
+            within = (flat @ root[:, model.n_between :]).reshape(
+                len(root), count, values.shape[1], model.rank
+            )
+            rows.append(np.concatenate([between[:, :, None], within], axis=2))
+            corrected.append(_corrected(rows[-1]))
+            inside = deviations[:, own.rows].reshape(len(root), count, 1, own.size) @ contrasts
+            resid = np.concatenate([scale * means[:, own.clusters, None], inside[:, :, 0]], axis=2)
+            scores.append(np.einsum("bck,bckp->bcp", resid, corrected[-1]))
+        return Sandwich(rows, corrected, np.concatenate(scores, axis=1))
+
+
+def _corrected(rows: Floats) -> Floats:
+    """Multiply each cluster's rows by ``(I - H)^(-1/2)``, for its block of the hat matrix."""
+    hat = rows @ rows.swapaxes(-1, -2)
+    eye = np.eye(hat.shape[-1])
+    factor = eye + hat @ (eye / 2 + hat @ (3 / 8 * eye + 5 / 16 * hat))
+    if (is_large := np.einsum("...kk->...", hat) > _SLIGHT).any():
+        leverages, axes = np.linalg.eigh(hat[is_large])
+        free = 1 - leverages
+        roots = np.where(free > _FREE, np.maximum(free, _FREE) ** -0.5, 0)
+        factor[is_large] = (axes * roots[:, None, :]) @ axes.swapaxes(1, 2)
+    return factor @ rows
+
+
+class Moments(NamedTuple):
+    """Of the sandwich of some sets of estimates, if the model's variance is right."""
+
+    # Its expectation, (batch, sets, q, q): the identity, unless a cluster fits itself.
+    mean: Floats
+    # The df of the Wishart matrix of the same total variance (Pustejovsky and Tipton, 2018).
+    df: Floats
+
+
+def moments(sandwich: Sandwich, directions: Floats) -> Moments:
+    """Give them for orthonormal `directions`, shaped (batch, sets, q, columns)."""
+    batch, count, q, p = directions.shape
+    rows = sum(part.shape[1] * part.shape[2] for part in sandwich.rows)
+    step = max(_CHUNK // (batch * q * max(rows, sandwich.scores[0].size, q * p * p)), 1)
+    parts = [_moments(sandwich, directions[:, k : k + step]) for k in range(0, count, step)]
+    return Moments(*(np.concatenate(part, axis=1) for part in zip(*parts, strict=True)))
+
+
+def _moments(sandwich: Sandwich, directions: Floats) -> Moments:
+    batch, count, q, p = directions.shape
+    flat = directions.reshape(batch, count * q, p).swapaxes(1, 2)
+    own, fitted = [], []
+    for rows, corrected in zip(sandwich.rows, sandwich.corrected, strict=True):
+        # The estimates' weights on each cluster's residuals, and what the fit takes of those.
+        _, clusters, k, _ = rows.shape
+        g = (corrected.reshape(batch, clusters * k, p) @ flat).reshape(batch, clusters, k, -1)
+        fitted.append((g.swapaxes(2, 3) @ rows).reshape(batch, clusters, count, q, p))
+        g = g.reshape(batch, clusters, k, count, q)
+        own.append(np.einsum("bcksq,bcksr->bcsqr", g, g))
+    h = np.concatenate(fitted, axis=1)
+    taken = np.einsum("bcsqp,bcsrp->bcsqr", h, h)
+    left = np.concatenate(own, axis=1) - taken
+    # Sum over all pairs of clusters as if they differed, then put each cluster's own term right.
+    variance = (_spread(left) - _spread(taken)).sum(axis=1)
+    h = h.transpose(0, 2, 1, 3, 4)
+    for s in range(q):
+        cross = h[:, :, :, s].swapaxes(2, 3) @ h.reshape(batch, count, -1, q * p)
+        cross = cross.reshape(batch, count, p, q, p)
+        variance += np.einsum("bsiqj,bsiqj->bs", cross, cross + cross.swapaxes(2, 4))
+    return Moments(left.sum(axis=1), q * (q + 1) / np.maximum(variance, 1e-12))
+
+
+def _spread(blocks: Floats) -> Floats:
+    return np.einsum("...qr,...qr->...", blocks, blocks) + np.einsum("...qq->...", blocks) ** 2

@@ -1,0 +1,150 @@
+"""Each road that a user with clustered rows may take leads to the call that works."""
+
+import ast
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, datasets, pairwise_rank_test
+
+from ..helpers import assert_same, ignore_cautions
+
+DEPRESSION, OATS = datasets.load("depression"), datasets.load("oats")
+REUSED = DEPRESSION.assign(patient=DEPRESSION.groupby("treatment").patient.rank("dense"))
+RIGHT = "score ~ C(treatment) + baseline + C(visit)"
+
+
+def message_of(formula, data, **options):
+    """The one error or warning of a call; empty if there is none."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PairwiseRankWarning)
+        try:
+            pairwise_rank_test(formula, data, **options)
+        except ValueError as error:
+            return str(error)
+    assert len(caught) <= 1
+    return "".join(str(warning.message) for warning in caught)
+
+
+def follow(message, formula, data, **options):
+    """Do as the last line of a message says."""
+    line = message.splitlines()[-1]
+    if found := re.search(r"cluster=('\w+'|\[.*?\])", line):
+        options["cluster"] = ast.literal_eval(found[1])
+    return pairwise_rank_test(line.partition("use: ")[2] or formula, data, **options)
+
+
+@pytest.mark.parametrize(
+    ("term", "data"),
+    [
+        ("", DEPRESSION),
+        ("", REUSED),
+        ("+ (1|patient)", DEPRESSION),
+        ("+ (1 + visit | patient)", DEPRESSION),
+        ("+ Error(patient)", DEPRESSION),
+        ("+ C(patient)", DEPRESSION),
+        ("+ patient", DEPRESSION),
+        ("+ C(treatment):C(patient)", DEPRESSION),
+        ("+ C(treatment):C(patient)", REUSED),
+    ],
+)
+def test_hints_lead_to_the_clusters(term, data):
+    res = follow(message_of(RIGHT + term, data), RIGHT + term, data)
+    assert_same(res, pairwise_rank_test(RIGHT, DEPRESSION, cluster="patient"))
+
+
+@pytest.mark.parametrize("term", ["+ C(patient)", "+ patient"])
+def test_clusters_that_are_also_a_term(term):
+    message = message_of(RIGHT + term, DEPRESSION, cluster="patient")
+    assert "also a term" in message
+    assert message.endswith(RIGHT)
+
+
+@pytest.mark.parametrize(
+    "term", ["Error(block/variety)", "(1|block/variety)", "(1|block) + (1|block:variety)"]
+)
+def test_hints_lead_to_the_split_plot(term):
+    message = message_of(f"grain ~ variety * C(nitrogen) + {term}", OATS)
+    table = follow(message, "", OATS, method="ls").anova_table()
+    assert table.loc["variety", ["df_denom", "F"]].tolist() == pytest.approx([10, 1.485], abs=1e-3)
+
+
+def test_a_balanced_nested_factor_is_questioned():
+    c = np.arange(48) // 3
+    y = np.random.default_rng(0).normal(size=(2, 48))
+    data = pd.DataFrame({"y": y[0] + y[1, c], "g": c // 8, "animal": c % 8})
+    message = message_of("y ~ C(g) / C(animal)", data, method="ls")
+    assert follow(message, "", data, method="ls").df_denom == pytest.approx(14)
+
+
+@pytest.mark.parametrize(
+    "kind", [pd.DataFrame, pl.from_pandas, pa.table, lambda d: d.to_dict("list")]
+)
+@pytest.mark.parametrize(
+    "formula", ["seizures ~ treatment + baseline", "seizures ~ C(period) * treatment"]
+)
+def test_the_warning_sounds_on_any_table(kind, formula):
+    assert "cluster='patient'" in message_of(formula, kind(datasets.load("epilepsy")))
+
+
+def test_the_warning_sounds_on_a_sample_of_a_large_table():
+    rng = np.random.default_rng(0)
+    c = rng.permutation(60_000) // 3
+    data = {"y": rng.normal(size=20_000)[c] + rng.normal(size=60_000), "g": c % 2, "pen": c}
+    assert "cluster='pen'" in message_of("y ~ C(g)", data, method="ls")
+
+
+def test_idle_columns_seldom_warn():
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(200):
+        idle = {f"k{k}": rng.integers(3 + 3 * k, size=90) for k in range(10)}
+        data = {"y": rng.lognormal(size=90), "g": np.arange(90) % 3} | idle
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            pairwise_rank_test("y ~ C(g)", data, method="ls", adjust="holm")
+        alarms += any("cluster=" in str(warning.message) for warning in caught)
+    assert alarms <= 2
+
+
+def test_the_search_never_fails_a_call(anorexia):
+    class Hostile:
+        def __hash__(self):
+            raise RuntimeError
+
+    odd = {"lists": [[k] for k in range(72)], "hostile": [Hostile()] * 72, "huge": [10**400] * 72}
+    odd |= {"short": [1, 2], "none": None, "gaps": [None] * 72, "inf": np.full(72, np.inf)}
+    res = pairwise_rank_test("weight_after ~ treatment", dict(anorexia) | odd)
+    assert_same(res, pairwise_rank_test("weight_after ~ treatment", anorexia))
+
+
+def test_skew_with_unequal_sizes_warns():
+    rng = np.random.default_rng(0)
+    c = np.repeat(np.arange(200), np.repeat([1, 4], 100))
+    errors = rng.normal(size=200)[c], rng.normal(size=len(c))
+    with pytest.warns(PairwiseRankWarning, match="skewed.*differ in size"):
+        PairwiseRank(sum(map(np.exp, errors)), c // 100, cluster=c).fit()
+    assert PairwiseRank(sum(errors), c // 100, cluster=c).fit().method == "joint"
+
+
+def test_own_trends_warn_under_the_model_variance():
+    rng, (c, t) = np.random.default_rng(0), np.divmod(np.arange(300), 5)
+    y = (rng.normal(size=60)[c] + 1) * t + rng.normal(size=300)
+    model = PairwiseRank(y, t, cluster=c)
+    with pytest.warns(PairwiseRankWarning, match="0 - 4.*trend of its own"):
+        named = model.fit("ls")
+    assert model.fit("ls", equal_var="auto").sd[3] > 1.2 * named.sd[3]
+
+
+@ignore_cautions
+def test_a_bend_between_clusters():
+    rng, c = np.random.default_rng(0), np.arange(600) // 4
+    x = (rng.normal(size=150) + np.arange(150) % 3)[c]
+    noise = rng.normal(size=150)[c] + rng.normal(size=600)
+    data = pd.DataFrame({"y": np.exp(0.8 * x) + noise, "x": x, "g": c % 3, "c": c})
+    assert "cr(x" in message_of("y ~ C(g) + x", data, cluster="c")
+    assert not message_of("y ~ C(g) + x", data.assign(y=x + noise), cluster="c")
