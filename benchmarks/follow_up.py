@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
 from statsmodels_pwr.findings.means import adjusted_means
-from statsmodels_pwr.findings.terms import term_table
+from statsmodels_pwr.findings.terms import hypotheses, term_table
 from statsmodels_pwr.inference.curves import marginal_isf
 
 KINDS = ("normal", "lognormal")
@@ -81,8 +81,9 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     model = PairwiseRank.from_formula(f"y ~ {right}", design.frame())
     test, rejected, covered = Test(model, method="joint"), [], []
     method = test.method
+    terms = hypotheses(method.matrix, method.design.model_terms)
     for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (2000, method.layout.nobs))):
-        rejected.append(term_table(method, fit, method.design.model_terms)["pvalue"] <= 0.05)
+        rejected.append(term_table(method, fit, terms)["pvalue"] <= 0.05)
         estimate, error, df = adjusted_means(method, fit)
         covered.append(np.abs(estimate) <= marginal_isf(0.05, df, two_sided=True) * error)
     row = {"Groups x rows": design.label["Groups x rows"], "Model": f"``{right}``", "Errors": kind}

@@ -13,7 +13,9 @@ from statsmodels.stats.contrast import ContrastResults
 
 from . import storage
 from ._arguments import level
+from ._messages import warn
 from ._typing import Bools, Floats
+from .checks.leverage import far_rows
 from .design.spec import ModelTerms
 from .findings import terms
 from .findings.analysis import Analysis
@@ -62,21 +64,13 @@ class PairwiseRankResults(ContrastResults):
     ----------
     statistic, tvalue : ndarray
         The test statistics, with the scale of the whole family.
-    pvalue : ndarray
-        The adjusted p-values.
-    reject : ndarray
-        Whether each adjusted p-value is at most `alpha`.
     method : str
         The name of the method that ran.
-    alpha : float
-        The level that the model was fitted with.
     score_diff, score_se : ndarray
         The adjusted difference of mean scores and its standard error. Their
         ratio is `statistic`.
     pairs : list of tuple
         The two levels of each comparison, or None for a contrast that is not a pair.
-    c_names : list of str
-        The comparisons as text, such as ``"A - B"``.
     scale : float or ndarray
         The variance of the scores: one for each comparison under "pwr", "sdcf",
         ``equal_var=False`` and clusters.
@@ -93,40 +87,70 @@ class PairwiseRankResults(ContrastResults):
     """
 
     statistic = tvalue = _Copy[Floats]("_analysis.tests.statistic")
-    pvalue = _Copy[Floats]("_analysis.pvalue")
-    reject = _Copy[Bools]("_reject")
     score_diff = _Copy[Floats]("_analysis.tests.score_diff")
     score_se = _Copy[Floats]("_analysis.tests.score_se")
     scale = _Copy[float | Floats]("_analysis.tests.scale")
     df_denom = _Copy[float | Floats]("_analysis.tests.df_denom")
     pairs = _Copy[list[Any]]("_pairs")
-    c_names = _Copy[list[str]]("_names")
 
     def __init__(self, model: "PairwiseRank", analysis: Analysis) -> None:
         # ContrastResults.__init__ would compute unadjusted p-values and need the effects now.
         self.model, self._analysis, method = model, analysis, analysis.method
         self._design = analysis.design
         self.method: str = method.name
-        self.alpha: float = method.options.alpha
+        self._alpha = method.options.alpha
+        self._names: list[str] | None = None
         self.nobs: int = method.layout.nobs
         self.distribution = analysis.tests.distribution
         self.dist_args = (self.df_denom,) if self.distribution == "t" else ()
-        self._reject = analysis.pvalue <= self.alpha
-        self._pairs, self._names = frames.level_pairs(analysis), method.names
+        self._pairs = frames.level_pairs(analysis)
 
     def __getstate__(self) -> storage.State:
-        return storage.dump_analysis(self._analysis) | {"model": self.model}
+        assigned = {"alpha": self.alpha, "c_names": self._names}
+        return storage.dump_analysis(self._analysis, self.alpha) | assigned | {"model": self.model}
 
     def __setstate__(self, state: storage.State) -> None:
         model = state["model"]
         PairwiseRankResults.__init__(self, model, storage.load_analysis(state, model._matrix))
+        self._alpha, self._names = state.get("alpha", self.alpha), state.get("c_names")
 
-    def _level(self, alpha: float | None) -> float:
-        return self.alpha if alpha is None else level(alpha)
+    def _view(
+        self,
+        alpha: float | None = None,
+        xname: Sequence[str] | None = None,
+        back_transform: bool = False,
+    ) -> frames.View:
+        alpha = self.alpha if alpha is None else level(alpha)
+        names = self._names if xname is None else xname
+        return frames.View(self._analysis, alpha, names, back_transform)
 
-    def _labels(self, xname: Sequence[str] | None) -> Sequence[str] | None:
-        # As in statsmodels, users may assign to c_names.
-        return vars(self).get("c_names") if xname is None else xname
+    @property
+    def alpha(self) -> float:
+        """The level of all decisions and intervals: that of the fit, unless you assign one."""
+        return self._alpha
+
+    @alpha.setter
+    def alpha(self, alpha: float) -> None:
+        self._alpha = level(alpha)
+
+    @property
+    def c_names(self) -> list[str]:
+        """The comparisons as text, such as ``"A - B"``. You may assign others."""
+        return self._view().labels
+
+    @c_names.setter
+    def c_names(self, names: Sequence[str] | None) -> None:
+        self._names = None if names is None else self._view(xname=names).labels
+
+    @property
+    def pvalue(self) -> Floats:
+        """The adjusted p-values."""
+        return self._analysis.pvalues(self.alpha).copy()
+
+    @property
+    def reject(self) -> Bools:
+        """Whether each adjusted p-value is at most `alpha`."""
+        return self.pvalue <= self.alpha
 
     @property
     def dist(self) -> Any:
@@ -175,7 +199,7 @@ class PairwiseRankResults(ContrastResults):
 
         It applies to the size of a statistic in the direction of the alternative.
         """
-        return copy(self._analysis.critical_value)
+        return copy(self._analysis.critical_value_at(self.alpha))
 
     @property
     def aligned(self) -> pd.Series:
@@ -207,7 +231,7 @@ class PairwiseRankResults(ContrastResults):
         ndarray
             The lower and upper limits, one row for each comparison.
         """
-        return self._analysis.estimates(self._level(alpha)).limits.copy()
+        return self._analysis.estimates(self._view(alpha).alpha).limits.copy()
 
     def summary_frame(
         self,
@@ -226,7 +250,7 @@ class PairwiseRankResults(ContrastResults):
         alpha : float, optional
             The level of the intervals and decisions. The default is that of the fit.
         back_transform : bool
-            For a response under ``np.log``, ``np.log2`` or ``np.log10``: give ratios.
+            For a response under a logarithm of numpy's: give ratios.
 
         Returns
         -------
@@ -234,10 +258,11 @@ class PairwiseRankResults(ContrastResults):
             The columns ``group1``, ``group2``, ``effect``, ``std_err``,
             ``statistic``, ``pvalue_raw``, ``pvalue_adj``, ``ci_lower``,
             ``ci_upper`` and ``reject``; with clusters, ``df``; then one for each variable
-            of `by` and `at`.
+            of `by` and `at`. Where the summary shows probabilities, they follow as
+            ``probability``, ``probability_std_err``, ``probability_ci_lower`` and
+            ``probability_ci_upper``.
         """
-        names = self._labels(xname)
-        return frames.comparisons(self._analysis, names, self._level(alpha), back_transform)
+        return frames.comparisons(self._view(alpha, xname, back_transform))
 
     def summary(
         self,
@@ -267,10 +292,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.iolib.summary.Summary
             Print it, or export it by ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        record = frames.record(
-            self._analysis, self._labels(xname), self._level(alpha), back_transform
-        )
-        return build_summary(record, title)
+        return build_summary(frames.record(self._view(alpha, xname, back_transform)), title)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
@@ -289,7 +311,7 @@ class PairwiseRankResults(ContrastResults):
         """
         grid, columns = self._design.grid, self._design.groups.index.rename(None)
         index = grid.index(self._design.groups) if grid.keys else columns
-        return pd.DataFrame(np.concatenate(frames.squares(self._analysis)), index, columns)
+        return pd.DataFrame(np.concatenate(frames.squares(self._view())), index, columns)
 
     def letters(self, *, descending: bool = False) -> pd.Series:
         """
@@ -309,7 +331,7 @@ class PairwiseRankResults(ContrastResults):
         Series
             The letters of each group, indexed as `adjusted_means`.
         """
-        return frames.letters(self._analysis, self.alpha, descending=descending)
+        return frames.letters(self._view(), descending=descending)
 
     def _letters(self) -> list[str] | None:
         return self.letters().tolist() if frames.has_letters(self._analysis) else None
@@ -341,7 +363,8 @@ class PairwiseRankResults(ContrastResults):
             One minus the confidence level of each interval on its own. The default
             is that of the fit.
         back_transform : bool
-            For a log response: give the means in the original units.
+            For a response under a logarithm or ``np.sqrt``: give the means in the original
+            units, less any constant that was added.
 
         Returns
         -------
@@ -349,7 +372,7 @@ class PairwiseRankResults(ContrastResults):
             The columns ``n``, ``estimate``, ``std_err``, ``ci_lower`` and
             ``ci_upper``, indexed by stratum, if there are any, and group.
         """
-        return frames.adjusted_means(self._analysis, self._level(alpha), back_transform)
+        return frames.adjusted_means(self._view(alpha, back_transform=back_transform))
 
     def superiority(self, alpha: float | None = None) -> pd.DataFrame:
         """
@@ -370,7 +393,7 @@ class PairwiseRankResults(ContrastResults):
             The columns ``probability``, ``std_err``, ``ci_lower`` and ``ci_upper``.
             The intervals are simultaneous.
         """
-        return frames.superiority(self._analysis, self._level(alpha))
+        return frames.superiority(self._view(alpha))
 
     def variance_components(self) -> pd.Series:
         """
@@ -410,7 +433,14 @@ class PairwiseRankResults(ContrastResults):
         DataFrame
             The columns ``df_num``, ``df_denom``, ``F`` and ``pvalue``, by term.
         """
-        return terms.term_table(*self._analysis.regression, self._model_terms("anova_table"))
+        (method, fit), model_terms = self._analysis.regression, self._model_terms("anova_table")
+        hypotheses = terms.hypotheses(method.matrix, model_terms)
+        table = terms.term_table(method, fit, hypotheses)
+        for name, hypothesis in hypotheses.items():
+            if model_terms.covariate_rows.keys() & model_terms.terms.get(name, ()):
+                for message in far_rows(self._analysis, name, hypothesis, table["pvalue"][name]):
+                    warn(message)
+        return table
 
     def overall_test(self) -> ContrastResults:
         """
@@ -476,7 +506,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        record = frames.record(self._analysis, self._labels(None), self.alpha, back_transform)
+        record = frames.record(self._view(back_transform=back_transform))
         return plots.plot_simultaneous(record, ax)
 
     def plot_means(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
@@ -495,7 +525,9 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        return mean_plots.plot_means(frames.means_record(*self._asked(back_transform)), ax)
+        return mean_plots.plot_means(
+            frames.means_record(self._view(back_transform=back_transform)), ax
+        )
 
     def plot_profiles(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
         """
@@ -518,10 +550,9 @@ class PairwiseRankResults(ContrastResults):
                 "plot_profiles() needs strata. Fit again with by=, or a list of values in at=; or "
                 "see plot_means()."
             )
-        return mean_plots.plot_profiles(frames.means_record(*self._asked(back_transform)), ax)
-
-    def _asked(self, back_transform: bool) -> tuple[Analysis, float, bool]:
-        return self._analysis, self.alpha, back_transform
+        return mean_plots.plot_profiles(
+            frames.means_record(self._view(back_transform=back_transform)), ax
+        )
 
     def plot_aligned(self, ax: "Axes | None" = None) -> "Figure":
         """

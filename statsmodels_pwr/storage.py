@@ -32,7 +32,7 @@ _FIELDS: dict[type, str] = {
     Clusters: "columns codes",
     Grid: "strata keys weights offsets sizes codes",
     ModelTerms: "response terms group_codes absorbed sources factor_parts has_covariate held "
-    "centres",
+    "centres covariate_rows",
     Covariate: "name code values rows",
     Factor: "name codes levels is_alphabetical",
     Blocks: "factor names position contrast",
@@ -40,7 +40,7 @@ _FIELDS: dict[type, str] = {
     "covariate_offsets terms blocks block_weights factors averaged_over held_at empty_cell",
     Options: "family direction scores align slopes adjust dist alpha n_resamples seed "
     "equal_var may_keep_ties",
-    Family: "weights control kind names n_strata",
+    Family: "weights control kind names n_strata kept dropped",
     Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means "
     "is_too_coarse shows_superiority",
     AdjustedMeans: "estimate std_err df",
@@ -108,12 +108,12 @@ def _design_from_format_2(design: State) -> State:
     return design | {"model_terms": terms and terms | {"has_covariate": terms["loads"]}}
 
 
-def dump_analysis(analysis: Analysis) -> State:
+def dump_analysis(analysis: Analysis, alpha: float) -> State:
     """Compute all that a summary shows, so that no later release mixes in its own figures."""
     method = analysis.method
-    analysis.estimates(method.options.alpha)
+    analysis.estimates(alpha)
     if analysis.shows_superiority:
-        analysis.superiority(method.options.alpha)
+        analysis.superiority(alpha)
     return {
         "format": FORMAT,
         "method": method.name,

@@ -11,6 +11,7 @@ from .spreads import no_spread, unequal_spreads
 from .undeclared import nested_factor, undeclared_clusters
 
 _OF_ALL_METHODS = (
+    degenerate.left_out,
     blind_test,
     degenerate.unconverged,
     degenerate.collapsed_scale,

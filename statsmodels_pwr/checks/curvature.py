@@ -13,14 +13,13 @@ from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate
 from ..findings.analysis import Analysis
 from ..findings.linearity import Flexible, flexible, rounding_sizes
-from ..findings.means import locations
+from ..findings.means import residual_scores
 from ..inference.curves import marginal_isf
 from ..linear.hypotheses import Nested
 from ..linear.means import Means
 from ..linear.model import LinearModel
 from ..methods.aligned import AlignedFit, AlignedRanks
 from ..methods.base import Fit, Method
-from ..methods.regression import RegressionFit
 from ..ranks.joint import fit_least_squares
 from ..variance.clustered import RandomInterceptVariance
 
@@ -88,15 +87,6 @@ def _broken_ties(method: Method, fit: Fit) -> tuple[Bools, bool]:
     return biased, is_slight
 
 
-def _residual_scores(method: Method, fit: Fit) -> Floats:
-    """Give what the method sees of one data set's errors."""
-    if isinstance(fit, RegressionFit):
-        return fit.solution.ranks
-    assert method.scores is not None
-    centres = locations(method, fit.alignment.values[0], method.layout)
-    return method.scores.of(fit.alignment.without(centres, method.layout).values)
-
-
 def _is_related(source: Covariate, method: Method) -> bool:
     """Test a covariate's balance among the groups, by classes of its values."""
     x, groups = source.values, method.design.groups.codes
@@ -142,7 +132,7 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
         return None
     offsets = matrix.design.grid.padded(len(added)).offsets
     means = Means(model, offsets, matrix.design.nuisance.block_weights)
-    scores, weights = _residual_scores(method, fit), family.weights
+    scores, weights = residual_scores(method, fit), family.weights
     params = model.fit(scores)
     fitted, straight = model.predict(params), matrix.full.fit(scores)
     variance = ((scores - fitted) ** 2).sum() / model.df_resid
@@ -180,7 +170,7 @@ def _changed_in_clusters(method: Method, fit: Fit, part: Flexible, tries: int) -
     bend, mixed = Nested(matrix.full, wider.full), RandomInterceptVariance(wider)
     if not bend.df or not fit.sums.rss.any():
         return None
-    estimate = mixed.estimate(fit_least_squares(wider.full, _residual_scores(method, fit)))
+    estimate = mixed.estimate(fit_least_squares(wider.full, residual_scores(method, fit)))
     (f,), (df,) = mixed.test(estimate, bend)
     if df < _LEAST_DF:
         return None

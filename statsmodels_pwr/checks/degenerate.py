@@ -6,6 +6,7 @@ import numpy as np
 
 from .._messages import SAFE_CALL, listing
 from ..findings.analysis import Analysis
+from ..findings.description import left_out_note
 from ..methods.joint import Joint
 from ..methods.regression import RegressionFit
 
@@ -24,6 +25,12 @@ def perfect_fits(analysis: Analysis) -> Iterator[str]:
             "with small blocks or few distinct responses. With no residual variance, the "
             f"variance under the null stands in, so those p-values are rough. {cure}"
         )
+
+
+def left_out(analysis: Analysis) -> Iterator[str]:
+    """Name the comparisons that the design cannot estimate."""
+    if note := left_out_note(analysis.method):
+        yield f"{note} The others are one family. Check that no rows were lost."
 
 
 def unconverged(analysis: Analysis) -> Iterator[str]:

@@ -95,6 +95,9 @@ def as_clusters(design: Design, factor: Factor) -> str:
         return f"If its rows share a patient, plot or litter, pass {name!r} as cluster= instead."
     kept = terms.formula([text for text, names in terms.terms.items() if name not in names])
     if design.clusters is not None:
-        return f"Leave it to cluster=, and use: {kept}"
+        return f"Leave it out, and use: {kept}\nKeep cluster= as it is."
     cluster = name if is_nested(factor.codes, design.groups.codes) else [name, *terms.group_codes]
-    return f"If its rows share a patient, plot or litter, pass cluster={cluster!r} and use: {kept}"
+    return (
+        f"If its rows share a patient, plot or litter, pass cluster={cluster!r} and use: {kept}\n"
+        "Merely dropping it would take those rows as independent."
+    )

@@ -53,13 +53,11 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
         return
     if (factor := written_within_groups(design)) is not None:
         raise ValueError(f"{factor.name!r} is nested in {group!r}. {as_clusters(design, factor)}")
+    if nuisance.empty_cell is not None and full.df_resid >= 1:
+        # Some comparisons may avoid the cell.
+        return
     if nuisance.empty_cell is not None:
-        raise ValueError(
-            f"The cell with {nuisance.empty_cell} is empty, so the levels of {group!r} "
-            "cannot be compared there, or averaged over it. Drop the interaction, leave out that "
-            "level with subset=, or compare the filled cells by passing a list of the factors "
-            "as group=."
-        )
+        raise empty_cell(design)
     term = nuisance.column_terms[np.setdiff1d(reduced.kept, full.kept)[0]]
     if full.df_resid < 1:
         raise _no_residual(design)
@@ -68,6 +66,16 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
         f"The term {term} determines the group: it is constant within levels of {group!r}, "
         "or nested in them, alone or with other terms. Their effects cannot be told "
         f"apart. {cure}"
+    )
+
+
+def empty_cell(design: Design) -> ValueError:
+    """Make the error for comparisons that need an empty cell."""
+    return ValueError(
+        f"The cell with {design.nuisance.empty_cell} is empty, so the levels of "
+        f"{design.groups.name!r} cannot be compared there, or averaged over it. Drop the "
+        "interaction, or leave out that level with subset=; or compare the filled cells, with "
+        "by=, with contrasts=, or by passing a list of the factors as group=."
     )
 
 

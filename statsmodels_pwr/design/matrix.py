@@ -43,6 +43,8 @@ class DesignMatrix:
         self.reduced = LinearModel(self.layout, with_groups=False)
         self.full = LinearModel(self.layout, with_groups=True)
         estimability.check_separable(design, self.reduced, self.full)
+        # Otherwise an empty cell leaves some groups' means open.
+        self.is_separable = len(self.full.kept) >= len(self.reduced.kept)
         if design.clusters is not None:
             check_levels(design, self.two_level)
 

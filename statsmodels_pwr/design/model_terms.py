@@ -6,8 +6,10 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
+from .._typing import Ints
 from ..reading.columns import as_floats, is_missing, kind_of
 from ..reading.expressions import Rows
+from ..reading.variables import Variable
 from .coding import term_text
 from .grid import Reference
 from .roles import Model
@@ -38,6 +40,7 @@ def build_model_terms(
         has_covariate=reference.has_covariate,
         held=reference.held.mean(axis=0),
         centres=np.concatenate([[], *(x.mean(axis=1) for x in model.covariates.values())]),
+        covariate_rows={v.expression.text: rows for v, rows in _rows(model).items()},
     )
 
 
@@ -47,13 +50,18 @@ def as_code(name: Hashable) -> str:
     return str(name) if is_plain else f"Q({name!r})"
 
 
+def _rows(model: Model) -> dict[Variable, Ints]:
+    """Give each numeric variable's rows among the covariates."""
+    ends = np.cumsum([len(x) for x in model.covariates.values()], dtype=int)
+    spans = zip(model.covariates.items(), ends, strict=True)
+    return {variable: np.arange(end - len(x), end) for (variable, x), end in spans}
+
+
 def _sources(model: Model, columns: Mapping[Hashable, pd.Series], rows: Rows) -> list[Covariate]:
     """Trace each covariate to its one numeric column; failing that, it stands for itself."""
     found: dict[str, Covariate] = {}
-    start = 0
-    for variable, numbers in model.covariates.items():
-        expression, own = variable.expression, np.arange(start, start + len(numbers))
-        start += len(numbers)
+    for variable, own in _rows(model).items():
+        expression, numbers = variable.expression, model.covariates[variable]
         name, code, values = expression.text, expression.text, numbers[0]
         inputs = set(expression.inputs.values())
         raw = rows.take(columns[source := inputs.pop()]) if len(inputs) == 1 else None

@@ -1,7 +1,7 @@
 """What the later stages know of the user's data: copies, free of patsy objects."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -151,6 +151,8 @@ class ModelTerms:
     held: Floats
     # What was taken from each row of `Nuisance.covariates`.
     centres: Floats
+    # Each numeric variable's rows there. Format 2 did not store them.
+    covariate_rows: dict[str, Ints] = field(default_factory=dict)
 
     def marginal(self, values: Floats) -> Floats:
         """Give ``L`` with the covariates at `values`, which may have leading axes."""

@@ -20,6 +20,7 @@ from ..ranks.superiority import Chances
 from ..variance.clustered import RandomInterceptVariance
 from .description import Description, describe
 from .means import AdjustedMeans, adjusted_means
+from .slopes import slopes_note, unlike_slopes
 from .superiority import superiority
 
 
@@ -103,6 +104,12 @@ class Analysis:
         """The single-step critical value."""
         return self._per_family(self._reference.critical_value(self.method.options.alpha))
 
+    def critical_value_at(self, alpha: float) -> float | Floats:
+        """Give it for any level."""
+        if alpha == self.method.options.alpha:
+            return self.critical_value
+        return self._per_family(self._reference.critical_value(alpha))
+
     @cached_property
     def aligned(self) -> Floats:
         """The aligned response, in the user's order."""
@@ -122,7 +129,10 @@ class Analysis:
     @cached_property
     def description(self) -> Description:
         """The method's part of the summary."""
-        return describe(self.method, self.fit)
+        described = describe(self.method, self.fit)
+        if suspects := unlike_slopes(self.method, self.fit):
+            described.notes.extend(slopes_note(*self.unstratified, suspects))
+        return described
 
     @cached_property
     def regression(self) -> tuple[Regression, RegressionFit]:

@@ -44,7 +44,17 @@ def describe(method: Method, fit: Fit) -> Description:
             "comparison there rests on the fitted line."
         )
     described.notes.extend(cluster_notes(method.design))
+    described.notes.extend(filter(None, [left_out_note(method)]))
     return described
+
+
+def left_out_note(method: Method) -> str | None:
+    """Name the comparisons that the design cannot estimate."""
+    dropped, cell = method.options.family.dropped, method.design.nuisance.empty_cell
+    if not dropped:
+        return None
+    cause = f"the cell with {cell} is empty" if cell else "a covariate does not vary there"
+    return f"The design cannot estimate {rows_named(dropped, dropped, 12)}: {cause}."
 
 
 def _describe(method: Method, fit: Any) -> Description:

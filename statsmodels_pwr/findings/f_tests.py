@@ -4,6 +4,7 @@ import numpy as np
 from statsmodels.stats.contrast import ContrastResults
 
 from .._typing import Floats
+from ..design.estimability import empty_cell
 from ..linear.hypotheses import Hypothesis, Nested
 from ..linear.model import LinearModel
 from ..methods.base import Fit, Method
@@ -14,6 +15,8 @@ from ..ranks.scores import Scores
 def overall_test(method: Method, fit: Fit) -> ContrastResults:
     """Test that all groups are equal."""
     groups = Nested(method.matrix.reduced, method.matrix.full)
+    if not method.matrix.is_separable:
+        raise empty_cell(method.design)
     if isinstance(method, Regression) and isinstance(fit, RegressionFit) and fit.sums.rss.any():
         return wald_test(method, fit, groups)
     return score_test(method.scores, fit.alignment.values, *groups)

@@ -20,6 +20,8 @@ class Lines(NamedTuple):
     line: Floats
     y: Floats
     is_adjusted: bool
+    # Whether the groups have slopes of their own.
+    are_own: bool
 
 
 def residuals(analysis: Analysis) -> Floats:
@@ -41,7 +43,8 @@ def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
     slopes = method.matrix.full.coefficients(fit.solution.params).slopes[0]
     means = adjusted_means(method, fit).estimate.reshape(-1, len(design.groups.levels)).mean(axis=0)
     line, marginal = means[groups], model_terms.marginal(model_terms.held)
-    for column in np.flatnonzero(model_terms.has_covariate[:, source.rows].any(axis=1)):
+    columns = np.flatnonzero(model_terms.has_covariate[:, source.rows].any(axis=1))
+    for column in columns:
         values = model_terms.factor_parts[groups, column]
         for row in np.flatnonzero(model_terms.has_covariate[column]):
             own = design.nuisance.covariates[row] + model_terms.centres[row]
@@ -49,4 +52,5 @@ def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
         line = line + slopes[column] * (values - marginal[groups, column])
     y = line + residuals(analysis)
     is_adjusted = np.abs(y - design.response).max() > 1e-6 * np.ptp(design.response)
-    return Lines(name, source.values, line, y, bool(is_adjusted))
+    are_own = bool(design.nuisance.group_slopes[columns].any())
+    return Lines(name, source.values, line, y, bool(is_adjusted), are_own)

@@ -1,4 +1,4 @@
-"""The groups' levels."""
+"""The groups' levels, and what is left about them."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Floats
 from ..linear.layout import Layout
 from ..linear.medians import median
-from ..methods.base import Method
+from ..methods.base import Fit, Method
 from ..methods.regression import Regression, RegressionFit
 
 
@@ -33,3 +33,12 @@ def adjusted_means(method: Regression, fit: RegressionFit) -> AdjustedMeans:
 def locations(method: Method, values: Floats, layout: Layout) -> Floats:
     """Give the centre of each group: its median or, for least squares, its mean."""
     return layout.group_means(values) if method.scores is None else layout.group_medians(values)
+
+
+def residual_scores(method: Method, fit: Fit) -> Floats:
+    """Give what the method sees of one data set's errors."""
+    if isinstance(fit, RegressionFit):
+        return fit.solution.ranks
+    assert method.scores is not None
+    centres = locations(method, fit.alignment.values[0], method.layout)
+    return method.scores.of(fit.alignment.without(centres, method.layout).values)

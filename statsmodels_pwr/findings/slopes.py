@@ -1,12 +1,17 @@
 """Test that the slopes are parallel."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy import special
 from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
+from .._messages import listing
 from .._typing import Floats
 from ..design.extended import with_columns
 from ..design.matrix import DesignMatrix
+from ..design.spec import Covariate
 from ..linear.hypotheses import Nested
 from ..linear.model import LinearModel
 from ..methods.base import Fit, Method
@@ -14,8 +19,12 @@ from ..methods.regression import Regression
 from ..ranks.align import align_fitted
 from ..variance.pooled import PooledVariance
 from .f_tests import score_test, wald_test
-from .means import locations
+from .means import locations, residual_scores
 
+# A summary says that the slopes differ below this p-value, so in 1 of 1,000 where they do not.
+_CLEAR = 0.001
+# The full test runs only where a quick one passes this.
+_SUSPECT = 0.01
 _TOO_FEW = (
     "There are too few distinct rows in the groups to fit a slope for each. Use fewer covariates."
 )
@@ -63,3 +72,42 @@ def _by_refit(
     except ValueError:
         raise ValueError(_TOO_FEW) from None
     return wald_test(*wider, hypothesis)
+
+
+def unlike_slopes(method: Method, fit: Fit) -> list[Covariate]:
+    """List the covariates with one slope for all groups, against which the residuals tilt."""
+    layout, design = method.layout, method.design
+    if design.model_terms is None or design.nuisance.group_slopes.any():
+        return []
+    if not (sources := design.model_terms.sources) or not fit.sums.rss.any():
+        return []
+    (scores,), found = residual_scores(method, fit), []
+    for source in sources:
+        x = design.nuisance.covariates[source.rows].take(layout.order, axis=1)
+        x -= layout.by_group(layout.group_means(x))
+        products, squares = layout.group_sums(x * scores), layout.group_sums(x * x)
+        squares = np.maximum(squares, 1e-12 * squares.max() + 1e-280)
+        gain = (products**2 / squares).sum(axis=1) - products.sum(axis=1) ** 2 / squares.sum(axis=1)
+        if special.chdtrc(layout.n_groups - 1, gain.max() / (scores.var() or 1)) < _SUSPECT:
+            found.append(source)
+    return found
+
+
+def slopes_note(method: Method, fit: Fit, suspects: list[Covariate]) -> Iterator[str]:
+    """Say that the slopes clearly differ, if they do, and show the formula that lets them."""
+    try:
+        pvalue = slopes_test(method, fit).pvalue
+    except ValueError:
+        return
+    terms = method.design.model_terms
+    if terms is None or pvalue >= _CLEAR:
+        return
+    compared, rows = set(terms.group_codes), {row for s in suspects for row in s.rows}
+    groups = [text for text, names in terms.terms.items() if compared.issuperset(names)]
+    own = [name for name, its in terms.covariate_rows.items() if rows.intersection(its)]
+    added = [f"{group}:{name}" for name in own or [s.code for s in suspects] for group in groups]
+    yield (
+        f"The slopes clearly differ between the groups (slopes_test() has p = {pvalue:.1g}), so "
+        f"the effects depend on {listing(s.name for s in suspects)}, and these are averages. "
+        f"Compare the groups at= chosen values, and use: {terms.formula([*terms.terms, *added])}"
+    )

@@ -15,10 +15,12 @@ from ..variance.pooled import PooledVariance
 from .f_tests import wald_test
 
 
-def term_table(method: Regression, fit: RegressionFit, model_terms: ModelTerms) -> pd.DataFrame:
+def term_table(
+    method: Regression, fit: RegressionFit, terms: dict[str, Hypothesis]
+) -> pd.DataFrame:
     """Tabulate the test of every term. One that others determine has no degrees of freedom."""
     rows = {}
-    for text, hypothesis in hypotheses(method.matrix, model_terms).items():
+    for text, hypothesis in terms.items():
         rows[text] = [0.0, method.matrix.full.df_resid, np.nan, np.nan]
         if hypothesis.df:
             test = wald_test(method, fit, hypothesis)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -45,16 +46,17 @@ def read_family(design: Design, control: Any, contrasts: Any) -> Family:
 
 def contrast_names(design: Design, family: Family, sign: str = "-") -> list[str]:
     """Name the comparisons, such as "A - B | dose=2"."""
-    labels, count = design.groups.labels, len(family) // family.n_strata
-    first, second = (side[:count] for side in family.pairs)
-    names = family.names or [
-        f"{labels[i]} {sign} {labels[j]}" for i, j in zip(first, second, strict=True)
-    ]
+    labels = design.groups.labels
+    first, second = (side % len(labels) for side in family.pairs)
+    names = [f"{labels[i]} {sign} {labels[j]}" for i, j in zip(first, second, strict=True)]
     if family.kind == _AGAINST_MEAN:
-        names = [f"{label} {sign} mean" for label in labels]
+        names = [f"{labels[k]} {sign} mean" for k in family.places]
+    elif family.names:
+        names = [family.names[k] for k in family.places]
     if not design.grid.keys:
-        return list(names)
-    return [f"{name} | {stratum}" for stratum in design.grid.labels for name in names]
+        return names
+    strata = design.grid.labels
+    return [f"{name} | {strata[k]}" for name, k in zip(names, family.strata, strict=True)]
 
 
 def _question_order(groups: Factor) -> None:
@@ -86,7 +88,7 @@ def _trend(groups: Factor) -> Family:
         )
     _question_order(groups)
     x, kind = np.arange(float(len(levels))), f"the slope for a step in {', '.join(groups.labels)}"
-    if all(isinstance(level, Real) for level in levels):
+    if all(isinstance(level, Real | Decimal) for level in levels):
         x, kind = np.array(levels, dtype=float), f"the slope for one unit of {groups.name}"
     if not np.isfinite(x).all():
         raise ValueError(f"A trend needs finite levels, but {groups.name!r} has {listing(levels)}.")
@@ -124,24 +126,29 @@ def _weighted(groups: Factor, given: Mapping[Any, Any]) -> Family:
 def _weights(groups: Factor, name: Any, given: Any) -> Floats:
     if not isinstance(given, Mapping | pd.Series):
         raise TypeError(f"Expected the contrast {name!r} as {{level: weight}}, got {given!r}.")
-    weights = np.zeros(len(groups.levels))
-    for level, weight in given.items():
-        if not isinstance(weight, Real) or not np.isfinite(float(weight)):
+    weights, precision = np.zeros(len(groups.levels)), 1e-9
+    # A Series' items would hide how narrow its floats are.
+    values = given.to_numpy() if isinstance(given, pd.Series) else given.values()
+    for level, weight in zip(given.keys(), values, strict=True):
+        if not isinstance(weight, Real | Decimal) or not np.isfinite(float(weight)):
             raise ValueError(
                 f"The contrast {name!r} needs a finite weight for {level!r}, got {weight!r}."
             )
+        if isinstance(weight, np.floating):
+            precision = max(precision, float(np.finfo(type(weight)).eps))
         try:
-            weights[find_level(groups, level, "level")] += weight
+            weights[find_level(groups, level, "level")] += float(weight)
         except ValueError as error:
             raise ValueError(f"In the contrast {name!r}: {error}") from None
     if not weights.any():
         raise ValueError(f"The weights of the contrast {name!r} are all 0.")
-    if abs(weights.sum()) > 1e-9 * np.abs(weights).sum():
+    if abs(weights.sum()) > precision * np.abs(weights).sum():
         raise ValueError(
             f"The weights of the contrast {name!r} sum to {weights.sum():.6g}, and must sum to 0. "
             "Write a third as 1/3, not 0.33."
         )
-    return weights
+    # What is left of the sum would add a share of the groups' common level.
+    return weights - weights.sum() * np.abs(weights) / np.abs(weights).sum()
 
 
 _AGAINST_MEAN = "each against the average of all"

@@ -32,6 +32,9 @@ class Family:
     kind: str = "all pairs"
     names: list[str] | None = None
     n_strata: int = 1
+    # If the design cannot estimate all: which of them are left, and the names of the others.
+    kept: Bools | None = None
+    dropped: list[str] | None = None
 
     @classmethod
     def of_pairs(cls, n_groups: int, control: int | None = None) -> "Family":
@@ -44,6 +47,22 @@ class Family:
     def stratified(self, count: int) -> "Family":
         """Repeat the contrasts in each of `count` strata."""
         return replace(self, weights=np.kron(np.eye(count), self.weights), n_strata=count)
+
+    def without(self, lost: Bools, names: list[str]) -> "Family":
+        """Leave out the `lost` contrasts, given the `names` of all."""
+        dropped = [name for name, is_lost in zip(names, lost, strict=True) if is_lost]
+        return replace(self, weights=self.weights[~lost], kept=~lost, dropped=dropped)
+
+    @property
+    def strata(self) -> Ints:
+        """The stratum of each contrast."""
+        return self.pairs[0] // (self.n_groups // self.n_strata)
+
+    @property
+    def places(self) -> Ints:
+        """Each contrast's place in the list that every stratum has."""
+        kept = np.ones(len(self), dtype=bool) if self.kept is None else self.kept
+        return np.flatnonzero(kept) % (len(kept) // self.n_strata)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -67,14 +86,14 @@ class Family:
 
     @property
     def is_complete(self) -> bool:
-        """Whether each group is compared with every other in its stratum."""
-        count = self.n_groups // self.n_strata
-        return bool(self.is_pair.all()) and 2 * len(self) == self.n_groups * (count - 1)
+        """Whether each group is compared with every other in its stratum, where it can be."""
+        count, asked = self.n_groups // self.n_strata, len(self) + len(self.dropped or ())
+        return bool(self.is_pair.all()) and 2 * asked == self.n_groups * (count - 1)
 
     @property
     def is_all_pairs(self) -> bool:
         """Whether each mean is compared with every other, and none is a control."""
-        return self.is_complete and self.n_strata == 1 and self.control is None
+        return self.is_complete and self.n_strata == 1 and self.control is None and not self.dropped
 
     @property
     def closure(self) -> Closure:

@@ -1,5 +1,7 @@
 """Least-squares contrasts in the model of all groups, rather than of one pair."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -17,14 +19,23 @@ class ContrastModel:
         self.unit_error: Floats = np.sqrt(np.maximum(means.variances(weights), 0))
         self.df: Floats = np.full(len(weights), float(self.model.df_resid))
 
+    @cached_property
+    def _units(self) -> Floats:
+        """A unit for each stratum, lest one far from the data swamp the others in rounding."""
+        groups = self.model.layout.n_groups
+        sizes = np.diag(self.means.covariance).reshape(-1, groups).max(axis=1)
+        steps = np.floor(np.log10(sizes / sizes.min()) / 4)
+        return np.repeat(100.0**steps, groups)
+
     def factor(self, covariance: Floats) -> Floats:
         """Factor the contrasts' correlation, given one covariance of the means or a batch."""
-        count = covariance.shape[-1]
+        count, units = covariance.shape[-1], self._units
+        covariance = covariance / units / units[:, None]
         centring = np.eye(count) - 1 / count
         # The symmetric root treats all groups alike and does not jump with rounding.
         variances, axes = np.linalg.eigh(centring @ covariance @ centring)
         sizes = np.sqrt(np.where(variances > 8 * EPS * variances[..., -1:], variances, 0))
-        loadings = self.weights @ ((axes * sizes[..., None, :]) @ axes.swapaxes(-1, -2))
+        loadings = (self.weights * units) @ ((axes * sizes[..., None, :]) @ axes.swapaxes(-1, -2))
         return loadings / np.linalg.norm(loadings, axis=-1, keepdims=True)
 
     def contrasts(self, params: Floats) -> Floats:

@@ -64,6 +64,8 @@ class AlignedRanks(Method):
             return "assumes equal spreads, so it does not take equal_var=False"
         if not options.family.is_pair.all():
             return "compares only pairs"
+        if not matrix.is_separable:
+            return f"needs every cell, and that with {matrix.design.nuisance.empty_cell} is empty"
         if matrix.cells is None:
             return "needs strata that split the rows, by a factor that interacts with the groups"
         return None

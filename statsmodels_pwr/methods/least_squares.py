@@ -34,6 +34,7 @@ class LeastSquares(Regression):
             )
         family = options.family
         is_plain = options.equal_var is True and family.is_pair.all() and family.n_strata == 1
+        is_plain = is_plain and self.matrix.is_separable
         if options.dist == "permutation" and not is_plain:
             raise ValueError(
                 "A permutation test by least squares needs equal spreads, and pairs without "

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,12 @@ from scipy import sparse
 
 from .._messages import SAFE_CALL, rows_named
 from .._typing import Floats
+from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.asymptotic import Asymptotic, SeparateScales
+from ..inference.contrasts import contrast_names
+from ..inference.families import Family
 from ..inference.maximum import Maximum
 from ..inference.options import Options
 from ..linear.contrasts import ContrastModel
@@ -49,12 +52,7 @@ class Regression(Method):
                 "A permutation test takes the rows as independent, so it does not take cluster=. "
                 f"Leave out dist=, and use {SAFE_CALL}."
             )
-        super().__init__(matrix, options)
-        if (lost := ~matrix.means.are_estimable(options.family.weights)).any():
-            raise ValueError(
-                f"The design cannot estimate {rows_named(self.names, lost)}: a cell is empty, or "
-                "a covariate does not vary in it. Drop the interaction, or leave out that stratum."
-            )
+        super().__init__(matrix, replace(options, family=_estimable(matrix, options.family)))
         self.variance = variance_for(matrix, options.equal_var)
         self.has_one_scale = self.variance.has_one_df
 
@@ -109,6 +107,22 @@ class Regression(Method):
         """Give contrasts of adjusted means."""
         is_permuted = self.options.dist == "permutation"
         return partial(mean_effects, self, fit, residual_null(self, fit) if is_permuted else null)
+
+
+def _estimable(matrix: DesignMatrix, family: Family) -> Family:
+    """Keep the comparisons that the design determines, if they were asked for one by one."""
+    lost = ~matrix.means.are_estimable(family.weights)
+    if not lost.any():
+        return family
+    names = contrast_names(matrix.design, family)
+    if not (lost.all() or (family.is_all_pairs and family.kind == Family.kind)):
+        return family.without(lost, names)
+    if not matrix.is_separable:
+        raise empty_cell(matrix.design)
+    raise ValueError(
+        f"The design cannot estimate {rows_named(names, lost)}: a cell is empty, or a covariate "
+        "does not vary in it. Drop the interaction, or leave out that stratum."
+    )
 
 
 def _noise_if_perfect(solution: JointFit, alignment: Alignment, error: Floats) -> Floats:

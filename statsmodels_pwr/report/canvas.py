@@ -113,8 +113,8 @@ def log_axis(ax: "Axes") -> None:
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
-def part_strata(ax: "Axes", rows: int, strata: int) -> None:
-    """Draw a line between the rows of one stratum and the next."""
-    if strata < rows:
-        for k in range(1, strata):
-            ax.axhline(k * rows / strata - 0.5, color="0.6", linewidth=0.8)
+def part_strata(ax: "Axes", strata: Ints) -> None:
+    """Draw a line between the rows of one stratum and the next, unless each has one row."""
+    ends = np.flatnonzero(np.diff(strata))
+    for end in ends if len(ends) + 1 < len(strata) else ():
+        ax.axhline(end + 0.5, color="0.6", linewidth=0.8)

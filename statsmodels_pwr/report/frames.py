@@ -1,6 +1,7 @@
-"""Turn an analysis into tables, and into the record that summaries and plots render."""
+"""Turn an analysis into tables, and into the records that summaries and plots render."""
 
 from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,38 @@ from ..inference.contrasts import contrast_names
 from ..inference.curves import marginal_isf
 from ..methods.regression import Regression
 from .letters import compact_letters
-from .record import MeansRecord, Measure, Record, logarithm
+from .record import MeansRecord, Measure, Record
+from .transforms import transform_of
 
 _LIMITS = ["ci_lower", "ci_upper"]
+_CHANCES = ("probability", "probability_std_err", "probability_ci_lower", "probability_ci_upper")
+
+
+class View(NamedTuple):
+    """An analysis, and how to show it. Every output starts from one, and so they agree."""
+
+    analysis: Analysis
+    alpha: float
+    # In place of the comparisons' own.
+    names: Sequence[str] | None = None
+    back_transform: bool = False
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of the comparisons."""
+        family = self.analysis.method.options.family
+        if self.names is None:
+            return contrast_names(self.analysis.design, family, "/" if self.back_transform else "-")
+        if isinstance(self.names, str) or len(self.names) != len(family):
+            raise ValueError(
+                f"Expected xname as a list of {len(family)} names, got {self.names!r}."
+            )
+        return list(self.names)
+
+    @property
+    def shows_superiority(self) -> bool:
+        """Whether probabilities stand in for the shifts."""
+        return not self.back_transform and self.analysis.shows_superiority
 
 
 def level_pairs(analysis: Analysis) -> list[tuple[Hashable, Hashable] | None]:
@@ -27,16 +57,10 @@ def level_pairs(analysis: Analysis) -> list[tuple[Hashable, Hashable] | None]:
     ]
 
 
-def comparisons(
-    analysis: Analysis, xname: Sequence[str] | None, alpha: float, back_transform: bool
-) -> pd.DataFrame:
+def comparisons(view: View) -> pd.DataFrame:
     """Tabulate the comparisons."""
+    analysis, alpha, names = view.analysis, view.alpha, view.labels
     design, family = analysis.design, analysis.method.options.family
-    names = (
-        contrast_names(design, family, "/" if back_transform else "-") if xname is None else xname
-    )
-    if isinstance(names, str) or len(names) != len(family):
-        raise ValueError(f"Expected xname as a list of {len(family)} names, got {names!r}.")
     (effect, sd, limits), pvalue = analysis.estimates(alpha), analysis.pvalues(alpha)
     first, second = zip(*(pair or (None, None) for pair in level_pairs(analysis)), strict=True)
     # Inference would turn None into NaN.
@@ -55,34 +79,43 @@ def comparisons(
     }
     if design.clusters is not None:
         columns["df"] = analysis.tests.df_denom
-    frame = pd.DataFrame(columns, copy=True)
     for name in design.grid.strata[0]:
-        values = [
-            s[name] for s in design.grid.strata for _ in range(len(family) // family.n_strata)
-        ]
-        frame[name + "_" if name in columns else name] = pd.Series(values)
-    frame.index = pd.Index(list(names))
-    return _raised(frame, "effect", design.response_name) if back_transform else frame
+        values = [design.grid.strata[k][name] for k in family.strata]
+        columns[name + "_" if name in columns else name] = pd.Series(values)
+    if view.shows_superiority:
+        chances = zip(_CHANCES, superiority(view).to_numpy().T, strict=True)
+        columns |= {name: values for name, values in chances if name not in columns}
+    frame = pd.DataFrame(columns, copy=True)
+    frame.index = pd.Index(names)
+    if view.back_transform:
+        return transform_of(design.response_name).ratios(frame, "effect")
+    return frame
 
 
-def adjusted_means(analysis: Analysis, alpha: float, back_transform: bool) -> pd.DataFrame:
+def adjusted_means(view: View) -> pd.DataFrame:
     """Tabulate the means, each with an interval of its own."""
-    design, (estimate, error, df) = analysis.design, analysis.means
-    if np.isnan(estimate).any():
+    design, (estimate, error, df) = view.analysis.design, view.analysis.means
+    if np.isnan(estimate).any() and not _some_are_open(view.analysis):
         raise ValueError(
             "The design does not determine the adjusted means, though it does their differences: "
             "some cells of the other terms are empty. Drop an interaction or a redundant term."
         )
-    reach = marginal_isf(alpha, df, two_sided=True) * error
+    reach = marginal_isf(view.alpha, df, two_sided=True) * error
     columns = {"n": design.grid.sizes.ravel(), "estimate": estimate, "std_err": error}
     columns |= {"ci_lower": estimate - reach, "ci_upper": estimate + reach}
     frame = pd.DataFrame(columns, index=design.grid.index(design.groups), copy=True)
-    return _raised(frame, "estimate", design.response_name) if back_transform else frame
+    return transform_of(design.response_name).levels(frame) if view.back_transform else frame
 
 
-def superiority(analysis: Analysis, alpha: float) -> pd.DataFrame:
+def _some_are_open(analysis: Analysis) -> bool:
+    """Tell whether only the means of empty cells are unknown, which tables show as NaN."""
+    is_partial = analysis.method.options.family.dropped or not analysis.method.given.is_separable
+    return bool(is_partial and not np.isnan(analysis.means.estimate).all())
+
+
+def superiority(view: View) -> pd.DataFrame:
     """Tabulate the probabilities of superiority."""
-    (probability, error, limits), names = analysis.superiority(alpha), analysis.method.names
+    (probability, error, limits), names = view.analysis.superiority(view.alpha), view.labels
     if (lost := np.isnan(probability)).any():
         raise ValueError(
             f"superiority() finds too few like rows in {rows_named(names, lost)}: a pair needs two "
@@ -92,34 +125,26 @@ def superiority(analysis: Analysis, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(table, names, ["probability", "std_err", *_LIMITS])
 
 
-def _raised(frame: pd.DataFrame, column: str, response: str) -> pd.DataFrame:
-    """Undo a logarithm; the standard error goes by the delta method."""
-    base, _ = logarithm(response)
-    with np.errstate(over="ignore"):
-        frame[[column, *_LIMITS]] = base ** frame[[column, *_LIMITS]].to_numpy()
-    frame["std_err"] *= np.log(base) * frame[column]
-    return frame
-
-
-def squares(analysis: Analysis) -> Floats:
+def squares(view: View) -> Floats:
     """Arrange the adjusted p-values by stratum, group and group."""
+    analysis = view.analysis
     family, count = analysis.method.options.family, len(analysis.design.groups.levels)
     if not family.is_pair.all():
         raise ValueError("Only comparisons of pairs make a matrix. Use summary_frame().")
     found = np.tile(np.where(np.eye(count, dtype=bool), 1.0, np.nan), (family.n_strata, 1, 1))
-    (stratum, first), second = np.divmod(family.pairs[0], count), family.pairs[1] % count
-    found[stratum, first, second] = found[stratum, second, first] = analysis.pvalue
+    stratum, (first, second) = family.strata, (side % count for side in family.pairs)
+    found[stratum, first, second] = found[stratum, second, first] = analysis.pvalues(view.alpha)
     return found
 
 
 def group_table(analysis: Analysis) -> pd.DataFrame:
     """Tabulate each group's size, raw median and adjusted location."""
     design, layout = analysis.design, analysis.method.given.layout
-    columns = {
-        "n": layout.sizes,
-        "median": layout.group_medians(design.response[layout.order]),
-        "adjusted": locations(analysis.method, analysis.aligned[layout.order], layout),
-    }
+    adjusted = locations(analysis.method, analysis.aligned[layout.order], layout)
+    if not analysis.method.given.is_separable:
+        adjusted[np.isnan(analysis.means.estimate).reshape(-1, layout.n_groups).all(0)] = np.nan
+    medians = layout.group_medians(design.response[layout.order])
+    columns = {"n": layout.sizes, "median": medians, "adjusted": adjusted}
     return pd.DataFrame(columns, index=design.groups.index, copy=True)
 
 
@@ -129,65 +154,92 @@ def has_letters(analysis: Analysis) -> bool:
     return options.direction == 0 and options.family.is_complete and options.family.control is None
 
 
-def letters(analysis: Analysis, alpha: float, *, descending: bool) -> pd.Series:
+def letters(view: View, *, descending: bool = False) -> pd.Series:
     """Make the compact letter display of each stratum."""
-    design, method, family = analysis.design, analysis.method, analysis.method.options.family
-    if not has_letters(analysis):
+    design = view.analysis.design
+    if not has_letters(view.analysis):
         raise ValueError(
             "Letters need two-sided tests of all pairs. Fit again without control=, contrasts= "
             "and alternative=."
         )
-    if isinstance(method, Regression) or family.n_strata > 1:
-        heights = (analysis.tests.score_diff @ family.weights).reshape(family.n_strata, -1)
-    else:
-        heights = group_table(analysis)["adjusted"].to_numpy()[None]
-    orders = np.argsort(-heights if descending else heights, axis=1, kind="stable")
-    together = squares(analysis) > alpha
-    found = [mark for part in zip(together, orders, strict=True) for mark in compact_letters(*part)]
+    found: list[str] = []
+    for pvalues, heights in zip(squares(view), _heights(view), strict=True):
+        # A group that cannot be compared gets no letter.
+        known = np.isfinite(pvalues[np.isfinite(pvalues).sum(axis=1).argmax()])
+        order = np.argsort(-heights[known] if descending else heights[known], kind="stable")
+        marks = np.full(len(known), "", dtype=object)
+        if known.sum() > 1:
+            marks[known] = compact_letters(pvalues[np.ix_(known, known)] > view.alpha, order)
+        found += marks.tolist()
     return pd.Series(found, index=design.grid.index(design.groups), name="letters")
 
 
-def record(
-    analysis: Analysis, xname: Sequence[str] | None, alpha: float, back_transform: bool
-) -> Record:
+def _heights(view: View) -> Floats:
+    """Order the groups of each stratum as the tests do."""
+    analysis, family = view.analysis, view.analysis.method.options.family
+    differences = analysis.tests.score_diff
+    if not (
+        isinstance(analysis.method, Regression) or family.n_strata > 1 or analysis.is_too_coarse
+    ):
+        # The medians that plots show, unless a finding points the other way.
+        medians = group_table(analysis)["adjusted"].to_numpy()
+        is_found = analysis.pvalues(view.alpha) <= view.alpha
+        if (family.weights @ medians * differences > 0)[is_found].all():
+            return medians[None]
+    return (differences @ family.weights).reshape(family.n_strata, -1)
+
+
+def record(view: View) -> Record:
     """Gather what a summary or a plot of the comparisons shows."""
-    design, options, method = analysis.design, analysis.method.options, analysis.description
-    frame, name = comparisons(analysis, xname, alpha, back_transform), design.response_name
+    analysis, frame = view.analysis, comparisons(view)
+    options = analysis.method.options
     sides = {0: [0, 1], 1: [0], -1: [1]}[options.direction]
-    is_unbounded = np.logical_or.reduce(np.isinf(analysis.estimates(alpha).limits[:, sides]), 1)
-    what = "Difference" if options.family.is_pair.all() else "Contrast"
-    units = "steps between the categories" if design.categories else "the units"
-    effects = method.effects if options.family.is_pair.all() else "contrasts of adjusted means"
-    measure = Measure(
-        "effect", 0, f"{what} in {name}", f"Effects are {effects}, in {units} of {name}."
+    is_open = np.isinf(analysis.estimates(view.alpha).limits[:, sides]).any(axis=1)
+    return Record(
+        design=analysis.design,
+        method=analysis.description,
+        family=options.family,
+        direction=options.direction,
+        adjust=options.adjust,
+        symbol="t" if analysis.tests.distribution == "t" else "z",
+        alpha=view.alpha,
+        frame=frame,
+        measure=_measure(view),
+        is_unbounded=np.where(view.shows_superiority, False, is_open),
     )
-    if back_transform:
-        name = logarithm(name)[1]
+
+
+def _measure(view: View) -> Measure:
+    """Say what the column of effects holds."""
+    analysis, design = view.analysis, view.analysis.design
+    name, are_pairs = design.response_name, analysis.method.options.family.is_pair.all()
+    if view.back_transform:
+        name = transform_of(name).argument
         note = f"Effects are ratios of {name}. The tests are on the log scale."
-        measure = Measure("ratio", 1, f"Ratio of {name}", note)
-    elif analysis.shows_superiority:
-        frame[["effect", "std_err", *_LIMITS]] = superiority(analysis, alpha).to_numpy()
+        return Measure("ratio", 1, f"Ratio of {name}", note)
+    if view.shows_superiority:
         note = (
             f"{name} has few distinct values, so a shift would say little. P(>) stands in: the "
             "chance that a row of the first group exceeds a like row of the second, ties counting "
             "half. See superiority()."
         )
-        measure = Measure("P(>)", 0.5, f"Chance that the first group has the higher {name}", note)
-        is_unbounded = np.zeros(len(frame), dtype=bool)
-    elif analysis.is_too_coarse:
-        caveat = (
+        axis = f"Chance that the first group is higher in {name}"
+        return Measure("P(>)", 0.5, axis, note, _CHANCES)
+    units = "steps between the categories" if design.categories else "the units"
+    effects = analysis.description.effects if are_pairs else "contrasts of adjusted means"
+    note = f"Effects are {effects}, in {units} of {name}."
+    if analysis.is_too_coarse:
+        note += (
             f" But {name} has few distinct values, so their size says little; and superiority() "
             "cannot stand in for these comparisons."
         )
-        measure = measure._replace(note=measure.note + caveat)
-    symbol = "t" if analysis.tests.distribution == "t" else "z"
-    asked = options.family, options.direction, options.adjust, symbol, alpha
-    return Record(design, method, *asked, frame, measure, is_unbounded)
+    return Measure("effect", 0, f"{'Difference' if are_pairs else 'Contrast'} in {name}", note)
 
 
-def means_record(analysis: Analysis, alpha: float, back_transform: bool) -> MeansRecord:
+def means_record(view: View) -> MeansRecord:
     """Gather what a plot of the adjusted means shows."""
-    design, frame = analysis.design, adjusted_means(analysis, alpha, back_transform)
-    name = logarithm(design.response_name)[1] if back_transform else design.response_name
-    marks = letters(analysis, alpha, descending=False).tolist() if has_letters(analysis) else None
-    return MeansRecord(design, frame, marks, name, alpha)
+    design, frame = view.analysis.design, adjusted_means(view)
+    name = design.response_name
+    name = transform_of(name).variable if view.back_transform else name
+    marks = letters(view).tolist() if has_letters(view.analysis) else None
+    return MeansRecord(design, frame, marks, name, view.alpha)

@@ -67,7 +67,7 @@ def plot_means(record: MeansRecord, ax: "Axes | None") -> "Figure":
     _name_categories(ax, design)
     ax.set_ylabel(literal(design.groups.name, 30))
     label_rows(ax, labels)
-    part_strata(ax, len(labels), len(design.grid.strata))
+    part_strata(ax, rows // len(design.groups.levels))
     meaning = _write_letters(ax, letters, len(design.grid.strata))
     ax.set_title(_means_title(record) + meaning, fontsize="medium")
     return figure
@@ -101,7 +101,7 @@ def plot_aligned(
     meaning = _write_letters(ax, letters if len(letters or ()) == len(labels) else None, strata)
     for k in range(1, len(labels)):
         ax.axhline(k - 0.5, color="0.88", linewidth=0.8)
-    part_strata(ax, len(labels), strata)
+    part_strata(ax, np.arange(len(labels)) // len(design.groups.levels))
     ax.set_xlabel(literal(design.response_name))
     _name_categories(ax, design)
     ax.set_ylabel(literal(design.groups.name, 30))

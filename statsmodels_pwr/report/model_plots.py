@@ -68,7 +68,8 @@ def plot_fit(design: Design, lines: Lines, ax: "Axes | None") -> "Figure":
     adjusted = ", adjusted for the other terms" if lines.is_adjusted else ""
     ax.set_xlabel(literal(lines.name))
     ax.set_ylabel(literal(design.response_name + adjusted, 50))
-    ax.set_title(f"Each group's fitted line{_sample_note(shown, len(lines.x))}", fontsize="medium")
+    title = "Each group's own line" if lines.are_own else "Fitted lines, parallel by the formula"
+    ax.set_title(f"{title}{_sample_note(shown, len(lines.x))}", fontsize="medium")
     return figure
 
 

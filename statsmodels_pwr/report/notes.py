@@ -54,7 +54,7 @@ def _disagreements(record: Record) -> Iterator[str]:
 def _worst_triangle(record: Record) -> Bools:
     """Flag the three pairs whose effects are furthest from adding up, if that is far."""
     family, (first, second) = record.family, record.family.pairs
-    found, sd = record.frame["effect"].to_numpy(), record.frame["std_err"].to_numpy()
+    found, sd, *_ = record.shown
     if record.measure.heading == "ratio":
         found, sd = np.log(found), sd / found
     if (
@@ -82,5 +82,5 @@ def _limits(record: Record) -> Iterator[str]:
             f"An infinite limit means that the pair has {causes} for this test to bound the "
             f"effect. With {SAFE_CALL}, every limit is finite."
         )
-    if ((record.frame["std_err"] == 0) & ~record.is_unbounded).any():
+    if ((record.shown[1] == 0) & ~record.is_unbounded).any():
         yield "A standard error of 0 comes from ties, or groups far apart. Report the interval."

@@ -35,7 +35,7 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     # Margins are found on the scale of the axis.
     forth, back = (np.log, np.exp) if is_ratio else (np.positive, np.positive)
     with np.errstate(divide="ignore"):
-        values = forth(frame[["ci_lower", "effect", "ci_upper"]].to_numpy())
+        values = forth(record.shown[[2, 0, 3]].T)
     finite = np.append(values[np.isfinite(values)], forth(measure.null))
     margin = 0.08 * (np.ptp(finite) or 1.0)
     left, right = finite.min() - margin, finite.max() + margin
@@ -62,7 +62,7 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
         label += f"\n(a test can reject a pair whose interval holds {measure.null:g})"
     ax.set_xlabel(label)
     label_rows(ax, labels)
-    part_strata(ax, len(labels), record.family.n_strata)
+    part_strata(ax, record.family.strata)
     legend_above(ax, f"Estimates with {100 * (1 - alpha):.10g}% simultaneous intervals")
     return figure
 

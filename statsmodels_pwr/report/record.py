@@ -1,17 +1,13 @@
 """An analysis as plain values, for the report to render."""
 
-import re
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from .._typing import Bools
+from .._typing import Bools, Floats
 from ..design.spec import Design
 from ..findings.description import Description
 from ..inference.families import Family
-
-_BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
 
 
 class Measure(NamedTuple):
@@ -22,6 +18,8 @@ class Measure(NamedTuple):
     null: float
     axis: str
     note: str
+    # The columns of the exported table that hold it, its standard error and its limits.
+    columns: tuple[str, ...] = ("effect", "std_err", "ci_lower", "ci_upper")
 
 
 class Record(NamedTuple):
@@ -34,16 +32,22 @@ class Record(NamedTuple):
     adjust: str
     symbol: str
     alpha: float
+    # The table that is exported.
     frame: pd.DataFrame
     measure: Measure
     # Which intervals are infinite on a side that was tested.
     is_unbounded: Bools
 
     @property
+    def shown(self) -> Floats:
+        """The estimates, standard errors, and lower and upper limits: one row of each."""
+        return self.frame[list(self.measure.columns)].to_numpy().T
+
+    @property
     def holds_null(self) -> Bools:
         """Which intervals hold the value of no difference."""
-        null = self.measure.null
-        return ((self.frame["ci_lower"] <= null) & (self.frame["ci_upper"] >= null)).to_numpy()
+        *_, lower, upper = self.shown
+        return (lower <= self.measure.null) & (self.measure.null <= upper)
 
 
 class MeansRecord(NamedTuple):
@@ -54,15 +58,3 @@ class MeansRecord(NamedTuple):
     letters: list[str] | None
     axis: str
     alpha: float
-
-
-def logarithm(response: str) -> tuple[float, str]:
-    """Give the base and the argument of a response that is a logarithm."""
-    match = re.fullmatch(r"(?:np|numpy)\.(log|log2|log10)\((.*)\)", response)
-    depths = np.cumsum([{"(": 1, ")": -1}.get(char, 0) for char in match[2]]) if match else [-1]
-    if match is None or min(depths) < 0:
-        raise ValueError(
-            f"back_transform=True needs a response under np.log, np.log2 or np.log10, and this "
-            f"one is {response}. Write it so, as in np.log(y) or np.log(y + 1)."
-        )
-    return _BASES[match[1]], match[2]

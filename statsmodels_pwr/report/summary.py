@@ -68,7 +68,11 @@ def _compared(design: Design, family: Family) -> Iterator[str]:
     held = grid.strata[0]
     if grid.keys:
         yield f"for each {' and '.join(grid.keys)}, as one family"
-    yield from (f"at {name} = {value}" for name, value in held.items() if name not in grid.keys)
+    yield from (
+        f"at {name} = {value:{'.6g' if isinstance(value, float) else ''}}"
+        for name, value in held.items()
+        if name not in grid.keys
+    )
     if names := [name for name in nuisance.averaged_over if name not in held]:
         yield f"averaged over {' and '.join(names)} with {grid.weights} weights"
     for name, means in nuisance.held_at.items():
@@ -80,8 +84,7 @@ def _comparisons(record: Record) -> TextTable:
     low, high = {0: (alpha / 2, 1 - alpha / 2), 1: (alpha, 1), -1: (0, 1 - alpha)}[direction]
     headers = [record.measure.heading, "std err", record.symbol, "P raw", "P adj"]
     headers += [f"[{low:.10g}", f"{high:.10g}]", ""]
-    figures = frame[["effect", "std_err", "ci_lower", "ci_upper"]].to_numpy().T
-    effect, error, lower, upper = _in_units(figures)
+    effect, error, lower, upper = _in_units(record.shown)
     # Beside an unbounded interval, a standard error would claim a precision that is not there.
     error = [
         "n/a" if open_ else text for text, open_ in zip(error, record.is_unbounded, strict=True)

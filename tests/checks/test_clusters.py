@@ -32,8 +32,8 @@ def message_of(formula, data, **options):
 
 
 def follow(message, formula, data, **options):
-    """Do as the last line of a message says."""
-    line = message.splitlines()[-1]
+    """Do as a message says, or the last of its choices."""
+    line = [line for line in message.splitlines() if "cluster=" in line][-1]
     if found := re.search(r"cluster=('\w+'|\[.*?\])", line):
         options["cluster"] = ast.literal_eval(found[1])
     return pairwise_rank_test(line.partition("use: ")[2] or formula, data, **options)

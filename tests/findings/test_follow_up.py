@@ -109,7 +109,7 @@ def test_ratios(log):
     )
 
 
-@pytest.mark.parametrize("response", ["length", "np.log1p(length)", "I(np.log(length) * 2)"])
+@pytest.mark.parametrize("response", ["length", "np.cbrt(length)", "I(np.log(length) * 2)"])
 def test_ratios_need_a_logarithm(response):
     with pytest.raises(ValueError, match=r"needs a response under np\.log"):
         fit(f"{response} ~ C(dose)", TEETH).summary(back_transform=True)
@@ -330,10 +330,10 @@ def test_what_cannot_be_estimated(anorexia):
     flat = anorexia.assign(
         weight_before=anorexia.weight_before.mask(anorexia.treatment == "FT", 80)
     )
-    with pytest.raises(ValueError, match=r"cannot estimate CBT - FT \| weight_before=75"):
+    with pytest.warns(PairwiseRankWarning, match=r"cannot estimate CBT - FT \| weight_before=75"):
         fit("weight_after ~ treatment * weight_before", flat, at={"weight_before": [75, 85]})
     empty = TEETH[(TEETH.dose < 2) | (TEETH.supplement == "OJ")]
-    with pytest.raises(ValueError, match=r"dose = 2\.0 and supplement = 'VC' is empty"):
+    with pytest.warns(PairwiseRankWarning, match=r"dose = 2\.0 and supplement = 'VC' is empty"):
         fit(CELLS[0], empty, by="supplement")
     res = fit(CELLS[0], empty, at={"supplement": "OJ"}, method="ls")
     assert_allclose(
