@@ -81,7 +81,7 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     model = PairwiseRank.from_formula(f"y ~ {right}", design.frame())
     test, rejected, covered = Test(model, method="joint"), [], []
     method = test.method
-    terms = hypotheses(method.matrix, method.design.model_terms)
+    terms = hypotheses(method.matrix, method.design.model_terms, 2)
     for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (2000, method.layout.nobs))):
         rejected.append(term_table(method, fit, terms)["pvalue"] <= 0.05)
         estimate, error, df = adjusted_means(method, fit)

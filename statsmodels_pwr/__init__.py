@@ -2,6 +2,7 @@
 
 from . import datasets
 from ._messages import PairwiseRankWarning
+from .combined import combine
 from .model import PairwiseRank, pairwise_rank_test
 from .results import PairwiseRankResults
 from .simulation import simulate
@@ -12,6 +13,7 @@ __all__ = [
     "PairwiseRank",
     "PairwiseRankResults",
     "PairwiseRankWarning",
+    "combine",
     "datasets",
     "pairwise_rank_test",
     "simulate",

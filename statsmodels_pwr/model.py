@@ -93,6 +93,7 @@ class PairwiseRank:
         at: Mapping[Any, Any] | None = None,
         weights: str = "equal",
         cluster: Any = None,
+        slope: Hashable | None = None,
     ) -> "PairwiseRank":
         """
         Build the model from a formula and a table.
@@ -130,6 +131,10 @@ class PairwiseRank:
             What rows share, such as a patient, whole plot or litter: a column, a list of
             columns whose combinations are the clusters, or one label for each row. It is
             not a term of the formula. Without it, the rows are taken as independent.
+        slope : str, optional
+            A covariate: compare the groups' slopes in it, for one raw unit, in place of their
+            means. The formula needs the interaction. Slopes of a curve are taken at the
+            covariate's mean, or where `at` holds it.
 
         Returns
         -------
@@ -138,7 +143,7 @@ class PairwiseRank:
         """
         env = capture(eval_env, depth=1)
         frame = read_frame(read_formula(formula, data, env), subset, missing, cluster)
-        design = build_design(frame, group, Request(by, at, weights))
+        design = build_design(frame, group, Request(by, at, weights, slope))
         bystanders = glance(frame.rows, set(frame.response.inputs.values()))
         model = cls.__new__(cls)
         model._set_up(replace(design, bystanders=bystanders), formula)
@@ -169,6 +174,7 @@ class PairwiseRank:
         *,
         contrasts: Any = None,
         equal_var: bool | str | None = None,
+        margin: Any = None,
     ) -> PairwiseRankResults:
         """
         Compare the groups.
@@ -188,9 +194,10 @@ class PairwiseRank:
             is evidently wider, it is "joint".
         control : hashable, optional
             A level with which each other one is compared. The default is all pairs.
-        alternative : {"two-sided", "greater", "less"}
+        alternative : {"two-sided", "greater", "less", "equivalence"}
             The sign of first group minus second, or of treatment minus control.
-            "larger" and "smaller" are accepted too.
+            "larger" and "smaller" are accepted too. "equivalence" needs a `margin`, and is by
+            two one-sided tests, adjusted by Bonferroni or, for step-down, by Holm.
         scores : {"wilcoxon", "normal", "sign", "savage"} or callable, optional
             The rank scores, by default Wilcoxon's. A function must be non-decreasing
             on (0, 1).
@@ -222,13 +229,18 @@ class PairwiseRank:
             What to test in place of all pairs: a list of pairs of levels;
             "consecutive", each level minus the one before; "mean", each minus the
             average of all; "trend", the slope over numeric levels, or else over their
-            order; or ``{name: {level: weight}}``, with weights that sum to 0.
+            order; "polynomial", the linear, quadratic and cubic contrasts over the same; or
+            ``{name: {level: weight}}``, with weights that sum to 0.
         equal_var : bool or "auto", optional
             True takes one spread for all groups, False gives each its own, and "auto" pools
             them as far as they agree. The last two need "joint" or "ls". The default is
             True if the call names `method` or the paper's options, and otherwise "auto".
             With clusters, True is the variance of a random intercept, False the sandwich
             over clusters, and "auto" a blend by the number of clusters.
+        margin : float or (float, float), optional
+            The effect under the null hypothesis, signed, in the response's units:
+            ``alternative="greater", margin=-5`` tests non-inferiority. For equivalence,
+            d stands for the range from -d to d. It needs "joint" or "ls".
 
         Returns
         -------
@@ -280,6 +292,7 @@ def pairwise_rank_test(
     at: Mapping[Any, Any] | None = None,
     weights: str = "equal",
     cluster: Any = None,
+    slope: Hashable | None = None,
     **options: Any,
 ) -> PairwiseRankResults:
     """
@@ -291,7 +304,7 @@ def pairwise_rank_test(
         A patsy formula, such as ``"y ~ C(group) + age + C(block)"``.
     data : DataFrame or dict
         The columns that the formula uses.
-    group, subset, missing, eval_env, by, at, weights, cluster : optional
+    group, subset, missing, eval_env, by, at, weights, cluster, slope : optional
         As for `PairwiseRank.from_formula`.
     **options
         Any argument of `PairwiseRank.fit`, such as ``control`` or ``alternative``.
@@ -314,6 +327,16 @@ def pairwise_rank_test(
     check_names(options, ["group", "subset", "missing", "eval_env", "cluster", *Request._fields])
     env = capture(eval_env, depth=1)
     model = PairwiseRank.from_formula(
-        formula, data, group, subset, missing, env, by=by, at=at, weights=weights, cluster=cluster
+        formula,
+        data,
+        group,
+        subset,
+        missing,
+        env,
+        by=by,
+        at=at,
+        weights=weights,
+        cluster=cluster,
+        slope=slope,
     )
     return model.fit(**options)

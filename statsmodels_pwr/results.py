@@ -19,6 +19,7 @@ from .checks.leverage import far_rows
 from .design.spec import ModelTerms
 from .findings import terms
 from .findings.analysis import Analysis
+from .findings.effect_sizes import effect_sizes
 from .findings.f_tests import overall_test
 from .findings.linearity import linearity_test
 from .findings.lines import lines, residuals
@@ -219,7 +220,8 @@ class PairwiseRankResults(ContrastResults):
 
         They are single-step whatever the adjustment of the p-values, and
         one-sided for a one-sided test. A limit is infinite where the groups are
-        too small for any shift to be rejected.
+        too small for any shift to be rejected. For equivalence, each side has all of
+        `alpha`, so that a claim holds just when its interval lies inside the margin.
 
         Parameters
         ----------
@@ -355,7 +357,8 @@ class PairwiseRankResults(ContrastResults):
         Estimate each group's level, with the other terms the same for all.
 
         Under "ls" these are the marginal means of least squares. Under every other
-        method they come from the joint rank fit, and lie at the median of the errors.
+        method they come from the joint rank fit, and lie at the median of the errors; with
+        clusters, at a robust centre. With `slope`, they are each group's slope.
 
         Parameters
         ----------
@@ -395,6 +398,29 @@ class PairwiseRankResults(ContrastResults):
         """
         return frames.superiority(self._view(alpha))
 
+    def effect_sizes(self, alpha: float | None = None) -> pd.DataFrame:
+        """
+        Express the effects in residual standard deviations.
+
+        Under "ls" that is the root mean square. Under every other method the effects are those
+        of the joint rank fit, over its robust scale. With clusters it is the total, between and
+        within them.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the joint confidence level. The default is that of the fit.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``effect_size``, ``std_err``, ``ci_lower`` and ``ci_upper``. The
+            intervals are simultaneous, and allow for the error of the standard deviation.
+        """
+        view = self._view(alpha)
+        table = np.column_stack(effect_sizes(self._analysis.as_regression, view.alpha))
+        return pd.DataFrame(table, view.labels, ["effect_size", "std_err", "ci_lower", "ci_upper"])
+
     def variance_components(self) -> pd.Series:
         """
         Split the errors' variance into its parts between and within the clusters.
@@ -421,20 +447,29 @@ class PairwiseRankResults(ContrastResults):
             )
         return self._design.model_terms
 
-    def anova_table(self) -> pd.DataFrame:
+    def anova_table(self, typ: int = 2) -> pd.DataFrame:
         """
-        Test each term after all those that do not contain it (type II).
+        Test each term of the formula.
 
         Under "ls" these are the F tests of least squares; otherwise they come from
         the joint rank fit. The p-values are not adjusted for one another.
+
+        Parameters
+        ----------
+        typ : {2, 3}
+            Type II tests a term after all those that do not contain it. Type III tests it
+            on the reference grid: averaged equally over the factors that it interacts with,
+            and with covariates where the means are taken. Neither depends on the coding.
 
         Returns
         -------
         DataFrame
             The columns ``df_num``, ``df_denom``, ``F`` and ``pvalue``, by term.
         """
+        if isinstance(typ, bool) or typ not in (2, 3, "II", "III"):
+            raise ValueError(f"Expected typ as 2 or 3, got {typ!r}.")
         (method, fit), model_terms = self._analysis.regression, self._model_terms("anova_table")
-        hypotheses = terms.hypotheses(method.matrix, model_terms)
+        hypotheses = terms.hypotheses(method.matrix, model_terms, 2 if typ in (2, "II") else 3)
         table = terms.term_table(method, fit, hypotheses)
         for name, hypothesis in hypotheses.items():
             if model_terms.covariate_rows.keys() & model_terms.terms.get(name, ()):
@@ -448,7 +483,7 @@ class PairwiseRankResults(ContrastResults):
 
         This is the ANCOVA F test on the scores of the aligned values, ranked over
         all groups. For "ls" and "joint" it is the F test of their own fit. With
-        strata, it tests the average over them.
+        strata, it tests the average over them; with `slope`, the slopes.
 
         Returns
         -------

@@ -15,6 +15,7 @@ from .findings.analysis import Analysis, Tests
 from .findings.description import Description
 from .findings.means import AdjustedMeans
 from .inference.families import Family
+from .inference.margins import Margin
 from .inference.options import Options
 from .methods import METHODS
 from .methods.base import Estimates
@@ -30,7 +31,7 @@ _FIELDS: dict[type, str] = {
     "clusters bystanders",
     Bystanders: "rows codes checksums",
     Clusters: "columns codes",
-    Grid: "strata keys weights offsets sizes codes",
+    Grid: "strata keys weights offsets sizes codes slope derivatives",
     ModelTerms: "response terms group_codes absorbed sources factor_parts has_covariate held "
     "centres covariate_rows",
     Covariate: "name code values rows",
@@ -39,7 +40,8 @@ _FIELDS: dict[type, str] = {
     Nuisance: "columns offsets names column_terms interactions group_slopes indicators covariates "
     "covariate_offsets terms blocks block_weights factors averaged_over held_at empty_cell",
     Options: "family direction scores align slopes adjust dist alpha n_resamples seed "
-    "equal_var may_keep_ties",
+    "equal_var may_keep_ties margin",
+    Margin: "low high",
     Family: "weights control kind names n_strata kept dropped",
     Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means "
     "is_too_coarse shows_superiority",
@@ -53,7 +55,7 @@ _RECORDS: dict[str, type] = {
     "groups": Factor, "factor": Factor, "factors": Factor, "blocks": Blocks, "nuisance": Nuisance,
     "family": Family, "tests": Tests, "description": Description, "grid": Grid,
     "model_terms": ModelTerms, "sources": Covariate, "means": AdjustedMeans,
-    "clusters": Clusters, "bystanders": Bystanders,
+    "margin": Margin, "clusters": Clusters, "bystanders": Bystanders,
 }  # fmt: skip
 
 

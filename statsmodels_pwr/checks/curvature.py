@@ -16,7 +16,6 @@ from ..findings.linearity import Flexible, flexible, rounding_sizes
 from ..findings.means import residual_scores
 from ..inference.curves import marginal_isf
 from ..linear.hypotheses import Nested
-from ..linear.means import Means
 from ..linear.model import LinearModel
 from ..methods.aligned import AlignedFit, AlignedRanks
 from ..methods.base import Fit, Method
@@ -130,8 +129,8 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     model = LinearModel(wider, with_groups=True)
     if not _LEAST_DF <= model.df_resid < matrix.full.df_resid:
         return None
-    offsets = matrix.design.grid.padded(len(added)).offsets
-    means = Means(model, offsets, matrix.design.nuisance.block_weights)
+    grid = matrix.design.grid.padded(len(added))
+    means = grid.compared(model, matrix.design.nuisance.block_weights)
     scores, weights = residual_scores(method, fit), family.weights
     params = model.fit(scores)
     fitted, straight = model.predict(params), matrix.full.fit(scores)

@@ -15,23 +15,31 @@ from .groups import choose_groups, code_group, cross, question_blocks
 from .model_terms import build_model_terms
 from .nuisance import build_nuisance, dense_columns
 from .reach import check_reach
-from .roles import Model, classify
+from .roles import classify
+from .slopes import check_slopes, differentiated, with_slope_axis
 from .spec import Design
-from .strata import Axis, Request, Stratum, read_axes, read_strata, warn_of_same_answers
+from .strata import Request, read_axes, read_strata, warn_of_same_answers
 
 
 def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     """Split the groups off from the other terms, and lay out the grid of means."""
     weights = _weights(request.weights)
-    axes = read_axes(request, frame.variables)
+    axes = with_slope_axis(request.slope, read_axes(request, frame.variables), frame)
     held = {variable for axis in axes for variable in axis.variables}
     compared, groups = _groups(frame, group, held)
     model = classify(frame.terms, compared, groups, held)
     clusters = build_clusters(frame, model)
-    strata = _strata(frame, axes, model)
+    if request.slope is not None:
+        check_slopes(request.slope, axes, model, frame.response.text)
+    columns = {name: frame.rows.take(own) for name, own in frame.columns.items()} if axes else {}
+    strata = read_strata(axes, model, columns)
+    warn_of_same_answers(axes, model, frame.response.text)
     dense, keys = dense_columns(model), [axis.name for axis in axes if axis.makes_strata]
     reference = reference_grid(model, dense, strata, weights)
     check_reach(model, dense, reference, axes)
+    grid = build_grid(model, reference, strata, keys, weights)
+    if request.slope is not None:
+        grid = differentiated(grid, request.slope, axes, strata, model, dense, columns)
     return Design(
         response=frame.y,
         response_name=frame.response.name,
@@ -40,7 +48,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
         nuisance=build_nuisance(model, dense, reference, held),
         index=frame.rows.index.copy(),
         n_dropped=len(frame.chosen.positions) - len(frame.y),
-        grid=build_grid(model, reference, strata, keys, weights),
+        grid=grid,
         model_terms=build_model_terms(
             model, reference, frame.response.text, frame.columns, frame.rows
         ),
@@ -75,14 +83,6 @@ def _groups(
             compared.setdefault(variable, by_source[source])
     question_blocks(frame.variables, groups)
     return compared, groups
-
-
-def _strata(frame: ModelFrame, axes: list[Axis], model: Model) -> list[Stratum]:
-    columns, rows = frame.columns, frame.rows
-    analysed = {name: rows.take(column) for name, column in columns.items()} if axes else {}
-    strata = read_strata(axes, model, analysed)
-    warn_of_same_answers(axes, model, frame.response.text)
-    return strata
 
 
 def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str, cluster: Any) -> Design:

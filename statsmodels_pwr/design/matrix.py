@@ -56,8 +56,8 @@ class DesignMatrix:
 
     @cached_property
     def means(self) -> Means:
-        """The means on the reference grid."""
-        return Means(self.full, self.design.grid.offsets, self.design.nuisance.block_weights)
+        """The means on the reference grid or, if they are compared, the slopes there."""
+        return self.design.grid.compared(self.full, self.design.nuisance.block_weights)
 
     @cached_property
     def variance_groups(self) -> VarianceGroups:
@@ -68,6 +68,8 @@ class DesignMatrix:
     def cells(self) -> "DesignMatrix | None":
         """The same model with each mean as a group, if rows can be dealt out to the means."""
         design, grid, nuisance = self.design, self.design.grid, self.design.nuisance
+        if grid.slope is not None:
+            return None
         if len(grid.strata) == 1:
             return self
         if grid.codes is None or not grid.sizes.all() or grid.sizes.size > MAX_GROUPS:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats, Ints
+from ..linear.means import Means
+from ..linear.model import LinearModel
 from ..reading.bystanders import Bystanders
 from ..reading.factor import Factor
 
@@ -98,6 +100,9 @@ class Grid:
     sizes: Ints
     # Each row's stratum, if it has exactly one.
     codes: Ints | None
+    # If slopes are compared: the covariate, and the derivative of each mean's design row by it.
+    slope: str | None = None
+    derivatives: Floats | None = None
 
     @classmethod
     def plain(cls, sizes: Ints, n_columns: int) -> "Grid":
@@ -106,7 +111,15 @@ class Grid:
 
     def padded(self, count: int) -> "Grid":
         """Add columns that are 0 at every mean."""
-        return replace(self, offsets=np.pad(self.offsets, [(0, 0), (0, 0), (0, count)]))
+        pad = [(0, 0), (0, 0), (0, count)]
+        derivatives = None if self.derivatives is None else np.pad(self.derivatives, pad)
+        return replace(self, offsets=np.pad(self.offsets, pad), derivatives=derivatives)
+
+    def compared(self, model: LinearModel, block_weights: Floats) -> Means:
+        """Give what is compared: the groups' means, or their slopes."""
+        if self.derivatives is None:
+            return Means(model, self.offsets, block_weights)
+        return Means(model, self.derivatives, block_weights, are_levels=False)
 
     @property
     def labels(self) -> list[str]:

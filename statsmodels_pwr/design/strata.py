@@ -32,6 +32,7 @@ class Request(NamedTuple):
     by: Any = None
     at: Any = None
     weights: Any = "equal"
+    slope: Any = None
 
 
 class Axis(NamedTuple):
@@ -77,12 +78,17 @@ def _at_axes(at: Any, variables: list[Variable]) -> list[Axis]:
     if not isinstance(at, Mapping):
         raise TypeError(f"Expected at as a dict, such as {{'age': 60}}, got {at!r}.")
     return [
-        Axis(str(name), _using(name, variables), _at_values(name, given), is_list_like(given))
+        Axis(
+            str(name),
+            variables_using(name, variables),
+            _at_values(name, given),
+            is_list_like(given),
+        )
         for name, given in at.items()
     ]
 
 
-def _using(name: Hashable, variables: list[Variable]) -> list[Variable]:
+def variables_using(name: Hashable, variables: list[Variable]) -> list[Variable]:
     """Find the variables that a column enters."""
     if found := [v for v in variables if name in v.expression.inputs.values()]:
         return found
@@ -129,20 +135,25 @@ def read_strata(
         raise ValueError(
             f"by= and at= ask for {count:,} means, and the limit is {MAX_MEANS}. Use fewer strata."
         )
-    strata = []
-    for chosen in itertools.product(*choices):
-        values = {axis.name: value for axis, value in zip(axes, chosen, strict=True)}
-        held = {}
-        for name, variable in ((axis.name, v) for axis in axes for v in axis.variables):
-            if variable.numbers is None and variable.expression.name == name:
-                held[variable] = find_level(model.factors[variable], values[name], "level")
-                continue
-            parts = values_at(variable, {sources[n]: values[n] for n in values if n in sources})
-            held[variable] = _held(variable, parts, model, name)
-        strata.append(Stratum(values, held))
+    names = [axis.name for axis in axes]
+    chosen = (dict(zip(names, values, strict=True)) for values in itertools.product(*choices))
+    strata = [stratum_at(values, axes, model, columns) for values in chosen]
     # Combinations of by= factors that do not occur are no strata.
     by = {v for axis in axes if axis.values is None for v in axis.variables}
     return [s for s in strata if rows_of(model, {v: s.held[v] for v in by}).any()]
+
+
+def stratum_at(
+    values: dict[str, Any], axes: list[Axis], model: Model, columns: Mapping[Hashable, pd.Series]
+) -> Stratum:
+    """Hold each axis at one value."""
+    raw, held = {name: values[str(name)] for name in columns if str(name) in values}, {}
+    for name, variable in ((axis.name, v) for axis in axes for v in axis.variables):
+        if variable.numbers is None and variable.expression.name == name:
+            held[variable] = find_level(model.factors[variable], values[name], "level")
+        else:
+            held[variable] = _held(variable, values_at(variable, raw), model, name)
+    return Stratum(values, held)
 
 
 def rows_of(model: Model, held: Mapping[Variable, Any]) -> Bools:
@@ -196,19 +207,25 @@ def _held(variable: Variable, parts: list[pd.Series], model: Model, name: str) -
 
 def warn_of_same_answers(axes: list[Axis], model: Model, response: str) -> None:
     """Say when strata cannot differ, and show the formula in which they can."""
-    partners = {variable for term in model.interactions for variable in term}
-    texts = {term: term_text(term) for term in model.terms}
     for axis in axes:
-        if (axis.values is None or len(axis.values) > 1) and partners.isdisjoint(axis.variables):
-            own = [t for t in texts if model.compared.issuperset(t)]
-            mine = [t for t in texts if set(axis.variables).issuperset(t)] or [
-                tuple(axis.variables)
-            ]
-            sides = [list(map(term_text, terms)) for terms in (own, mine)]
-            product = " * ".join(s[0] if len(s) == 1 else f"({' + '.join(s)})" for s in sides)
-            rest = [text for term, text in texts.items() if term not in own + mine]
+        if (axis.values is None or len(axis.values) > 1) and not interacts(axis, model):
             warn(
                 f"The formula has no interaction of {model.groups.name!r} with {axis.name!r}, so "
                 "every stratum gives the same answer. To let them differ, use: "
-                f"{response} ~ {' + '.join([product, *rest])}"
+                + with_interaction(axis, model, response)
             )
+
+
+def interacts(axis: Axis, model: Model) -> bool:
+    """Tell whether an axis interacts with the groups."""
+    return any(variable in term for term in model.interactions for variable in axis.variables)
+
+
+def with_interaction(axis: Axis, model: Model, response: str) -> str:
+    """Write the formula in which it does."""
+    own = [term for term in model.terms if model.compared.issuperset(term)]
+    mine = [term for term in model.terms if set(axis.variables).issuperset(term)]
+    sides = [list(map(term_text, terms)) for terms in (own, mine or [tuple(axis.variables)])]
+    product = " * ".join(s[0] if len(s) == 1 else f"({' + '.join(s)})" for s in sides)
+    rest = [term_text(term) for term in model.terms if term not in own + mine]
+    return f"{response} ~ {' + '.join([product, *rest])}"

@@ -10,6 +10,7 @@ import numpy as np
 from .._typing import Floats
 from ..design.estimability import check_aligned
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues, from_raw
+from ..inference.curves import marginal_isf
 from ..methods.base import Estimates, Fit, Method
 from ..methods.choice import Plan
 from ..methods.joint import Joint
@@ -135,14 +136,20 @@ class Analysis:
         return described
 
     @cached_property
+    def _joint(self) -> "Analysis":
+        options = replace(self.method.options, align="", scores="wilcoxon", dist="", adjust="")
+        return Analysis(Joint(self.method.given, options))
+
+    @property
+    def as_regression(self) -> "Analysis":
+        """The analysis that gives means and tests of terms: this one, or else the joint fit's."""
+        return self if isinstance(self.method, Regression) else self._joint
+
+    @property
     def regression(self) -> tuple[Regression, RegressionFit]:
-        """The fit that gives means and tests of terms: the method's own, or else the joint one."""
-        method = self.method
-        if isinstance(method, Regression):
-            return method, cast(RegressionFit, self.fit)
-        options = replace(method.options, align="", scores="wilcoxon", dist="", adjust="")
-        joint = Joint(method.given, options)
-        return joint, joint.fit(self.design.response[joint.layout.order][None])
+        """The method and the fit of `as_regression`."""
+        other = self.as_regression
+        return cast(Regression, other.method), cast(RegressionFit, other.fit)
 
     @property
     def unstratified(self) -> tuple[Method, Fit]:
@@ -167,7 +174,7 @@ class Analysis:
         """Give the effects, with limits at level `alpha`."""
         if alpha not in self.known_estimates:
             self.known_estimates[alpha] = found = self._estimator(alpha)
-            if direction := self.method.options.direction:
+            if direction := self.method.options.sides:
                 found.limits[:, 1 if direction > 0 else 0] = direction * np.inf
         return self.known_estimates[alpha]
 
@@ -177,12 +184,18 @@ class Analysis:
         is_reduced = self.method.options.align == "reduced"
         return superiority(self.method, self.regression[1] if is_reduced else self.fit)
 
+    def _normal_critical_value(self, alpha: float) -> Floats:
+        options, df = self.method.options, np.array([np.inf])
+        if options.is_equivalence:
+            return marginal_isf(alpha / len(options.family), df, two_sided=False)
+        return self.method.null.maximum.isf(alpha, df)
+
     def superiority(self, alpha: float) -> Estimates:
         """Give the probabilities of superiority, with limits at level `alpha`."""
         if alpha not in self.known_chances:
             found = self._chances
-            limits = found.limits(self.method.null.maximum.isf(alpha, np.array([np.inf])))
-            if direction := self.method.options.direction:
+            limits = found.limits(self._normal_critical_value(alpha))
+            if direction := self.method.options.sides:
                 limits[:, 1 if direction > 0 else 0] = 1 if direction > 0 else 0
             self.known_chances[alpha] = Estimates(found.probability, found.std_err, limits)
         return self.known_chances[alpha]
@@ -190,13 +203,15 @@ class Analysis:
     @cached_property
     def is_too_coarse(self) -> bool:
         """Whether the response has so few values that the effects of ranks say little."""
-        if self.method.scores is None:
+        if self.method.scores is None or self.design.grid.slope is not None:
             return False
         return bool(self.design.categories) or is_coarse(self.fit.y[0], self.method.layout)
 
     @cached_property
     def shows_superiority(self) -> bool:
         """Whether probabilities should stand in for the shifts, and can."""
+        if self.method.options.margin is not None:
+            return False
         try:
             return self.is_too_coarse and bool(np.isfinite(self._chances.probability).all())
         except ValueError:

@@ -38,7 +38,8 @@ def describe(method: Method, fit: Fit) -> Description:
     described, family = _describe(method, fit), method.options.family
     first, second = (side % method.layout.n_groups for side in family.pairs)
     covariates = method.design.nuisance.covariates
-    if (apart := family.is_pair & hardly_overlap(covariates, method.layout, first, second)).any():
+    apart = family.is_pair & hardly_overlap(covariates, method.layout, first, second)
+    if apart.any() and method.design.grid.slope is None:
         described.notes.append(
             f"The covariates hardly overlap in {rows_named(method.names, apart)}, so the "
             "comparison there rests on the fitted line."

@@ -5,7 +5,8 @@ from statsmodels.stats.contrast import ContrastResults
 
 from .._typing import Floats
 from ..design.estimability import empty_cell
-from ..linear.hypotheses import Hypothesis, Nested
+from ..design.matrix import DesignMatrix
+from ..linear.hypotheses import Contrasts, Hypothesis, Nested
 from ..linear.model import LinearModel
 from ..methods.base import Fit, Method
 from ..methods.regression import Regression, RegressionFit
@@ -13,13 +14,25 @@ from ..ranks.scores import Scores
 
 
 def overall_test(method: Method, fit: Fit) -> ContrastResults:
-    """Test that all groups are equal."""
+    """Test that all groups are equal: in their slopes, if those are compared."""
+    if method.design.grid.slope is not None:
+        assert isinstance(method, Regression) and isinstance(fit, RegressionFit)
+        return wald_test(method, fit, _equal_slopes(method.matrix))
     groups = Nested(method.matrix.reduced, method.matrix.full)
     if not method.matrix.is_separable:
         raise empty_cell(method.design)
     if isinstance(method, Regression) and isinstance(fit, RegressionFit) and fit.sums.rss.any():
         return wald_test(method, fit, groups)
     return score_test(method.scores, fit.alignment.values, *groups)
+
+
+def _equal_slopes(matrix: DesignMatrix) -> Contrasts:
+    """State that the groups' slopes are equal, on average over the strata."""
+    means, count = matrix.means, matrix.layout.n_groups
+    weights = np.tile(np.diff(np.eye(count), axis=0), len(means.groups) // count)
+    if not means.are_estimable(weights).all():
+        raise ValueError("Some group has no slope of its own here, so they cannot all be tested.")
+    return Contrasts.of(matrix.full, weights @ means.representers)
 
 
 def wald_test(method: Regression, fit: RegressionFit, hypothesis: Hypothesis) -> ContrastResults:

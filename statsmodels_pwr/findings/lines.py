@@ -7,8 +7,9 @@ import numpy as np
 from .._messages import unknown
 from .._typing import Floats
 from ..design.spec import ModelTerms
+from ..linear.means import Means
 from .analysis import Analysis
-from .means import adjusted_means
+from .means import levels
 
 
 class Lines(NamedTuple):
@@ -41,7 +42,9 @@ def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
         raise unknown("covariate", covariate, sources)
     source, groups = sources[name], design.groups.codes
     slopes = method.matrix.full.coefficients(fit.solution.params).slopes[0]
-    means = adjusted_means(method, fit).estimate.reshape(-1, len(design.groups.levels)).mean(axis=0)
+    grid = Means(method.matrix.full, design.grid.offsets, design.nuisance.block_weights)
+    means = levels(grid, fit).reshape(-1, len(design.groups.levels)).mean(axis=0)
+    means += method.variance.centre(fit.estimate).value
     line, marginal = means[groups], model_terms.marginal(model_terms.held)
     columns = np.flatnonzero(model_terms.has_covariate[:, source.rows].any(axis=1))
     for column in columns:

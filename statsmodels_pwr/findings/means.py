@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Floats
 from ..linear.layout import Layout
+from ..linear.means import Means
 from ..linear.medians import median
 from ..methods.base import Fit, Method
 from ..methods.regression import Regression, RegressionFit
@@ -20,14 +21,24 @@ class AdjustedMeans(NamedTuple):
 
 
 def adjusted_means(method: Regression, fit: RegressionFit) -> AdjustedMeans:
-    """Estimate one data set's adjusted means. Those that the design leaves open are NaN."""
-    means, params = method.matrix.means, fit.solution.params
-    centre = method.variance.centre(fit.estimate)
-    estimate = (means.of(params) + means.level(params) + median(fit.y))[0] + centre.value
-    variance, df = method.variance.of_means(fit.estimate, centre)
-    found = estimate, np.sqrt(np.maximum(variance, 0)), df if method.uses_t else np.inf
+    """Estimate one data set's means, or slopes. Those that the design leaves open are NaN."""
+    means, centre = method.matrix.means, method.variance.centre(fit.estimate)
+    if means.are_levels:
+        estimate = levels(means, fit) + centre.value
+        variance, df = method.variance.of_means(fit.estimate, centre)
+    else:
+        (estimate,) = means.of(fit.solution.params)
+        found = method.variance.of_contrasts(fit.estimate, np.eye(len(estimate)))
+        variance, df = map(np.ravel, found)
+    parts = estimate, np.sqrt(np.maximum(variance, 0)), df if method.uses_t else np.inf
     is_known = means.are_estimable(np.eye(len(estimate)))
-    return AdjustedMeans(*(np.where(is_known, part, np.nan) for part in found))
+    return AdjustedMeans(*(np.where(is_known, part, np.nan) for part in parts))
+
+
+def levels(means: Means, fit: RegressionFit) -> Floats:
+    """Give the means of one data set, before its residuals are located."""
+    params = fit.solution.params
+    return (means.of(params) + means.level(params) + median(fit.y))[0]
 
 
 def locations(method: Method, values: Floats, layout: Layout) -> Floats:

@@ -21,7 +21,7 @@ def superiority(method: Method, fit: Fit) -> Chances:
     if cells is None or not family.is_pair.all():
         raise ValueError(
             "superiority() is for pairs of groups that have rows of their own. Leave out "
-            "contrasts that are not pairs, and strata that do not split the rows."
+            "contrasts that are not pairs, strata that do not split the rows, and slope=."
         )
     check_pairs(cells.layout, len(family))
     layout, nuisance = cells.layout, cells.design.nuisance

@@ -1,9 +1,10 @@
-"""Test each term of the model after those that do not contain it (type II)."""
+"""Test each term of the model after those that do not contain it, or after all others."""
 
 import numpy as np
 import pandas as pd
 
 from .._limits import check_size
+from .._typing import Floats
 from ..design.matrix import DesignMatrix
 from ..design.spec import ModelTerms
 from ..linear.cells import cross_codes
@@ -12,6 +13,7 @@ from ..linear.layout import Layout
 from ..linear.model import LinearModel
 from ..methods.regression import Regression, RegressionFit
 from ..variance.pooled import PooledVariance
+from .centred import centred_columns
 from .f_tests import wald_test
 
 
@@ -31,9 +33,7 @@ def term_table(
     return table.astype(dict.fromkeys(counts, int))
 
 
-def hypotheses(
-    matrix: DesignMatrix, model_terms: ModelTerms, typ: int = 2
-) -> dict[str, Hypothesis]:
+def hypotheses(matrix: DesignMatrix, model_terms: ModelTerms, typ: int) -> dict[str, Hypothesis]:
     """State the hypothesis of each term."""
     terms = {text: frozenset(names) for text, names in model_terms.terms.items()}
     compared = frozenset(model_terms.group_codes)
@@ -47,6 +47,16 @@ def hypotheses(
         others = {name: other for name, other in terms.items() if not other > term and name != text}
         models = (others, others | {text: term})
         found[text] = Nested(*(_submodel(matrix, model_terms, own, numeric) for own in models))
+        containing = [other for other in terms.values() if other > term]
+        if typ == 3 and containing:
+            coded = [centred_columns(matrix, other, set(terms.values())) for other in containing]
+            null = _submodel(matrix, model_terms, others, numeric, np.concatenate(coded))
+            if null.df_resid - matrix.full.df_resid != found[text].df:
+                raise ValueError(
+                    f"A type III test of {text} averages over all cells of its interactions, but "
+                    "some are empty, or a covariate does not vary in them. Use typ=2."
+                )
+            found[text] = Nested(null, matrix.full)
     return found
 
 
@@ -55,6 +65,7 @@ def _submodel(
     model_terms: ModelTerms,
     terms: dict[str, frozenset[str]],
     numeric: set[str],
+    extra: Floats | None = None,
 ) -> LinearModel:
     layout, codes = matrix.layout, model_terms.group_codes
     chosen = np.array([text in terms for text in matrix.design.nuisance.column_terms], bool)
@@ -67,8 +78,8 @@ def _submodel(
         cells = cross_codes([codes[name] for name in names])
         check_size(layout.nobs, len(layout.x) + int(cells.max()), "The table of terms")
         x.append(layout.by_group(np.eye(cells.max() + 1)[1:, cells]))
-    columns = np.concatenate(x)
-    offsets = np.append(layout.offsets[chosen], np.ones(len(columns) - chosen.sum()))
+    columns = np.concatenate(x if extra is None else [*x, extra])
+    offsets = np.append(layout.offsets[chosen], np.abs(columns[chosen.sum() :]).max(axis=1))
     if model_terms.absorbed is None or model_terms.absorbed in terms:
         return LinearModel(layout.with_columns(columns, offsets), with_groups=with_groups)
     unblocked = Layout(layout.groups.astype(np.intp), None, columns, offsets)

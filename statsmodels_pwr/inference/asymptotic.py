@@ -102,3 +102,12 @@ class SeparateScales(Asymptotic):
         """Turn the normal critical value back into each statistic's own."""
         tail = ndtr(-super().critical_value(alpha))
         return marginal_isf(tail, self._df[0], two_sided=False)
+
+
+class Bonferroni(Asymptotic):
+    """For equivalence, whose intervals must agree with Bonferroni's adjustment."""
+
+    def critical_value(self, alpha: float) -> Floats:
+        """Share the level out among the comparisons."""
+        (df,) = self._studentizer.alone(self._sums)[1]
+        return marginal_isf(alpha / len(df), df, two_sided=False)

@@ -19,7 +19,11 @@ from ..reading.factor import Factor
 from ..reading.levels import find_level
 from .families import Family, pair_weights
 
-_FORMS = "'consecutive', 'mean', 'trend', a list of pairs, or {name: {level: weight}}"
+_FORMS = "'consecutive', 'mean', 'trend', 'polynomial', a list of pairs, or {name: {level: weight}}"
+_DEGREES = ["linear", "quadratic", "cubic"]
+# Past this, polynomial weights have length 1 in place of whole numbers.
+_LARGEST_WEIGHT = 10_000
+_MOST_WEIGHTS_SHOWN = 8
 
 
 def read_family(design: Design, control: Any, contrasts: Any) -> Family:
@@ -79,7 +83,8 @@ def _against_mean(groups: Factor) -> Family:
     return Family(np.eye(len(groups.levels)) - 1 / len(groups.levels), kind=_AGAINST_MEAN)
 
 
-def _trend(groups: Factor) -> Family:
+def _positions(groups: Factor) -> tuple[Floats, bool]:
+    """Place the levels at their values, if they are numbers; else in even steps."""
     levels = groups.levels
     if isinstance(levels[0], tuple):
         raise ValueError(
@@ -87,13 +92,40 @@ def _trend(groups: Factor) -> Family:
             "other as by=, or give your own weights."
         )
     _question_order(groups)
-    x, kind = np.arange(float(len(levels))), f"the slope for a step in {', '.join(groups.labels)}"
-    if all(isinstance(level, Real | Decimal) for level in levels):
-        x, kind = np.array(levels, dtype=float), f"the slope for one unit of {groups.name}"
+    are_numbers = all(isinstance(level, Real | Decimal) for level in levels)
+    x = np.array(levels if are_numbers else range(len(levels)), dtype=float)
     if not np.isfinite(x).all():
         raise ValueError(f"A trend needs finite levels, but {groups.name!r} has {listing(levels)}.")
+    return x, are_numbers
+
+
+def _trend(groups: Factor) -> Family:
+    x, are_numbers = _positions(groups)
     x -= x.mean()
-    return Family(x[None] / (x @ x), kind=kind, names=["trend"])
+    step = f"one unit of {groups.name}" if are_numbers else f"a step in {', '.join(groups.labels)}"
+    return Family(x[None] / (x @ x), kind=f"the slope for {step}", names=["trend"])
+
+
+def _polynomial(groups: Factor) -> Family:
+    x, _ = _positions(groups)
+    names = _DEGREES[: len(x) - 1]
+    powers = np.vander((x - x.mean()) / np.ptp(x), len(names) + 1, increasing=True)
+    basis, triangle = np.linalg.qr(powers)
+    weights = np.array(
+        [_in_whole_numbers(row) for row in (basis * np.sign(np.diag(triangle))).T[1:]]
+    )
+    kind = f"polynomial contrasts over {', '.join(groups.labels)}"
+    if len(x) <= _MOST_WEIGHTS_SHOWN:
+        kind += f" (weights {'; '.join(' '.join(f'{w:.4g}' for w in row) for row in weights)})"
+    return Family(weights, kind=kind, names=names)
+
+
+def _in_whole_numbers(weights: Floats) -> Floats:
+    """Scale weights to the smallest whole numbers, as textbooks print them, if they have any."""
+    weights = np.where(np.abs(weights) < 1e-10, 0, weights)
+    scaled = np.outer(np.arange(1, _LARGEST_WEIGHT), weights / np.abs(weights).max())
+    is_whole = np.abs(scaled - scaled.round()).max(axis=1) < 1e-8
+    return scaled[is_whole.argmax()].round() + 0.0 if is_whole.any() else weights
 
 
 def _chosen(groups: Factor, given: Any) -> Family:
@@ -152,4 +184,9 @@ def _weights(groups: Factor, name: Any, given: Any) -> Floats:
 
 
 _AGAINST_MEAN = "each against the average of all"
-_NAMED = {"consecutive": _consecutive, "mean": _against_mean, "trend": _trend}
+_NAMED = {
+    "consecutive": _consecutive,
+    "mean": _against_mean,
+    "trend": _trend,
+    "polynomial": _polynomial,
+}

@@ -17,10 +17,20 @@ from ..ranks.scores import NAMED, Kind
 from .adjust import BY_MAXIMUM
 from .contrasts import read_family
 from .families import Family
+from .margins import Margin, read_margin
 
 MAX_CLOSED_GROUPS = 8
 
 _DIRECTIONS = {"two-sided": 0, "greater": 1, "less": -1, "larger": 1, "smaller": -1}
+# Equivalence asks that an effect's distance outside the range be below 0.
+_DIRECTIONS["equivalence"] = -1
+# The directions of equivalence claims are unknown, and so is their correlation.
+_FOR_EQUIVALENCE = {
+    "": "bonferroni",
+    "single-step": "bonferroni",
+    "step-down": "holm",
+    "closed": "holm",
+}
 _FROM_RAW = (
     "bonferroni", "sidak", "holm", "holm-sidak", "simes-hochberg", "hommel",
     "fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "fdr_gbs",
@@ -51,6 +61,17 @@ class Options:
     equal_var: bool | str
     # Whether to leave a response unaligned if breaking its ties would bias the test.
     may_keep_ties: bool = False
+    margin: Margin | None = None
+
+    @property
+    def is_equivalence(self) -> bool:
+        """Whether the test is by two one-sided ones."""
+        return self.margin is not None and self.margin.is_range
+
+    @property
+    def sides(self) -> int:
+        """The direction in which an interval is open, or 0 if it has both limits."""
+        return 0 if self.is_equivalence else self.direction
 
     @property
     def allows_range(self) -> bool:
@@ -71,18 +92,21 @@ def read_options(design: Design, given: Mapping[str, Any]) -> Options:
     if dist is not None:
         choice("dist", dist, ("t", "normal", "range", "permutation"))
     family = read_family(design, given["control"], given["contrasts"])
+    alternative = choice("alternative", given["alternative"], _DIRECTIONS)
+    adjust = _adjust(given["adjust"], family, is_equivalence=alternative == "equivalence")
     options = Options(
         family=family,
-        direction=_DIRECTIONS[choice("alternative", given["alternative"], _DIRECTIONS)],
+        direction=_DIRECTIONS[alternative],
         scores=scores,
         align=align or "",
         slopes=slopes,
-        adjust=_adjust(given["adjust"], family),
+        adjust=adjust,
         dist=dist or "",
         alpha=level(given["alpha"]),
         n_resamples=count("n_resamples", given["n_resamples"]),
         seed=seed_from(given["rng"]),
         equal_var=_equal_var(given["equal_var"]),
+        margin=read_margin(given["margin"], alternative),
     )
     if dist == "range" and not options.allows_range:
         raise ValueError(
@@ -100,7 +124,9 @@ def _equal_var(value: Any) -> bool | str:
     raise error(f"Expected equal_var as True, False or 'auto', got {value!r}.")
 
 
-def _adjust(adjust: Any, family: Family) -> str:
+def _adjust(adjust: Any, family: Family, *, is_equivalence: bool) -> str:
+    if is_equivalence and isinstance(adjust, str | None) and (adjust or "") in _FOR_EQUIVALENCE:
+        return _FOR_EQUIVALENCE[adjust or ""]
     if adjust is None:
         return ""
     if isinstance(adjust, str) and adjust.lower() in _ELSEWHERE:

@@ -8,6 +8,9 @@ from .._limits import check_size, fits
 from .._typing import Floats
 from .model import LinearModel
 
+# Contrasts of slopes are known to about 1e-10, so what is this much shorter repeats the others.
+_DEPENDENT = 1e-7
+
 
 class Hypothesis(Protocol):
     """A subspace of the model's columns."""
@@ -63,3 +66,34 @@ class Nested(NamedTuple):
         noise = np.random.default_rng(0).normal(size=(self.df, rows))
         draws = larger.predict(larger.solve(noise))
         return np.linalg.qr((draws - null.predict(null.solve(draws))).T)[0].T
+
+
+class Contrasts(NamedTuple):
+    """The span of some contrasts' weights on the rows."""
+
+    rows: Floats
+    has_room: bool = True
+
+    @classmethod
+    def of(cls, model: LinearModel, representers: Floats) -> "Contrasts":
+        """Span them from parameters whose fitted values are those weights."""
+        check_size(model.layout.nobs, 2 * len(representers), "The test of these contrasts")
+        _, lengths, rows = np.linalg.svd(model.predict(representers), full_matrices=False)
+        return cls(rows[lengths > _DEPENDENT * lengths[0]])
+
+    @property
+    def df(self) -> int:
+        """The number of independent contrasts."""
+        return len(self.rows)
+
+    def sum_of_squares(self, fitted: Floats) -> Floats:
+        """Give the contrasts' sum of squares."""
+        return ((fitted @ self.rows.T) ** 2).sum(axis=1)
+
+    def leverages(self) -> Floats:
+        """Give each row's share in the contrasts."""
+        return (self.rows**2).sum(axis=0)
+
+    def basis(self) -> Floats:
+        """Give the orthonormal rows."""
+        return self.rows

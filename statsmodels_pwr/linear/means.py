@@ -11,20 +11,28 @@ _INESTIMABLE = 1e-6
 
 
 class Means:
-    """One mean for each group in each stratum. `offsets` are those of a `Grid`."""
+    """
+    One mean for each group in each stratum. `offsets` are those of a `Grid`.
 
-    def __init__(self, model: LinearModel, offsets: Floats, block_weights: Floats) -> None:
-        self.model, self._block_weights = model, block_weights
+    Unless they `are_levels`, they are slopes, in which groups and blocks have no part.
+    """
+
+    def __init__(
+        self, model: LinearModel, offsets: Floats, block_weights: Floats, *, are_levels: bool = True
+    ) -> None:
+        self.model, self.are_levels = model, are_levels
+        self._block_weights = are_levels * block_weights
         self.groups = np.tile(np.arange(offsets.shape[1]), len(offsets))
         self.offsets = offsets.reshape(len(self.groups), offsets.shape[2])
+        own = are_levels * np.eye(offsets.shape[1])[self.groups]
         self.representers, self.covariance = model.representers(
-            self.groups, self.offsets, block_weights
+            own, self.offsets, self._block_weights
         )
 
     def of(self, params: Floats) -> Floats:
         """Compute the means, less what all share through the blocks."""
         slopes, groups, _ = self.model.coefficients(params)
-        return groups[:, self.groups] + slopes @ self.offsets.T
+        return self.are_levels * groups[:, self.groups] + slopes @ self.offsets.T
 
     def level(self, params: Floats) -> Floats:
         """Compute what `of` leaves out."""
@@ -46,6 +54,7 @@ class Means:
         if not len(lost):
             return np.empty((len(self.groups), 0))
         params, x = self.model.fit(layout.x[lost]), self.offsets[:, lost]
-        size = np.abs(layout.x[lost]).max(axis=1) + np.abs(x).max(axis=0)
-        size += 1e-6 * layout.offsets[lost]
+        size = np.abs(x).max(axis=0)
+        if self.are_levels:
+            size += np.abs(layout.x[lost]).max(axis=1) + 1e-6 * layout.offsets[lost]
         return ((self.of(params) + self.level(params)).T - x) / np.where(size > 0, size, 1)

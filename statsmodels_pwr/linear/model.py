@@ -119,16 +119,16 @@ class LinearModel:
         _, groups, blocks = self._split(params)
         return Coefficients(slopes, groups, blocks)
 
-    def representers(self, groups: Ints, x: Floats, blocks: Floats) -> tuple[Floats, Floats]:
+    def representers(self, own: Floats, x: Floats, blocks: Floats) -> tuple[Floats, Floats]:
         """
-        Describe the means of `groups` at the columns' values `x`, with weights on the `blocks`.
+        Describe means by their weights on the groups (`own`), columns (`x`) and `blocks`.
 
         Returns parameters whose fitted values are each mean's weights on the rows, and the
         means' covariance at unit error variance.
         """
-        own, weights = np.eye(self.layout.n_groups)[groups], np.tile(blocks, (len(groups), 1))
+        weights = np.tile(blocks, (len(own), 1))
         effects = np.concatenate([own[:, : self._n_effects], weights], axis=1)
-        solved, coordinates = self._solve_effects(own, weights), np.empty((len(groups), 0))
+        solved, coordinates = self._solve_effects(own, weights), np.empty((len(own), 0))
         if len(self.kept):
             free = x[:, self.kept] - effects @ self._explained.T
             coordinates = solve_triangular(self._triangle, free.T, trans="T").T

@@ -60,6 +60,10 @@ class AlignedRanks(Method):
         """Take only pairs of groups that have rows of their own, and one spread."""
         if matrix.design.clusters is not None:
             return "takes the rows as independent, so it does not take cluster="
+        if options.margin is not None:
+            return "tests only for no effect, so it does not take margin="
+        if matrix.design.grid.slope is not None:
+            return "compares only levels, so it does not take slope="
         if options.equal_var is False:
             return "assumes equal spreads, so it does not take equal_var=False"
         if not options.family.is_pair.all():

@@ -38,6 +38,6 @@ class RankTransform(AlignedRanks):
         if self.pair_problem:
             aligned = align_fitted(self.matrix.full, fit.y, robust=False)
             sums = self.model.sums(aligned.values, aligned.tolerance, aligned.slopes)
-            means = Fit(fit.y, aligned, sums)
-            return partial(mean_effects, self, means, residual_null(self, means))
+            null = residual_null(self, Fit(fit.y, aligned, sums))
+            return partial(mean_effects, self, sums.s[0] * self.model.unit_error, sums, null)
         return Shifts(self, fit.alignment, pooled_threshold)

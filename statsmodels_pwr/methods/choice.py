@@ -96,7 +96,13 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
 
 def _needs_regression(matrix: DesignMatrix, options: Options) -> str:
     """Name what no option of the paper's test could bring within its reach."""
-    return "the rows lie in clusters" if matrix.design.clusters is not None else ""
+    reasons = {
+        "the rows lie in clusters": matrix.design.clusters is not None,
+        "slopes are compared": matrix.design.grid.slope is not None,
+        "the test has a margin": options.margin is not None,
+        "the contrasts are polynomial": options.family.kind.startswith("polynomial"),
+    }
+    return next((reason for reason, applies in reasons.items() if applies), "")
 
 
 def _with_variance(options: Options, default: bool | str) -> Options:

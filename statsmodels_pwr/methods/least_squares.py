@@ -35,10 +35,11 @@ class LeastSquares(Regression):
         family = options.family
         is_plain = options.equal_var is True and family.is_pair.all() and family.n_strata == 1
         is_plain = is_plain and self.matrix.is_separable
+        is_plain = is_plain and options.margin is None and self.design.grid.slope is None
         if options.dist == "permutation" and not is_plain:
             raise ValueError(
                 "A permutation test by least squares needs equal spreads, and pairs without "
-                "strata. Leave out dist=."
+                "strata, slopes or a margin. Leave out dist=."
             )
         return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
 

@@ -14,7 +14,7 @@ from .._typing import Floats
 from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
-from ..inference.asymptotic import Asymptotic, SeparateScales
+from ..inference.asymptotic import Asymptotic, Bonferroni, SeparateScales
 from ..inference.contrasts import contrast_names
 from ..inference.families import Family
 from ..inference.maximum import Maximum
@@ -34,6 +34,8 @@ class RegressionFit(Fit):
     """A fit, with its variance's own record."""
 
     estimate: Any
+    # Unlike the sums, these do not have the margin taken off.
+    effect: Floats
 
     @property
     def solution(self) -> JointFit:
@@ -72,7 +74,10 @@ class Regression(Method):
         rss = variance * df / model.unit_error**2
         noise = _noise_if_perfect(solution, alignment, error)
         sums = clean_sums(model.contrasts(solution.params), np.where(noise > 0, 0, rss), df, noise)
-        return RegressionFit(y, alignment, sums, estimate)
+        effect = sums.s * model.unit_error
+        if (margin := self.options.margin) is not None:
+            sums = sums._replace(s=margin.excess(effect) / model.unit_error)
+        return RegressionFit(y, alignment, sums, estimate, effect)
 
     def refitted(self, matrix: DesignMatrix) -> tuple["Regression", RegressionFit]:
         """Fit the response of another design, by the same fit and variance."""
@@ -97,16 +102,19 @@ class Regression(Method):
 
     def reference(self, fit: RegressionFit) -> Reference:
         """Give the distribution for this data set's correlation."""
+        if self.options.is_equivalence:
+            return Bonferroni(self.null.maximum, self.studentizer, fit.sums)
         if self.variance.has_one_df or self.options.dist == "range":
             return super().reference(fit)
         maximum = Maximum(self.loadings(fit), self.options.family, self.options.direction == 0)
         kind = Asymptotic if self.variance.has_common_scale else SeparateScales
         return kind(maximum, self.studentizer, fit.sums)
 
-    def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
+    def estimator(self, fit: RegressionFit, null: Reference) -> Callable[[float], Estimates]:
         """Give contrasts of adjusted means."""
         is_permuted = self.options.dist == "permutation"
-        return partial(mean_effects, self, fit, residual_null(self, fit) if is_permuted else null)
+        null = residual_null(self, fit) if is_permuted else null
+        return partial(mean_effects, self, fit.effect[0], fit.sums, null)
 
 
 def _estimable(matrix: DesignMatrix, family: Family) -> Family:
@@ -141,9 +149,10 @@ def residual_null(method: Method, fit: Fit) -> Reference:
     return method.null.of(resid, fit.sums, method.statistics)
 
 
-def mean_effects(method: Method, fit: Fit, null: Reference, alpha: float) -> Estimates:
-    """Turn the sums of a regression into effects, with limits."""
-    unit = method.model.unit_error
-    effect, sd = fit.sums.s[0] * unit, np.sqrt(method.studentizer.own(fit.sums)[0][0]) * unit
+def mean_effects(
+    method: Method, effect: Floats, sums: Sums, null: Reference, alpha: float
+) -> Estimates:
+    """Give the effects of a regression their standard errors and limits."""
+    sd = np.sqrt(method.studentizer.own(sums)[0][0]) * method.model.unit_error
     reach = null.critical_value(alpha) * sd
     return Estimates(effect, sd, np.column_stack([effect - reach, effect + reach]))

@@ -14,7 +14,7 @@ _TABLE_POINTS = 2**15
 _TABLE_REACH = 8
 
 
-def huber_scale(deviations: Floats, df: int, start: Floats) -> Floats:
+def huber_scale(deviations: Floats, df: float, start: Floats) -> Floats:
     """Solve ``sum(min(d^2, 4 s^2)) = 0.920537 df s^2`` for each row of deviations d."""
     n, squares = deviations.shape[1], deviations**2
     variance, last = start**2, None

@@ -11,7 +11,7 @@ from patsy.parse_formula import parse_formula
 from .._limits import MAX_TERMS
 from .._messages import warn
 from .expressions import Formula
-from .hints import QUOTED, quoted, refuse_r_syntax
+from .hints import COMBINE, QUOTED, quoted, refuse_r_syntax
 from .names import read_expression
 from .table import Table
 
@@ -95,7 +95,7 @@ def _parse(formula: str) -> tuple[Any, list[tuple[Any, ...]]]:
     if len(left) > 1 or rest.strip("() \t\n"):
         raise ValueError(
             "Expected one response before the ~. Put arithmetic inside I(), as in "
-            "'I(after - before) ~ C(group)'."
+            "'I(after - before) ~ C(group)'. " + COMBINE
         )
     terms = [term.factors for term in described.rhs_termlist if term.factors]
     for doubt in doubts:

@@ -10,7 +10,12 @@ MELT = (
     "If each group has a column of its own, stack them first: "
     "data.melt(value_vars=[those columns], var_name='group', value_name='y')."
 )
+COMBINE = (
+    "For several responses, fit each with its own formula, and make them one family with "
+    "combine({'first': res1, 'second': res2})."
+)
 _FUNCTIONS = {
+    "cbind": COMBINE,
     **dict.fromkeys(["c", "factor", "ordered"], "Mark a factor with C()."),
     "poly": "For poly(x, 2), write x + I(x**2).",
     "ns": "For a natural spline, write cr(x, df=4).",

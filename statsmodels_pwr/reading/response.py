@@ -6,6 +6,7 @@ import pandas as pd
 from .._messages import listing, warn
 from .._typing import Floats
 from .columns import as_floats, as_text, has_numeric_categories, kind_of
+from .hints import COMBINE
 from .levels import factorize, positions
 from .misread import as_numbers_hint, is_measurement_as_categories, refuse_disguised_numbers
 from .order import is_alphabetical
@@ -49,7 +50,7 @@ def read_response(variable: Variable) -> tuple[Floats, list[str]]:
 
 def _numbers(numbers: Floats, name: str) -> Floats:
     if len(numbers) > 1:
-        raise ValueError(f"The response {name} has several columns. Analyse each alone.")
+        raise ValueError(f"The response {name} has several columns. {COMBINE}")
     if twins := near_ties(numbers[0]):
         warn(
             f"The response {name!r} has many values that are almost equal, such as "

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 STRONG, PLAIN = "#0b5cad", "#6b6b6b"
+MARGIN = "#b3401a"
 MARKERS = "osD^v<>"
 _MOST_IN_LEGEND = 20
 _GOLDEN = (5**0.5 - 1) / 2

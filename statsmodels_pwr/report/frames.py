@@ -29,6 +29,8 @@ class View(NamedTuple):
     # In place of the comparisons' own.
     names: Sequence[str] | None = None
     back_transform: bool = False
+    # Whether a coarse response is shown by its shifts all the same.
+    keeps_shifts: bool = False
 
     @property
     def labels(self) -> list[str]:
@@ -45,7 +47,7 @@ class View(NamedTuple):
     @property
     def shows_superiority(self) -> bool:
         """Whether probabilities stand in for the shifts."""
-        return not self.back_transform and self.analysis.shows_superiority
+        return not (self.back_transform or self.keeps_shifts) and self.analysis.shows_superiority
 
 
 def level_pairs(analysis: Analysis) -> list[tuple[Hashable, Hashable] | None]:
@@ -104,7 +106,10 @@ def adjusted_means(view: View) -> pd.DataFrame:
     columns = {"n": design.grid.sizes.ravel(), "estimate": estimate, "std_err": error}
     columns |= {"ci_lower": estimate - reach, "ci_upper": estimate + reach}
     frame = pd.DataFrame(columns, index=design.grid.index(design.groups), copy=True)
-    return transform_of(design.response_name).levels(frame) if view.back_transform else frame
+    if not view.back_transform:
+        return frame
+    transform = transform_of(design.response_name)
+    return transform.ratios(frame, "estimate") if design.grid.slope else transform.levels(frame)
 
 
 def _some_are_open(analysis: Analysis) -> bool:
@@ -151,7 +156,8 @@ def group_table(analysis: Analysis) -> pd.DataFrame:
 def has_letters(analysis: Analysis) -> bool:
     """Whether every pair of a stratum has a two-sided test."""
     options = analysis.method.options
-    return options.direction == 0 and options.family.is_complete and options.family.control is None
+    is_plain = options.direction == 0 and options.margin is None
+    return is_plain and options.family.is_complete and options.family.control is None
 
 
 def letters(view: View, *, descending: bool = False) -> pd.Series:
@@ -159,8 +165,8 @@ def letters(view: View, *, descending: bool = False) -> pd.Series:
     design = view.analysis.design
     if not has_letters(view.analysis):
         raise ValueError(
-            "Letters need two-sided tests of all pairs. Fit again without control=, contrasts= "
-            "and alternative=."
+            "Letters need two-sided tests of all pairs. Fit again without control=, contrasts=, "
+            "alternative= and margin=."
         )
     found: list[str] = []
     for pvalues, heights in zip(squares(view), _heights(view), strict=True):
@@ -193,7 +199,7 @@ def record(view: View) -> Record:
     """Gather what a summary or a plot of the comparisons shows."""
     analysis, frame = view.analysis, comparisons(view)
     options = analysis.method.options
-    sides = {0: [0, 1], 1: [0], -1: [1]}[options.direction]
+    sides = {0: [0, 1], 1: [0], -1: [1]}[options.sides]
     is_open = np.isinf(analysis.estimates(view.alpha).limits[:, sides]).any(axis=1)
     return Record(
         design=analysis.design,
@@ -206,13 +212,24 @@ def record(view: View) -> Record:
         frame=frame,
         measure=_measure(view),
         is_unbounded=np.where(view.shows_superiority, False, is_open),
+        margin=options.margin,
+        tested=_tested(view),
     )
+
+
+def _tested(view: View) -> tuple[float, float]:
+    low, high = view.analysis.method.options.margin or (0, 0)
+    if view.back_transform and (base := transform_of(view.analysis.design.response_name).base):
+        return base**low, base**high
+    return low, high
 
 
 def _measure(view: View) -> Measure:
     """Say what the column of effects holds."""
     analysis, design = view.analysis, view.analysis.design
     name, are_pairs = design.response_name, analysis.method.options.family.is_pair.all()
+    if (slope := design.grid.slope) is not None:
+        return _slope_measure(view, slope)
     if view.back_transform:
         name = transform_of(name).argument
         note = f"Effects are ratios of {name}. The tests are on the log scale."
@@ -228,7 +245,7 @@ def _measure(view: View) -> Measure:
     units = "steps between the categories" if design.categories else "the units"
     effects = analysis.description.effects if are_pairs else "contrasts of adjusted means"
     note = f"Effects are {effects}, in {units} of {name}."
-    if analysis.is_too_coarse:
+    if analysis.is_too_coarse and analysis.method.options.margin is None:
         note += (
             f" But {name} has few distinct values, so their size says little; and superiority() "
             "cannot stand in for these comparisons."
@@ -236,10 +253,23 @@ def _measure(view: View) -> Measure:
     return Measure("effect", 0, f"{'Difference' if are_pairs else 'Contrast'} in {name}", note)
 
 
+def _slope_measure(view: View, slope: str) -> Measure:
+    name = view.analysis.design.response_name
+    if view.back_transform:
+        growth = f"the factor by which {transform_of(name).argument} grows for one unit of {slope}"
+        return Measure("ratio", 1, f"Ratio of {growth}", f"Effects are ratios of {growth}.")
+    note = f"Effects compare slopes, in the units of {name} for one unit of {slope}."
+    return Measure("effect", 0, f"Difference in the slope of {name} in {slope}", note)
+
+
 def means_record(view: View) -> MeansRecord:
     """Gather what a plot of the adjusted means shows."""
     design, frame = view.analysis.design, adjusted_means(view)
     name = design.response_name
     name = transform_of(name).variable if view.back_transform else name
+    if slope := design.grid.slope:
+        name = (
+            f"{'Factor in' if view.back_transform else 'Slope of'} {name} for one unit of {slope}"
+        )
     marks = letters(view).tolist() if has_letters(view.analysis) else None
     return MeansRecord(design, frame, marks, name, view.alpha)

@@ -64,7 +64,8 @@ def plot_means(record: MeansRecord, ax: "Axes | None") -> "Figure":
     ax.hlines(rows, means["ci_lower"], means["ci_upper"], colors=STRONG)
     ax.plot(means["estimate"].to_numpy(), rows, "s", color=STRONG)
     ax.set_xlabel(literal(record.axis))
-    _name_categories(ax, design)
+    if design.grid.slope is None:
+        _name_categories(ax, design)
     ax.set_ylabel(literal(design.groups.name, 30))
     label_rows(ax, labels)
     part_strata(ax, rows // len(design.groups.levels))
@@ -136,11 +137,12 @@ def plot_profiles(record: MeansRecord, ax: "Axes | None") -> "Figure":
     ax.set_xticks(x, ticks, rotation=0 if sum(map(len, ticks)) < 70 * len(grid.keys) else 90)
     ax.set_xlabel(literal(", ".join(grid.keys)))
     ax.set_ylabel(literal(record.axis, 50))
-    if design.categories:
+    if design.categories and grid.slope is None:
         ax.set_yticks(range(len(design.categories)), [literal(c, 12) for c in design.categories])
     ax.set_title(_means_title(record), fontsize="medium")
     return figure
 
 
 def _means_title(record: MeansRecord) -> str:
-    return f"Adjusted means, each with its own {100 * (1 - record.alpha):.10g}% interval"
+    what = "Slopes" if record.design.grid.slope else "Adjusted means"
+    return f"{what}, each with its own {100 * (1 - record.alpha):.10g}% interval"

@@ -7,6 +7,7 @@ import numpy as np
 from .._limits import MAX_GROUPS
 from .._messages import SAFE_CALL, rows_named
 from .._typing import Bools
+from .hypothesis import in_words
 from .record import Record
 
 # In standard errors. Smaller misfits among three effects cannot change a reading.
@@ -18,8 +19,8 @@ def footnotes(record: Record) -> list[str]:
     design, alpha = record.design, record.alpha
     rate = "false discovery rate" if "fdr" in record.adjust.lower() else "familywise level"
     notes = [
-        f"* Rejected at {rate} {alpha:g}. Intervals have {100 * (1 - alpha):.10g}% joint "
-        "confidence.",
+        f"* Rejected at {rate} {alpha:g}. Intervals have {record.confidence} joint confidence.",
+        *in_words(record),
         record.measure.note,
     ]
     if any(factor.name not in design.grid.strata[0] for factor in design.nuisance.factors):
@@ -29,7 +30,7 @@ def footnotes(record: Record) -> list[str]:
 
 def _disagreements(record: Record) -> Iterator[str]:
     names, rejected, found = record.frame.index, record.frame["reject"].to_numpy(), []
-    null = f"{record.measure.null:g}"
+    null = "the margin" if record.margin else f"{record.measure.null:g}"
     if (rows := rejected & record.holds_null).any():
         cause = f"intervals are single-step, and {record.adjust} testing finds more"
         if record.adjust == "single-step" or record.measure.null == 0.5:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .canvas import (
+    MARGIN,
     MARKERS,
     PLAIN,
     STRONG,
@@ -32,16 +33,19 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     labels = ["\n".join(literal(half, 44) for half in halves(name, 44)) for name in frame.index]
     figure, ax = canvas(ax, 7.5, rows_height(labels, 0.24))
     is_ratio = measure.heading == "ratio"
-    # Margins are found on the scale of the axis.
+    margins = sorted(set(record.tested)) if record.margin else []
+    # The padding is found on the scale of the axis.
     forth, back = (np.log, np.exp) if is_ratio else (np.positive, np.positive)
     with np.errstate(divide="ignore"):
         values = forth(record.shown[[2, 0, 3]].T)
-    finite = np.append(values[np.isfinite(values)], forth(measure.null))
-    margin = 0.08 * (np.ptp(finite) or 1.0)
-    left, right = finite.min() - margin, finite.max() + margin
+    finite = np.append(values[np.isfinite(values)], forth([measure.null, *margins]))
+    pad = 0.08 * (np.ptp(finite) or 1.0)
+    left, right = finite.min() - pad, finite.max() + pad
     lower, effect, upper = back(np.clip(values, left, right)).T
     rejected = frame["reject"].to_numpy()
     ax.axvline(measure.null, color="black", linewidth=0.8)
+    for k, end in enumerate(margins):
+        ax.axvline(end, color=MARGIN, linestyle="dotted", label=None if k else "margin")
     unbounded: str | None = "no limit on this side"
     for chosen, colour, face, marker, line, label in (
         (rejected, STRONG, STRONG, "s", "solid", f"rejected at {alpha:g}"),
@@ -54,16 +58,17 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
             if len(rows := y[np.isinf(values[y, column])]):
                 ax.plot(np.full(len(rows), back(edge)), rows, arrow, color=colour, label=unbounded)
                 unbounded = None
-    ax.set_xlim(back(left - margin / 3), back(right + margin / 3))
+    ax.set_xlim(back(left - pad / 3), back(right + pad / 3))
     if is_ratio:
         log_axis(ax)
     label = literal(measure.axis)
     if (rejected & record.holds_null).any():
-        label += f"\n(a test can reject a pair whose interval holds {measure.null:g})"
+        held = "the margin" if margins else f"{measure.null:g}"
+        label += f"\n(a test can reject a pair whose interval holds {held})"
     ax.set_xlabel(label)
     label_rows(ax, labels)
     part_strata(ax, record.family.strata)
-    legend_above(ax, f"Estimates with {100 * (1 - alpha):.10g}% simultaneous intervals")
+    legend_above(ax, f"Estimates with {record.confidence} simultaneous intervals")
     return figure
 
 

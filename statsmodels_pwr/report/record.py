@@ -8,6 +8,7 @@ from .._typing import Bools, Floats
 from ..design.spec import Design
 from ..findings.description import Description
 from ..inference.families import Family
+from ..inference.margins import Margin
 
 
 class Measure(NamedTuple):
@@ -37,6 +38,19 @@ class Record(NamedTuple):
     measure: Measure
     # Which intervals are infinite on a side that was tested.
     is_unbounded: Bools
+    margin: Margin | None
+    # The effect under the null hypothesis, or the range of equivalence, as effects are shown.
+    tested: tuple[float, float]
+
+    @property
+    def is_equivalence(self) -> bool:
+        """Whether the test is by two one-sided ones."""
+        return self.margin is not None and self.margin.is_range
+
+    @property
+    def confidence(self) -> str:
+        """The joint confidence of the intervals. For equivalence, each side has all of alpha."""
+        return f"{100 * (1 - self.alpha * (1 + self.is_equivalence)):.10g}%"
 
     @property
     def shown(self) -> Floats:
@@ -45,9 +59,12 @@ class Record(NamedTuple):
 
     @property
     def holds_null(self) -> Bools:
-        """Which intervals hold the value of no difference."""
+        """Which intervals hold a value that the null hypothesis allows."""
         *_, lower, upper = self.shown
-        return (lower <= self.measure.null) & (self.measure.null <= upper)
+        low, high = self.tested if self.margin else (self.measure.null,) * 2
+        if self.is_equivalence:
+            return (lower <= low) | (high <= upper)
+        return (lower <= low) & (high <= upper)
 
 
 class MeansRecord(NamedTuple):

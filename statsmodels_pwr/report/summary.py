@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..design.spec import Design
 from ..inference.families import Family
+from .hypothesis import in_signs
 from .notes import footnotes
 from .record import Record
 from .tables import Report, TextTable
-
-_ALTERNATIVES = {0: "!= {} (two-sided)", 1: "> {} (greater)", -1: "< {} (less)"}
 
 
 def build_summary(record: Record, title: str | None) -> Report:
@@ -30,12 +30,7 @@ def _header(record: Record) -> list[list[str]]:
         response += f" (ordered categories, by their codes 0, 1, ...: {order})"
     sizes = zip(design.groups.labels, np.bincount(design.groups.codes), strict=True)
     terms = [f"{term} ({reading})" for term, reading in design.nuisance.terms.items()]
-    difference = "first - second" if family.control is None else "treatment - control"
-    difference = difference if family.is_pair.all() else "contrast"
-    null, dropped = 0, f"{design.n_dropped} dropped for missing values"
-    if record.measure.heading == "ratio":
-        difference, null = difference.replace("-", "/"), 1
-    alternative = _ALTERNATIVES[record.direction].format(null)
+    dropped = f"{design.n_dropped} dropped for missing values"
     rows = {
         "Dep. Variable": response,
         "Compared": ", ".join(_compared(design, family)),
@@ -44,7 +39,7 @@ def _header(record: Record) -> list[list[str]]:
         "No. Observations": f"{len(design.response)} ({dropped})",
         **({} if design.clusters else {"Rows": "taken as independent"}),
         **record.method.lines,
-        "Hypothesis": f"{difference} = {null}, against {alternative}",
+        "Hypothesis": in_signs(record),
     }
     return [[f"{label}:", text] for label, text in rows.items()]
 
@@ -58,7 +53,7 @@ def _in_strata(design: Design) -> str:
 
 def _compared(design: Design, family: Family) -> Iterator[str]:
     groups, nuisance, grid = design.groups, design.nuisance, design.grid
-    yield groups.name
+    yield groups.name if grid.slope is None else f"the slopes in {grid.slope}, by {groups.name}"
     if family.control is None:
         yield family.kind
     else:
@@ -80,19 +75,28 @@ def _compared(design: Design, family: Family) -> Iterator[str]:
 
 
 def _comparisons(record: Record) -> TextTable:
-    frame, alpha, direction = record.frame, record.alpha, record.direction
-    low, high = {0: (alpha / 2, 1 - alpha / 2), 1: (alpha, 1), -1: (0, 1 - alpha)}[direction]
-    headers = [record.measure.heading, "std err", record.symbol, "P raw", "P adj"]
-    headers += [f"[{low:.10g}", f"{high:.10g}]", ""]
-    effect, error, lower, upper = _in_units(record.shown)
+    ends = {0: (0.5, 0.5), 1: (1, 0), -1: (0, 1)}[record.direction]
+    low, high = record.alpha * (np.ones(2) if record.is_equivalence else np.array(ends))
+    limits = [f"[{low:.10g}", f"{1 - high:.10g}]"]
+    headers = [record.measure.heading, "std err", record.symbol, "P raw", "P adj", *limits, ""]
+    if record.design.clusters is not None:
+        headers.insert(2, "df")
+    rows = comparison_rows(record.frame, record.shown, record.is_unbounded, with_df="df" in headers)
+    return TextTable(rows, headers)
+
+
+def comparison_rows(
+    frame: pd.DataFrame, shown: Floats, is_unbounded: Bools, *, with_df: bool
+) -> list[list[str]]:
+    """Print comparisons whose `shown` estimates, errors and limits have one unit."""
+    effect, error, lower, upper = _in_units(shown)
     # Beside an unbounded interval, a standard error would claim a precision that is not there.
-    error = [
-        "n/a" if open_ else text for text, open_ in zip(error, record.is_unbounded, strict=True)
-    ]
+    error = ["n/a" if is_open else text for text, is_open in zip(error, is_unbounded, strict=True)]
     columns = [
         [str(name) for name in frame.index],
         effect,
         error,
+        *([[f"{df:.{0 if df >= 99.95 else 1}f}" for df in frame["df"]]] if with_df else []),
         [f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}" for value in frame["statistic"]],
         [format_p(p) for p in frame["pvalue_raw"]],
         [format_p(p) for p in frame["pvalue_adj"]],
@@ -100,10 +104,7 @@ def _comparisons(record: Record) -> TextTable:
         upper,
         ["*" if reject else "" for reject in frame["reject"]],
     ]
-    if "df" in frame:
-        headers.insert(2, "df")
-        columns.insert(3, [f"{df:.{0 if df >= 99.95 else 1}f}" for df in frame["df"]])
-    return TextTable([list(row) for row in zip(*columns, strict=True)], headers)
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def format_p(p: float) -> str:

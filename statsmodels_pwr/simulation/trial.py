@@ -51,9 +51,10 @@ class Trial:
 
     def _is_false(self, method: Method) -> Bools:
         """Flag the null hypotheses that the true means break."""
-        weights = method.options.family.weights
+        weights, margin = method.options.family.weights, method.options.margin
+        effect = weights @ self._means
         rounding = 32 * EPS * (np.abs(weights) @ np.abs(self._means))
-        return method.studentizer.orient(weights @ self._means) > rounding
+        return method.studentizer.orient(margin.excess(effect) if margin else effect) > rounding
 
 
 def _outcomes(rejected: Bools, is_false: Bools) -> Floats:

@@ -7,7 +7,7 @@ from .._typing import Floats
 from ..design.matrix import DesignMatrix
 from ..linear.hypotheses import Hypothesis
 from ..ranks.centre import Centre, locate
-from ..ranks.joint import JointFit
+from ..ranks.joint import JointFit, squared_tau
 
 
 class Estimate(Protocol):
@@ -74,6 +74,14 @@ class Variance(ABC, Generic[E]):
     def centre(self, estimate: E) -> Centre:
         """Locate one data set's residuals."""
         return locate(estimate.fit, self.df_resid)
+
+    def total(self, estimate: E) -> tuple[float, float]:
+        """Give the variance of a typical row in one data set, with its degrees of freedom."""
+        return float(squared_tau(estimate.fit, self.df_resid)[0, 0]), self.df_resid
+
+    def influence(self, estimate: E) -> Floats:
+        """Give each row's share in the error of one data set's means, up to a factor."""
+        return self.matrix.full.predict(self.matrix.means.representers) * estimate.fit.ranks
 
     def describe(self, estimate: E) -> dict[str, str]:
         """Give one data set's lines in the summary."""

@@ -97,6 +97,20 @@ class RandomInterceptVariance(Variance[ClusterEstimate]):
         within = float(estimate.reml.variance[0])
         return within * float(estimate.reml.ratio[0]), within
 
+    def total(self, estimate: ClusterEstimate) -> tuple[float, float]:
+        """Add the variances between and within clusters."""
+        reml = estimate.reml
+        df = satterthwaite_df(self.model, reml, 1 / (1 + reml.ratio[:, None]))
+        return sum(self.components(estimate)), float(df[0, 0])
+
+    def influence(self, estimate: ClusterEstimate) -> Floats:
+        """Weight the residuals as generalized least squares does."""
+        model, reml = self.model, estimate.reml
+        solved = self._means @ reml.covariance[0]
+        between = solved @ model.cluster_means / (1 + reml.ratio[0] * model.sizes)
+        weights = model.joined(solved[:, model.n_between :] @ model.deviations, between)
+        return weights * estimate.fit.ranks
+
     def describe(self, estimate: ClusterEstimate) -> dict[str, str]:
         """Give the correlation, and name the variance."""
         between, within = self.components(estimate)

@@ -129,4 +129,72 @@ found$clusters <- list(
   subplots = clustered(plots, oats, ~ nitrogen | variety, "plot")
 )
 
+# A trial's other questions, on unbalanced data.
+columns <- function(table) {
+  list(effect = table[[2]], sd = table$SE, t = table$t.ratio, pvalue = table$p.value)
+}
+dates <- pairs(emmeans(lm(vitamin_c ~ date + cultivar + head_weight, thinned), "date"))
+found$margins <- list(
+  noninferiority = columns(test(dates, delta = 5, side = "noninferiority", adjust = "bonferroni")),
+  nonsuperiority = columns(test(dates, delta = 5, side = "nonsuperiority", adjust = "bonferroni")),
+  equivalence = columns(test(dates, delta = 7, side = "equivalence", adjust = "bonferroni"))
+)
+trends <- function(fit, specs, var = "head_weight", ...) {
+  # emtrends steps to one side. The average of both sides is the derivative, to 1e-9.
+  slopes <- emtrends(fit, specs, var = var, delta.var = 1e-5, ...)
+  other <- emtrends(fit, specs, var = var, delta.var = -1e-5, ...)
+  slopes@linfct <- (slopes@linfct + other@linfct) / 2
+  table <- summary(pairs(slopes), by = NULL, adjust = "none")
+  list(
+    effect = table$estimate, sd = table$SE, df = table$df,
+    mean = predict(slopes), mean_sd = summary(slopes)$SE
+  )
+}
+found$trends <- list(
+  line = trends(lm(vitamin_c ~ date * head_weight + cultivar, thinned), ~date),
+  log = trends(lm(vitamin_c ~ date * log(head_weight), thinned), ~date),
+  by = trends(lm(vitamin_c ~ date * cultivar * head_weight, thinned), ~ date | cultivar),
+  spline = trends(
+    lm(vitamin_c ~ cultivar * splines::bs(head_weight, df = 4), thinned), ~ cultivar | head_weight,
+    at = list(head_weight = c(2, 3))
+  )
+)
+found$growth <- trends(
+  mixed(score ~ treatment * time + baseline + (1 | patient), depression), ~treatment, "time",
+  data = depression, lmer.df = "satterthwaite"
+)
+fit <- lm(factorial, thinned)
+sizes <- summary(eff_size(emmeans(fit, "date"), sigma(fit), df.residual(fit)))
+found$sizes <- list(effect = sizes$effect.size, sd = sizes$SE)
+type3 <- function(formula, data) {
+  grid <- ref_grid(lm(formula, data), data = data, cov.reduce = meanint)
+  table <- joint_tests(grid)
+  # joint_tests rounds F, but not its p-value.
+  list(terms = table$`model term`, df = table$df1, pvalue = table$p.value)
+}
+found$type3 <- list(
+  factorial = type3(factorial, thinned),
+  slopes = type3(vitamin_c ~ date * cultivar * head_weight, thinned),
+  three = type3(body_mass_g ~ species * sex * year, penguins)
+)
+found$poly <- columns(summary(
+  contrast(emmeans(lm(grain ~ nitrogen + variety + block, oats), "nitrogen"), "poly")
+))
+measures <- read.csv(
+  file.path("statsmodels_pwr", "datasets", "penguins.csv"),
+  stringsAsFactors = TRUE, na.strings = c("", "NA")
+)
+measures$year <- factor(measures$year)
+measures$body_mass_g[seq(1, nrow(measures), 7)] <- NA
+each <- function(formula) lm(formula, measures, na.action = na.exclude)
+several <- glht(
+  mmm(
+    mass = each(body_mass_g ~ year + sex), bill = each(bill_length_mm ~ year + sex),
+    flipper = each(flipper_length_mm ~ year + bill_depth_mm)
+  ),
+  mlf(mcp(year = "Dunnett"))
+)
+tested <- summary(several, test = adjusted(abseps = 1e-5, maxpts = 1e6))$test
+found$mmm <- list(effect = tested$coefficients, sd = tested$sigma, pvalue = c(tested$pvalues))
+
 jsonlite::write_json(found, file.path("tests", "r", "peers.json"), digits = 10, pretty = TRUE)
