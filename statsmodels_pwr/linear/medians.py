@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Floats, Ints
 
+# The size of a sample whose 45% and 55% points miss the median by six standard errors.
 _SAMPLE = 4096
 
 

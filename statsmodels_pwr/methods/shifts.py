@@ -8,6 +8,7 @@ from .._typing import Floats
 from ..inference.curves import marginal_isf
 from ..linear.sums import Sums
 from ..ranks.align import Alignment
+from ..ranks.binned import BinnedSearch, bin_groups
 from ..ranks.shifts import ShiftSearch, SortedGroup
 from ..ranks.ties import rank_spans
 from .aligned import AlignedRanks
@@ -54,17 +55,29 @@ class Shifts:
         joint = self._threshold(self._reference.critical_value(alpha), self._level)
         quantiles = marginal_isf(_SD_LEVELS, model.df[:, None], two_sided=True)
         alone = _inverted(quantiles, self._level.rss.T, model.df[:, None])
-        effect, sd, limits = np.empty(len(joint)), np.empty(len(joint)), np.empty((len(joint), 2))
+        binned = bin_groups(groups) if method.scores.is_linear else {}
+        found = np.full((len(joint), 4), np.nan)
         for p, (i, j) in enumerate(zip(model.first, model.second, strict=True)):
             weights = model.weights(p, 0), model.weights(p, 1)
-            search = ShiftSearch((groups[i], groups[j]), weights, method.scores)
-            effect[p], limits[p] = search.estimate, search.interval(joint[p])
-            for quantile, threshold in zip(quantiles[p], alone[p], strict=True):
-                low, high = search.interval(threshold)
-                sd[p] = (high - low) / (2 * quantile)
-                if np.isfinite(sd[p]):
-                    break
-        return Estimates(effect, sd, limits)
+            if i in binned and j in binned:
+                quick = BinnedSearch((binned[i], binned[j]), weights)
+                found[p] = _read_off(quick, joint[p], alone[p], quantiles[p])
+            if np.isnan(found[p]).any():
+                exact = ShiftSearch((groups[i], groups[j]), weights, method.scores)
+                found[p] = _read_off(exact, joint[p], alone[p], quantiles[p])
+        return Estimates(found[:, 0], found[:, 1], found[:, 2:])
+
+
+def _read_off(
+    search: ShiftSearch | BinnedSearch, joint: float, alone: Floats, quantiles: Floats
+) -> tuple[float, float, float, float]:
+    """Give a pair's effect, its standard error, and its limits at the `joint` threshold."""
+    effect, limits = search.estimate, search.interval(joint)
+    for quantile, threshold in zip(quantiles, alone, strict=True):
+        low, high = search.interval(threshold)
+        if not np.isinf(sd := (high - low) / (2 * quantile)):
+            break
+    return effect, sd, *limits
 
 
 def own_threshold(critical: Floats, level: Sums) -> Floats:

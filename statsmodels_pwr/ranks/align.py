@@ -11,10 +11,17 @@ from ..linear.medians import median
 from ..linear.model import LinearModel
 from .ties import snap
 
+# Huber's constant for 95% efficiency under normal errors, as in statsmodels' RLM.
 HUBER = 1.345
 MAD_OF_NORMAL = float(ndtri(0.75))
+# The limit that the method page states for the reweighted steps.
 _MAX_STEPS = 200
+# A step below this share of the scale ends the fit: close enough to tell ties from rounding.
 _CONVERGED = 1e-12
+# With this many rows for each parameter, the curvature is the same in all directions.
+_ROWS_FOR_NEWTON = 1000
+# Newton's steps go on while each is at most this share of the last; reweighting does about as well.
+_NEWTON_GAIN = 0.25
 
 
 class Alignment(NamedTuple):
@@ -122,6 +129,8 @@ def _huber(model: LinearModel, y: Floats, start: Floats) -> tuple[Floats, Floats
     whether the MAD stayed above zero.
     """
     params = start.copy()
+    if y.shape[1] >= _ROWS_FOR_NEWTON * params.shape[1]:
+        params = np.concatenate([_newton(model, y[[k]], start[[k]]) for k in range(len(y))])
     error, usable = np.zeros((len(y), 1)), np.ones(len(y), dtype=bool)
     # The second bound keeps every weight above zero.
     floor = np.maximum(64 * EPS * typical_size(y), 1e-150)
@@ -154,6 +163,24 @@ def _huber(model: LinearModel, y: Floats, start: Floats) -> tuple[Floats, Floats
         if not len(live):
             break
     return params, error, usable
+
+
+def _newton(model: LinearModel, y: Floats, params: Floats) -> Floats:
+    """Approach Huber's fit of one large data set, faster than by reweighting."""
+    resid, last = y - model.predict(params), np.inf
+    while True:
+        size = np.abs(resid)
+        bend = HUBER * median(size).item() / MAD_OF_NORMAL
+        curvature = np.count_nonzero(size <= bend) / size.size
+        step = model.solve(np.clip(resid, -bend, bend, out=size)) / curvature
+        moved = model.predict(step)
+        length = max(moved.max(), -moved.min())
+        if not length < _NEWTON_GAIN * last:
+            return params
+        params, last = params + step, length
+        if length <= _CONVERGED * bend:
+            return params
+        resid -= moved
 
 
 def typical_size(centred: Floats) -> Floats:

@@ -15,10 +15,16 @@ from .._typing import Floats, Ints
 from ..linear.layout import EPS
 from .scores import Scores
 
+# The most differences that are followed one by one. Pairs with no more are followed throughout.
 WINDOW = 2**14
+# Secant steps before the search only bisects, which is slower but cannot stall on ties.
 _SECANT_STEPS = 8
+# How many differences are sampled to bisect a bracket.
 _PROBES = 31
-_MANY, _BUCKETS = 4096, 3
+# From this many distinct values, a table finds a value's place faster than a binary search.
+_MANY_VALUES = 4096
+# The table's buckets for each value. Like the three above, it affects only the time.
+_BUCKETS = 3
 
 
 class SortedGroup:
@@ -32,10 +38,11 @@ class SortedGroup:
         self.counts = np.diff(self.starts)
         self.size = len(values)
         self.quartiles = ordered[[self.size // 4, self.size // 2, 3 * self.size // 4]]
+        self.iqr = float(self.quartiles[2] - self.quartiles[0])
 
     def count_below(self, x: Floats) -> Ints:
         """Do as ``np.searchsorted(values, x)``; for many values, by a table of even steps."""
-        if len(self.values) < _MANY:
+        if len(self.values) < _MANY_VALUES:
             return np.searchsorted(self.values, x)
         low, scale, table, padded = self._table
         below = table.take(_bucket(x, low, scale, len(table)))
@@ -174,7 +181,7 @@ class ShiftSearch:
             other = next((p for p in others if abs(p.s - best.s) > abs(miss)), others[-1])
             run = (other.shift - best.shift) / (best.s - other.s)
         else:
-            run = 1.9 * float(np.hypot(u[2] - u[0], v[2] - v[0])) / span
+            run = 1.9 * float(np.hypot(self._u.iqr, self._v.iqr)) / span
         per_difference = span / top.remaining
         shift = best.shift + run * (miss + np.copysign(per_difference * WINDOW / 16, miss))
         return shift, best if abs(miss) < per_difference * len(best.below) else None
