@@ -15,6 +15,7 @@ from .studentize import FixedSets, NestedSets, Studentizer
 
 # Rough p-values are far closer to the truth than this share of it.
 _CONTENDER = 0.85
+# Below this, a rough p-value is as accurate as is promised.
 _SMALL = 0.005
 
 
@@ -58,11 +59,14 @@ class Asymptotic:
         local = self._maximum.curves(members, rough=True).sf(t, df, parts)
         adjusted = (hypotheses.sets * local[:, None]).max(axis=0)
         decides = local >= _CONTENDER * np.where(hypotheses.sets, adjusted, np.inf).min(axis=1)
+        decides &= local > _SMALL
         # The whole family comes along, as intervals will need it and can share the sample.
         decides[0] = True
         used = np.setdiff1d(parts[decides], -1)
         renumbered = np.where(parts[decides] < 0, -1, np.searchsorted(used, parts[decides]))
-        local[decides] = self._maximum.curves(members[used]).sf(t[decides], df[decides], renumbered)
+        is_part = (parts[decides] == used[:, None, None]).any(axis=2)
+        curves = self._maximum.curves(members[used], focus=np.where(is_part, t[decides], np.inf))
+        local[decides] = curves.sf(t[decides], df[decides], renumbered)
         return local
 
     def steps(self, steps: Steps) -> Floats:

@@ -10,14 +10,23 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicSpline
+from scipy.linalg import solve_banded
 
 from .._typing import Floats, Ints
 
 TINY = float(np.finfo(float).tiny)
+# The largest float below 1, for probabilities that must not reach it.
+BELOW_ONE = 1 - 1e-16
+# Dense enough to keep the exact integrals to 1e-6, as tests/inference/test_maximum.py checks.
 _HALF_GRID = 9 * np.linspace(0, 1, 384) ** 1.25
+# Stands for infinite degrees of freedom among finite ones.
 _LARGE_DF = 1e10
+# The most points that are integrated at once, which bounds the memory.
 _CHUNK = 2**18
+# A root is found when its function is this close to zero, or its bracket a tenth as narrow.
+_ROOT_TOLERANCE = 1e-11
+# Enough for bisection alone to use up a float's digits.
+_MAX_SECANT_STEPS = 60
 
 
 def grid(two_sided: bool) -> Floats:
@@ -50,8 +59,7 @@ class Curves:
         single = marginal_sf(self._grid, np.inf, two_sided)
         tails = np.clip(tails, single, np.minimum(sizes[:, None] * single, 1))
         log_ratio = np.log(np.minimum.accumulate(tails, axis=1) / single)
-        pieces = CubicSpline(self._grid, log_ratio, axis=1).c
-        self._pieces = np.ascontiguousarray(pieces).reshape(4, -1)
+        self._pieces = _spline_pieces(self._grid, log_ratio)
         self._sizes = np.append(sizes, 0)
 
     def sf(self, t: Floats, df: Floats, parts: Ints) -> Floats:
@@ -77,7 +85,10 @@ class Curves:
         """Invert `sf`."""
         low = marginal_isf(alpha, df, self._two_sided)
         high = marginal_isf(alpha / self._sizes[parts].sum(axis=1), df, self._two_sided)
-        return _secant(lambda t: np.log(self.sf(t, df, parts) / alpha), low, high)
+        # As normal deviates, p-values are all but linear in t, so the secant needs few steps.
+        share = 0.5 if self._two_sided else BELOW_ONE
+        target = special.ndtri(share * alpha)
+        return _secant(lambda t: special.ndtri(share * self.sf(t, df, parts)) - target, low, high)
 
     def _ratio(self, x: Floats, parts: Ints) -> Floats:
         x = np.clip(x, self._grid[0], self._grid[-1])
@@ -87,12 +98,29 @@ class Curves:
         ratio = np.zeros(x.shape)
         for part in parts.T:
             rows = np.flatnonzero(part >= 0)
-            at, h = piece[rows] * (len(self._sizes) - 1) + part[rows, None], offset[rows]
+            at, h = part[rows, None] * (len(self._grid) - 1) + piece[rows], offset[rows]
             a, b, c, d = self._pieces.take(at, axis=1)
             own = np.exp(((a * h + b) * h + c) * h + d)
             # P(A or B) = P(A) + P(B) - P(A) P(B), over the single tail.
             ratio[rows] += own * (1 - ratio[rows] * single[rows])
         return ratio
+
+
+def _spline_pieces(x: Floats, y: Floats) -> Floats:
+    """
+    Give the cubic spline through each row of `y`, as coefficients by power, then row and piece.
+
+    scipy's CubicSpline spends most of its time on checks, and a closed test makes several.
+    """
+    h = np.diff(x)
+    chord = np.diff(y, axis=1) / h
+    # The second derivative is continuous at the knots, and constant in the end pieces.
+    bands = np.array([[0, 1, *h[:-1]], [1, *2 * (h[:-1] + h[1:]), 1], [*h[1:], 1, 0]])
+    inner = 3 * (h[1:] * chord[:, :-1] + h[:-1] * chord[:, 1:])
+    slope = solve_banded((1, 1), bands, np.hstack([2 * chord[:, :1], inner, 2 * chord[:, -1:]]).T).T
+    bend = (slope[:, :-1] + slope[:, 1:] - 2 * chord) / h
+    pieces = bend / h, (chord - slope[:, :-1]) / h - bend, slope[:, :-1], y[:, :-1]
+    return np.reshape(pieces, (4, -1))
 
 
 def _log_scale_range(df: Floats) -> tuple[Floats, Floats]:
@@ -122,8 +150,10 @@ def _secant(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> 
     """Find many roots at once, each of a decreasing function between its bounds."""
     old, new = low, high
     f_old, f_new = function(old), function(new)
-    for _ in range(60):
-        live = (np.abs(f_new) > 1e-11) & (high - low > 1e-12 * np.abs(high))
+    for _ in range(_MAX_SECANT_STEPS):
+        live = (np.abs(f_new) > _ROOT_TOLERANCE) & (
+            high - low > _ROOT_TOLERANCE / 10 * np.abs(high)
+        )
         if not live.any():
             break
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -6,9 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._typing import Bools, Floats
-from .curves import grid
-
-_BELOW_ONE = 1 - 1e-16
+from .curves import BELOW_ONE, grid
 
 
 def _normal_nodes(low: float, high: float, step: float) -> tuple[Floats, Floats]:
@@ -22,7 +20,7 @@ def range_sf(x: Floats, n_groups: int) -> Floats:
     z, weights = _normal_nodes(-7, 12, 0.25 if n_groups <= 12 else 0.125)
     below = ndtr(z)
     # Given the largest value z, some other one lies far enough below it.
-    far = np.minimum(ndtr(z - np.sqrt(2) * x[:, None]) / below, _BELOW_ONE)
+    far = np.minimum(ndtr(z - np.sqrt(2) * x[:, None]) / below, BELOW_ONE)
     some_far = -np.expm1((n_groups - 1) * np.log1p(-far))
     return some_far @ (n_groups * weights * below ** (n_groups - 1))
 
@@ -59,5 +57,5 @@ def one_factor_sf(x: Floats, load: Floats, members: Bools, two_sided: bool) -> F
         beyond = ndtr((shared - point) / spread)
         if two_sided:
             beyond += ndtr((-shared - point) / spread)
-        tails[:, k] = -np.expm1(counts @ np.log1p(-np.minimum(beyond, _BELOW_ONE))) @ weights
+        tails[:, k] = -np.expm1(counts @ np.log1p(-np.minimum(beyond, BELOW_ONE))) @ weights
     return tails

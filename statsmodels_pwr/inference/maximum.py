@@ -11,8 +11,11 @@ from .exact import one_factor, one_factor_sf, range_sf, range_table
 from .families import Family
 from .sampling import TailSample, body_sf
 
-# Between these tail probabilities, one estimator hands over to the other.
-_TAIL, _BODY = 0.008, 0.03
+# tests/inference/test_maximum.py holds the accuracy that these settings give to its promise.
+# Below this probability only the tail sample is used.
+_TAIL = 0.008
+# Above this one only the body's is; in between, the two are blended.
+_BODY = 0.03
 # A family this small gives even its smallest subsets enough tail draws.
 _SMALL_FAMILY = 28
 # Up to this imbalance, the range's p-values are within about 0.0001.
@@ -20,7 +23,10 @@ _BALANCED = 1e-4
 # Up to this, it serves for small p-values.
 _CLOSE = 2e-3
 # Up to this imbalance for each pair, it pays as a control variate: the plain error grows with them.
-_NEAR_BY_PAIR, _NEAR = 3e-4, 0.1
+_NEAR_BY_PAIR = 3e-4
+# Beyond this imbalance it never does.
+_NEAR = 0.1
+# A direction with no larger loading holds a millionth of a variance, and is not sampled.
 _SLIGHT = 1e-3
 
 
@@ -74,7 +80,7 @@ class Maximum:
     def _columns(self) -> Ints:
         """The directions that matter, with groups in an order that their names do not affect."""
         g, loadings = self._family.n_groups, self._loadings
-        weight = np.asarray(loadings.power(2).sum(axis=0)).ravel()
+        weight = np.bincount(loadings.indices, loadings.data**2, loadings.shape[1])
         by_weight = np.argsort(-weight[:g].round(9), kind="stable")
         columns = (np.arange(0, len(weight), g)[:, None] + by_weight).ravel()
         return columns[_sizes(loadings)[columns] > _SLIGHT]
@@ -118,11 +124,11 @@ class Maximum:
         """
         Tabulate the distribution for each set of pairs.
 
-        With `focus`, full accuracy is needed only near that statistic of each set.
+        With `focus`, full accuracy is needed only near each set's own statistic, or row of them.
         A `rough` curve is good to about 1% of the probability.
         """
         x, sizes = grid(self.two_sided), members.sum(axis=1)
-        is_whole = members.all(axis=1)
+        is_whole = sizes == members.shape[1]
         tails = self._exact(x, members)
         # Nested sets are cheapest from the smallest up.
         open_sets = np.flatnonzero(np.isnan(tails[:, 0]))
@@ -132,8 +138,9 @@ class Maximum:
         # Close to balance, the range has a small relative error, if not a small absolute one.
         is_far = np.isnan(balanced[:, 0]) | (self._imbalance > _CLOSE)
         if is_far.any():
-            tails[open_sets[is_far]] = self._tail_sf(x, self._sampled, members[open_sets[is_far]])
-        focus = np.where(is_whole, np.nan, np.nan if focus is None else focus)
+            tails[open_sets[is_far]] = self._tail_sf(self._sampled, members[open_sets[is_far]])
+        focus = np.full(len(members), np.nan) if focus is None else focus
+        focus = np.where(is_whole[:, None], np.nan, focus.reshape(len(members), -1))
         is_plain = np.isnan(balanced[:, 0])
         for chosen, base in () if rough else ((is_plain, None), (~is_plain, balanced)):
             if len(sets := open_sets[chosen]):
@@ -166,7 +173,7 @@ class Maximum:
                 tails[is_complete & (touched == count)] = range_table(int(count))
         return tails
 
-    def _tail_sf(self, x: Floats, loadings: sparse.csr_matrix, members: Bools) -> Floats:
+    def _tail_sf(self, loadings: sparse.csr_matrix, members: Bools) -> Floats:
         """Estimate tails, with a sample of their own for much smaller sets."""
         count = members.shape[1]
         is_small = members.sum(axis=1) < count / 5
@@ -175,11 +182,11 @@ class Maximum:
             self._tail_sample if loadings is self._sampled else TailSample(loadings, self.two_sided)
         )
         if count <= _SMALL_FAMILY or not is_small.any() or used.all():
-            return sample.sf(x, members)
-        tails = np.empty((len(members), len(x)))
+            return sample.sf(members)
+        tails = np.empty((len(members), len(grid(self.two_sided))))
         if not is_small.all():
-            tails[~is_small] = sample.sf(x, members[~is_small])
-        tails[is_small] = self._tail_sf(x, _trimmed(loadings[used]), members[is_small][:, used])
+            tails[~is_small] = sample.sf(members[~is_small])
+        tails[is_small] = self._tail_sf(_trimmed(loadings[used]), members[is_small][:, used])
         return tails
 
     def __getstate__(self) -> dict[str, object]:
@@ -188,11 +195,15 @@ class Maximum:
 
 
 def _sizes(loadings: sparse.csr_matrix) -> Floats:
-    return abs(loadings).max(axis=0).toarray().ravel()
+    """Find the largest loading on each direction."""
+    sizes = np.zeros(loadings.shape[1])
+    np.maximum.at(sizes, loadings.indices, np.abs(loadings.data))
+    return sizes
 
 
 def _trimmed(loadings: sparse.csr_matrix) -> sparse.csr_matrix:
     """Drop directions too slight to matter: they would only add noise."""
     kept = loadings[:, _sizes(loadings) > _SLIGHT]
-    length = np.sqrt(np.asarray(kept.power(2).sum(axis=1)).ravel())
-    return sparse.csr_matrix(sparse.diags(1 / length) @ kept)
+    rows = np.repeat(np.arange(kept.shape[0]), np.diff(kept.indptr))
+    kept.data /= np.sqrt(np.bincount(rows, kept.data**2))[rows]
+    return kept

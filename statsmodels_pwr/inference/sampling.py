@@ -5,8 +5,9 @@ Normal tails of the maximum of ``A @ z``, over many sets of rows, by quasi-Monte
 absolute error. Both share one sample among all sets, and use fixed seeds.
 """
 
-from collections.abc import Callable, Iterator
-from functools import cache, lru_cache, partial
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from itertools import islice
 
 import numpy as np
 from scipy import sparse, special
@@ -16,13 +17,34 @@ from scipy.stats import qmc
 from .._typing import Bools, Floats
 from .curves import grid, marginal_sf
 
+# tests/inference/test_maximum.py holds the accuracy that these settings give to its promise.
+# Where the tail sample is evaluated. A spline joins the values.
 _KNOTS = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7.5, 9])
+# The draws of the tail sample, for a relative error of about 1%.
 _TAIL_DRAWS = 2**12
-_BLOCK, _CONTROLLED_BLOCK = 2**13, 2**10
-_MIN_BLOCKS, _MAX_DRAWS, _MOST_DRAWN = 8, 2**22, 2**25
+# The standard error at which sampling the body stops: under a third of the promised 0.001.
 _TARGET_ERROR = 3e-4
-_BINS_PER_UNIT, _REACH = 128, 8
+# The draws in a block, without and with a control variate.
+_BLOCK = 2**13
+_CONTROLLED_BLOCK = 2**10
+# The error is estimated from the spread between blocks, so it needs this many.
+_MIN_BLOCKS = 8
+# Independent draws would reach the target error by this number, whatever the probability.
+_MAX_DRAWS = 2**22
+# Keeps the draws and the statistics of a block within some hundred megabytes.
+_MAX_BLOCK_VALUES = 2**25
+# The first draws are the same for all designs of one dimension, so this many values are kept.
+_KEPT_VALUES = 2**21
+# The maxima are counted in bins this fine, up to this many standard deviations.
+_BINS_PER_UNIT = 128
+_REACH = 8
+# How far from a focus the error is watched.
+_FOCUS_REACH = 0.15
+# The size of the table of normal quantiles.
 _LEVELS = 2**14
+# Loadings with a smaller share of nonzero entries multiply faster as a sparse matrix.
+_SPARSE = 0.03
+# The draws in one sparse product, few enough to stay in the cache.
 _STRIP = 128
 
 _Plan = list[tuple[bool, list[int]]]
@@ -34,31 +56,71 @@ def _quantiles() -> Floats:
     return special.ndtri((np.arange(_LEVELS) + 0.5) / _LEVELS).astype(np.float32)
 
 
-def _normals(dimension: int, count: int, seed: int) -> Iterator[Floats]:
-    """Yield blocks of quasi-random standard normals, one column a draw, in one buffer."""
-    engine = qmc.Sobol(dimension, seed=seed)
-    quantiles = _quantiles()
-    levels = np.empty((count, dimension), dtype=np.intp)
-    block = np.empty((count, dimension), dtype=np.float32)
+def _normals(engine: qmc.Sobol, count: int) -> Floats:
+    """Draw quasi-random standard normals, one column a draw."""
+    points = engine.random(count)
+    points *= _LEVELS
+    return _quantiles().take(points.astype(np.intp), mode="wrap").T
+
+
+def _on_sphere(z: Floats) -> Floats:
+    """Scale each draw to the length at which a statistic has unit variance, counted in bins."""
+    z *= _BINS_PER_UNIT * np.sqrt(len(z) / np.einsum("kd,kd->d", z, z))
+    return z
+
+
+@lru_cache(maxsize=2)
+def _first_directions(dimension: int, size: int) -> list[Floats]:
+    engine = qmc.Sobol(dimension, seed=2)
+    count = min(_KEPT_VALUES // (dimension * size), 4 * _MIN_BLOCKS)
+    return [np.ascontiguousarray(_on_sphere(_normals(engine, size))) for _ in range(count)]
+
+
+def _directions(dimension: int, size: int) -> Iterator[Floats]:
+    """Yield blocks of quasi-random directions, which the caller must not change."""
+    kept = _first_directions(dimension, size)
+    yield from kept
+    engine = qmc.Sobol(dimension, seed=2)
+    if kept:
+        engine.fast_forward(len(kept) * size)
     while True:
-        np.multiply(engine.random(count), _LEVELS, out=levels, casting="unsafe")
-        yield quantiles.take(levels, out=block, mode="wrap").T
+        yield _on_sphere(_normals(engine, size))
 
 
-def _operator(loadings: sparse.csr_matrix, count: int) -> Callable[[Floats], Floats]:
-    """Multiply `count` draws by the loadings, in the faster form, into one buffer."""
-    single = loadings.astype(np.float32)
-    product = np.empty((single.shape[0], count), dtype=np.float32)
-    if single.nnz >= 0.03 * np.prod(single.shape):
-        return partial(np.matmul, single.toarray(), out=product)
+def _tail_draws(dimension: int) -> tuple[Floats, Floats, Floats]:
+    """Draw uniforms that choose a statistic, its values beyond each knot, and normals."""
+    normals = _normals(qmc.Sobol(dimension + 2, seed=1), _TAIL_DRAWS)
+    choice, depth = special.ndtr(normals[:2].astype(float))
+    beyond = -special.ndtri(depth * special.ndtr(-_KNOTS)[:, None])
+    return choice, beyond.astype(np.float32), normals[2:]
 
-    def multiply(z: Floats) -> Floats:
-        # In strips that stay in the cache.
-        for k in range(0, count, _STRIP):
-            product[:, k : k + _STRIP] = single @ z[:, k : k + _STRIP]
-        return product
 
-    return multiply
+_kept_tail_draws = lru_cache(maxsize=4)(_tail_draws)
+
+
+@cache
+def _spline_weights(two_sided: bool) -> Floats:
+    """Give the matrix that takes values at the knots to their spline on the grid."""
+    return CubicSpline(_KNOTS, np.eye(len(_KNOTS)), axis=1)(np.maximum(grid(two_sided), 0))
+
+
+def _for_products(loadings: sparse.csr_matrix) -> Floats | sparse.csr_matrix:
+    """Put loadings in the form that multiplies faster."""
+    is_sparse = loadings.nnz < _SPARSE * np.prod(loadings.shape)
+    return (loadings if is_sparse else loadings.toarray()).astype(np.float32)
+
+
+def _product(
+    loadings: Floats | sparse.csr_matrix, z: Floats, buffer: Floats | None = None
+) -> Floats:
+    """Multiply draws by the loadings, into the first rows of a `buffer` if there is one."""
+    shape = loadings.shape[0], z.shape[1]
+    product = np.empty(shape, dtype=np.float32) if buffer is None else buffer[: shape[0]]
+    if isinstance(loadings, np.ndarray):
+        return np.matmul(loadings, z, out=product)
+    for k in range(0, z.shape[1], _STRIP):
+        product[:, k : k + _STRIP] = loadings @ z[:, k : k + _STRIP]
+    return product
 
 
 def _plan(members: Bools) -> _Plan:
@@ -77,7 +139,7 @@ def _running(values: np.ndarray, plan: _Plan, combine: np.ufunc) -> Iterator[np.
             continue
         if not builds:
             result[:] = values[rows[0]]
-        for row in rows:
+        for row in rows if builds else rows[1:]:
             combine(result, values[row], out=result)
         yield result
 
@@ -95,42 +157,43 @@ class TailSample:
     def __init__(self, loadings: sparse.csr_matrix, two_sided: bool) -> None:
         self._two_sided = two_sided
         count, dimension = loadings.shape
-        normals = next(_normals(dimension + 2, _TAIL_DRAWS, seed=1))
-        uniform = special.ndtr(normals[:2].astype(float))
+        is_kept = dimension * _TAIL_DRAWS <= _KEPT_VALUES
+        choice, beyond, normals = (_kept_tail_draws if is_kept else _tail_draws)(dimension)
         # Order and sign the rows by their content, so that group names cannot matter.
         key = loadings @ np.sqrt(np.arange(2.0, dimension + 2))
         sign = np.where(key < 0, -1.0, 1.0) if two_sided else np.ones(count)
-        forced = np.argsort((key * sign).round(9))[(uniform[0] * count).astype(np.intp)]
-        operator, draws = _operator(loadings, _TAIL_DRAWS), np.arange(_TAIL_DRAWS)
-        slope = operator((loadings[forced].toarray().T * sign[forced]).astype(np.float32)).copy()
-        rest = operator(normals[2:])
+        forced = np.argsort((key * sign).round(9))[(choice * count).astype(np.intp)]
+        matrix, draws = _for_products(loadings), np.arange(_TAIL_DRAWS)
+        signed = (loadings.toarray().T * sign).astype(np.float32)
+        slope = _product(matrix, signed.take(forced, axis=1))
+        rest = _product(matrix, normals)
         rest -= slope * (rest[forced, draws] * slope[forced, draws])
 
         self._hits = np.empty((count, len(_KNOTS), _TAIL_DRAWS // 8), dtype=np.uint8)
         self._weights = np.empty((len(_KNOTS), _TAIL_DRAWS), dtype=np.float32)
         self._shares = np.empty((count, len(_KNOTS)))
-        z = np.empty_like(rest)
+        z, own = np.empty_like(rest), forced * _TAIL_DRAWS + draws
         for k, x in enumerate(_KNOTS):
-            excess = -special.ndtri(uniform[1] * special.ndtr(-x))
-            np.multiply(slope, excess.astype(np.float32), out=z)
+            np.multiply(slope, beyond[k], out=z)
             z += rest
             hit = (np.abs(z, out=z) if two_sided else z) >= np.float32(x)
-            hit[forced, draws] = True
+            hit.put(own, True)
             self._hits[:, k] = np.packbits(hit, axis=1)
             z[:] = hit
             self._weights[k] = 1 / z.sum(axis=0)
             self._shares[:, k] = z @ self._weights[k]
 
-    def sf(self, x: Floats, members: Bools) -> Floats:
-        """Estimate each set's tail at `x`."""
+    def sf(self, members: Bools) -> Floats:
+        """Estimate each set's tail on the `grid`."""
         union = np.empty((len(members), len(_KNOTS)))
         for k, bits in enumerate(_running(self._hits, _plan(members), np.bitwise_or)):
-            union[k] = np.einsum("kd,kd->k", np.unpackbits(bits, axis=1), self._weights)
+            hits = np.unpackbits(bits, axis=1).astype(np.float32)
+            union[k] = (hits[:, None] @ self._weights[:, :, None]).ravel()
         shares = members @ self._shares
         overlap = np.divide(union, shares, out=np.ones_like(union), where=shares > 0)
-        ratio = np.exp(CubicSpline(_KNOTS, np.log(overlap), axis=1)(np.maximum(x, 0)))
-        bound = members.sum(axis=1)[:, None] * marginal_sf(x, np.inf, self._two_sided)
-        return np.minimum(ratio * bound, 1)
+        ratio = np.exp(np.log(overlap) @ _spline_weights(self._two_sided))
+        single = marginal_sf(grid(self._two_sided), np.inf, self._two_sided)
+        return np.minimum(ratio * members.sum(axis=1)[:, None] * single, 1)
 
 
 def body_sf(
@@ -143,41 +206,31 @@ def body_sf(
     """
     Estimate each set's tail on the `grid` by sampling directions and integrating the radius.
 
-    A set is sampled until its standard error is small at its `focus`, or
+    A set is sampled until its standard error is small at its row of `focus`, or
     everywhere if that is NaN. So its result does not depend on the other sets.
     With the loadings of a `control`, estimate only the excess over that one's tail,
     which takes far fewer draws if the two are alike.
     """
     dimension, size = loadings.shape[1], _BLOCK if control is None else _CONTROLLED_BLOCK
-    # Keeps the draws and the statistics of a block within some hundred megabytes.
-    size = min(size, 2 ** int(np.log2(_MOST_DRAWN / max(loadings.shape))))
-    low = 0 if two_sided else -_REACH
-    n_bins = (_REACH - low) * _BINS_PER_UNIT
+    size = min(size, 2 ** int(np.log2(_MAX_BLOCK_VALUES / max(loadings.shape))))
     x, kernel = grid(two_sided), _kernel(dimension, two_sided)
     probes = np.flatnonzero(x < 5)[::8]
     probe_kernel = np.ascontiguousarray(kernel[:, probes])
-    is_watched = ~(np.abs(x[probes] - focus[:, None]) > 0.15)
-    sides = [(1, loadings)] if control is None else [(1, loadings), (-1, control)]
+    is_watched = ~np.min(np.abs(x[probes] - focus[:, :, None]) > _FOCUS_REACH, axis=1)
+    sides = [_for_products(side) for side in (loadings, control) if side is not None]
+    buffer = np.empty((loadings.shape[0], size), dtype=np.float32)
 
-    def prepare(sets: Bools) -> tuple[list[Callable[[Floats], Floats]], _Plan]:
+    def prepare(sets: Bools) -> tuple[list[Floats | sparse.csr_matrix], _Plan]:
         used = sets.any(axis=0)
-        return [_operator(side[used], size) for _, side in sides], _plan(sets[:, used])
+        return [side[used] for side in sides], _plan(sets[:, used])
 
-    normals = _normals(dimension, size, seed=2)
-    counts, drawn = np.zeros((len(members), n_bins)), np.zeros((len(members), 1))
+    counts, drawn = np.zeros((len(members), len(kernel))), np.zeros((len(members), 1))
     sums, squares = np.zeros((2, len(members), len(probes)))
-    live, (operators, plan) = np.arange(len(members)), prepare(members)
-    for done in range(1, _MAX_DRAWS // size + 1):
-        z = next(normals)
-        z *= _BINS_PER_UNIT * np.sqrt(dimension / np.einsum("kd,kd->d", z, z))
-        block = np.zeros((len(live), n_bins))
-        for (sign, _), operator in zip(sides, operators, strict=True):
-            values = operator(z)
-            if two_sided:
-                np.abs(values, out=values)
-            for k, top in enumerate(_running(values, plan, np.maximum)):
-                bins = top if two_sided else np.maximum(top - np.float32(low * _BINS_PER_UNIT), 0)
-                block[k] += sign * np.bincount(bins.astype(np.intp), minlength=n_bins)[:n_bins]
+    live, (matrices, plan) = np.arange(len(members)), prepare(members)
+    for done, z in enumerate(islice(_directions(dimension, size), _MAX_DRAWS // size), start=1):
+        block = _count_maxima(_product(matrices[0], z, buffer), plan, two_sided)
+        if control is not None:
+            block -= _count_maxima(_product(matrices[1], z, buffer), plan, two_sided)
         drawn[live] += size
         counts[live] += block
         estimate = block @ probe_kernel / size
@@ -190,8 +243,22 @@ def body_sf(
                 break
             if not is_open.all():
                 live = live[is_open]
-                operators, plan = prepare(members[live])
+                matrices, plan = prepare(members[live])
     return counts @ kernel / drawn
+
+
+def _count_maxima(values: Floats, plan: _Plan, two_sided: bool) -> Floats:
+    """Count each set's largest statistic in the bins of `_kernel`. Overwrites `values`."""
+    n_bins = _REACH * _BINS_PER_UNIT * (1 if two_sided else 2)
+    if two_sided:
+        np.abs(values, out=values)
+    else:
+        np.maximum(np.add(values, n_bins // 2, out=values), 0, out=values)
+    counts = np.empty((len(plan), n_bins))
+    # Narrow integers make the many maxima cheaper.
+    for k, top in enumerate(_running(values.astype(np.int16), plan, np.maximum)):
+        counts[k] = np.bincount(top, minlength=n_bins)[:n_bins]
+    return counts
 
 
 @lru_cache(maxsize=8)

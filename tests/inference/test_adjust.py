@@ -83,6 +83,15 @@ def test_step_down_equals_a_plain_loop(method, alternative, control):
     assert_allclose(res.pvalue, expected, atol=atol, rtol=0)
 
 
+def test_closure_of_six_groups_close_to_balance():
+    """Here each part is sampled on its own, and only as far as the deciding partitions need."""
+    data = random_frame(0, [12] * 6, means=np.linspace(0, 2.5, 6), n_blocks=1)
+    res = pairwise_rank_test(FORMULA, data, method="pwr_w")
+    local, atol = local_test(res, data, "pwr_w", "two-sided")
+    expected = reference.closed(res.pairs, 6, lambda chosen, _: local(chosen)[1])
+    assert_allclose(res.pvalue, expected, atol=atol, rtol=0)
+
+
 def test_balanced_closure_is_a_product_of_ranges():
     y, g = stacked(*np.random.default_rng(0).normal(np.arange(6)[:, None] / 2, size=(6, 9)))
     res = PairwiseRank(y, g).fit(dist="normal")

@@ -99,6 +99,14 @@ def test_tiny_pvalues_of_independent_statistics(df):
         assert sf(estimate, [t], df)[0] == pytest.approx(expected, rel=0.05, abs=0)
 
 
+def test_kept_draws_change_nothing(monkeypatch):
+    t = np.linspace(0.2, 4, 20)
+    first, again = (sf(one_way([4, 9, 20, 7]), t, 30) for _ in range(2))
+    monkeypatch.setattr("statsmodels_pwr.inference.sampling._first_directions", lambda *_: [])
+    assert (again == first).all()
+    assert_allclose(sf(one_way([4, 9, 20, 7]), t, 30), first, atol=1e-6, rtol=0)
+
+
 def test_small_sets_of_a_large_family():
     family = Family.of_pairs(15)
     members = np.array([family.pairs[1] < size for size in (3, 5, 9, 15)])
