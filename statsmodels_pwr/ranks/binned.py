@@ -55,7 +55,7 @@ class BinnedGroup:
         """Share each value's weight between the two grid points around it, keeping its mean."""
         inner, size = weights[self._inner], 2 * _REACH + 1
         upper = np.bincount(self._bins, inner * self._upper_share, size)
-        totals = np.bincount(self._bins, inner, size) - upper
+        totals = np.subtract(np.bincount(self._bins, inner, size), upper, dtype=float)
         totals[1:] += upper[:-1]
         return totals
 
@@ -65,7 +65,7 @@ class BinnedGroup:
         group, root = self.group, np.sqrt(self.group.size)
         close = np.count_nonzero(np.diff(group.values) < _ERROR * group.iqr / root)
         fullest = max(self.counts.max(), group.counts.max())
-        return close >= _CLOSE_SHARE * group.size and fullest <= _FULLEST_BIN * root
+        return bool(close >= _CLOSE_SHARE * group.size and fullest <= _FULLEST_BIN * root)
 
 
 def bin_groups(groups: list[SortedGroup]) -> dict[int, BinnedGroup]:

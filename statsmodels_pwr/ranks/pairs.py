@@ -18,9 +18,13 @@ from ..linear.sums import Sums, clean_sums
 from .scores import Scores
 from .ties import rank_spans
 
+# A direction of the unit-length nuisance columns is redundant below this singular value.
 _COLLINEAR = 1e-12
+# A pair is inestimable if the nuisance columns leave less than this share of its indicator.
 _INESTIMABLE = 1e-7
+# A residual sum of squares below this share of the total is rounding error.
 _ZERO_SS = 1e-12
+# A contrast's squared length outside the basis found so far counts as none below this.
 _ZERO_VARIANCE = 1e-13
 
 

@@ -9,9 +9,16 @@ from ..linear.cells import cross_codes
 from .pairs import PairModel
 from .ties import rank_spans
 
-# With so few rows a cell, or so many blocks, the variance comes from the spread between blocks.
-_SMALL_CELL, _MANY_BLOCKS = 3, 10
-_LEANING, _MORE_APART = 0.2, 0.5
+# benchmarks/bending.py measures the coverage that these settings give.
+# With so few rows a cell, the variance comes from the spread between blocks.
+_SMALL_CELL = 3
+# So it does with this many blocks.
+_MANY_BLOCKS = 10
+# The method page's empirical lambda: how many rows the bound on the variance counts as.
+_PRIOR_ROWS = 0.2
+# What it gains as the groups come wholly apart.
+_PRIOR_ROWS_APART = 0.5
+# Below this share of the contrast, what like rows contribute is rounding error.
 _NO_LIKE_ROWS = 1e-7
 
 
@@ -47,7 +54,7 @@ def chances(model: PairModel, values: Floats, partners: list[Ints]) -> Chances:
     p, variance, count = np.transpose(found)
     p = np.clip(p.round(14), 0, 1)
     # Groups that lie almost apart hide their variance, so lean on its bound, p (1 - p) / count.
-    prior = (_LEANING + _MORE_APART * (2 * p - 1) ** 2) / count
+    prior = (_PRIOR_ROWS + _PRIOR_ROWS_APART * (2 * p - 1) ** 2) / count
     relative = (variance + prior / count) / (p * (1 - p) + prior)
     return Chances(p, np.sqrt(variance), relative)
 
@@ -80,8 +87,8 @@ def _estimate(
         parts = np.bincount(blocks, c * (a - lead * gain))
         return (0.5 + lead, float(parts @ parts) * used / (used - 1), count) if used > 1 else none
     under = np.append(0, np.cumsum(c[order]))
-    pull = under[below] + under[through] - under[start] - under[start + size]
-    influence = c * a - pull / (2 * size)
+    signed_sum = under[below] + under[through] - under[start] - under[start + size]
+    influence = c * a - signed_sum / (2 * size)
     return 0.5 + lead, _within_cells(influence, 2 * strata + is_first, c), count
 
 

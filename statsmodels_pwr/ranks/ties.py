@@ -4,6 +4,7 @@ import numpy as np
 
 from .._typing import Bools, Floats, Ints
 
+# The widest tie, in tolerances; see test_dense_data_do_not_chain_into_one_tie.
 _WIDEST_TIE = 4
 
 

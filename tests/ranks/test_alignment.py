@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
+from statsmodels_pwr.linear.layout import Layout
 from statsmodels_pwr.linear.medians import median
+from statsmodels_pwr.ranks.discrete import is_coarse
 
 from .. import reference
 from ..helpers import ANOREXIA, assert_same, ignore_cautions, random_frame
@@ -100,6 +102,23 @@ def test_hybrid_is_robust_slopes_and_block_means(blocks):
     groups = np.array([0, huber.params["C(g)[T.1]"], huber.params["C(g)[T.2]"]])[data.g]
     expected = rest - (rest - groups).groupby(data.b).transform("mean")
     assert np.ptp(res.aligned - expected) < 1e-8
+
+
+@pytest.mark.parametrize("errors", ["normal", "lognormal", "standard_cauchy"])
+def test_the_robust_slopes_of_many_rows_are_those_of_rlm(errors):
+    data = random_frame(0, (3000, 2000, 4000))
+    data["y"] += getattr(np.random.default_rng(1), errors)(size=9000)
+    res = pairwise_rank_test("y ~ C(g) + x + z", data, method="pwr_w")
+    expected = smf.rlm("y ~ C(g) + x + z", data).fit(conv="coefs", tol=1e-13, maxiter=200).params
+    assert_allclose(res.align_params[["x", "z"]], expected[["x", "z"]], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("share", "expected"), [(0, False), (0.45, False), (0.55, True)])
+def test_ties_in_large_groups_are_seen(share, expected):
+    """Two rows are both zero with chance ``share ** 2``, and over 0.25 is coarse."""
+    rng = np.random.default_rng(0)
+    layout = Layout(np.repeat(range(2), 3000), None, np.empty((0, 6000)), np.empty(0))
+    assert is_coarse(rng.normal(size=6000) * (rng.random(6000) >= share), layout) == expected
 
 
 def test_zero_mad_falls_back_on_least_squares():
