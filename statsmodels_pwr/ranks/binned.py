@@ -9,7 +9,6 @@ only where ``s`` is smooth; otherwise the answer is NaN, and `shifts` finds the 
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 
 from .._typing import Floats
 from .shifts import SortedGroup
@@ -30,6 +29,8 @@ _FULLEST_BIN = 0.25
 _CLOSE_SHARE = 0.01
 # With a larger share of its rows beyond the bins, a group is searched faster the exact way.
 _MOST_OUTSIDE = 0.15
+# A statistic so bent that interpolation needs more steps is left to the exact search.
+_MAX_STEPS = 20
 # The standard deviation of s under the null hypothesis, with Wilcoxon scores.
 _SD_OF_S = 12**-0.5
 
@@ -112,15 +113,20 @@ class BinnedSearch:
         level, end = self._sign * level, _MARGIN - 2
         if not self._at(-end) > level > self._at(end):
             return np.nan
-        place = brentq(lambda x: self._between(x) - level, -end, end, xtol=1e-6)
-        falls = -np.diff([self._at(int(np.floor(place)) + k) for k in range(-1, 3)])
-        if np.ptp(falls) > min(_ERROR * _SD_OF_S, falls.min() / 4):
+        for _ in range(_MAX_STEPS):
+            # Interpolate between the nearest known shifts, until they are neighbours.
+            right = min(bins for bins, s in self._known.items() if s <= level)
+            left = max(bins for bins in self._known if bins < right)
+            place = left + (right - left) * (self._at(left) - level) / (
+                self._at(left) - self._at(right)
+            )
+            if right - left == 1:
+                break
+            self._at(min(max(round(place), left + 1), right - 1))
+        falls = -np.diff([self._at(left + k) for k in range(-1, 3)])
+        if right - left > 1 or np.ptp(falls) > min(_ERROR * _SD_OF_S, falls.min() / 4):
             return np.nan
         return self._sign * float(self._u.centre - self._v.centre + place * self._u.spacing)
-
-    def _between(self, place: float) -> float:
-        whole, part = divmod(place, 1)
-        return (1 - part) * self._at(int(whole)) + part * self._at(int(whole) + 1)
 
     def _at(self, bins: int) -> float:
         """Compute ``s`` at a shift of so many `bins` more than the difference of the medians."""

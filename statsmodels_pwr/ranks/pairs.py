@@ -16,7 +16,7 @@ from .._typing import Bools, Floats, Ints
 from ..linear.layout import EPS, Layout
 from ..linear.sums import Sums, clean_sums
 from .scores import Scores
-from .ties import rank_spans
+from .ties import argsort_rows, rank_spans
 
 # A direction of the unit-length nuisance columns is redundant below this singular value.
 _COLLINEAR = 1e-12
@@ -192,7 +192,7 @@ def _scores_by_partner(
 ) -> Iterator[Floats]:
     """For each group in turn, score every row within the pair that it forms with it."""
     batch, n = values.shape
-    order = np.argsort(values, axis=1) if order is None else order
+    order = argsort_rows(values) if order is None else order
     _, below, through = rank_spans(values, order)
     sorted_groups = layout.groups.take(order)
     order = np.take_along_axis(order, np.argsort(sorted_groups, kind="stable"), axis=1)
