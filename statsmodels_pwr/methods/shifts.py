@@ -10,7 +10,7 @@ from ..linear.sums import Sums
 from ..ranks.align import Alignment
 from ..ranks.binned import BinnedSearch, bin_groups
 from ..ranks.shifts import ShiftSearch, SortedGroup
-from ..ranks.ties import rank_spans
+from ..ranks.ties import rank_spans, sort_rows
 from .aligned import AlignedRanks
 from .base import Estimates
 
@@ -35,9 +35,9 @@ class Shifts:
         layout = method.layout
         medians = layout.group_medians(alignment.values[0])
         centred, *_, order = alignment.without(medians, layout)
-        _, below, through = rank_spans(centred, order)
-        if through is not None and (through - below - 1).mean() > _STRAY_TIES:
+        if _ties_per_row(sort_rows(centred, order)[1][0]) > _STRAY_TIES:
             # Groups tie with each other only at isolated shifts, so break those ties, both ways.
+            below = rank_spans(centred, order)[1]
             centred = below * float(2 * layout.n_groups) + np.array([[1], [-1]]) * layout.groups
             order = None
         sums = method.pair_model.sums(centred, method.scores, order)
@@ -66,6 +66,12 @@ class Shifts:
                 exact = ShiftSearch((groups[i], groups[j]), weights, method.scores)
                 found[p] = _read_off(exact, joint[p], alone[p], quantiles[p])
         return Estimates(found[:, 0], found[:, 1], found[:, 2:])
+
+
+def _ties_per_row(ordered: Floats) -> float:
+    """Count how many other values each of the sorted values equals, on average."""
+    repeats = np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)[1]
+    return float(repeats @ (repeats + 1)) / len(ordered)
 
 
 def _read_off(
