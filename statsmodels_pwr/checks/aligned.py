@@ -65,7 +65,7 @@ def shrunk_scale(analysis: Analysis) -> Iterator[str]:
     if method.scale != "pooled" or method.options.adjust != "single-step" or len(sums.df) == 1:
         return
     unshrunk = float((sums.df * null_variance(sums)).sum())
-    (statistic,), _, (df,) = method.studentizer.whole(sums)
+    (statistic,), _, (df,) = method.studentizer.in_family(sums)
     is_separated = len(df) * marginal_sf(np.abs(statistic), df, two_sided=True).min() < _CLEAR
     if is_separated and sums.rss.sum() < _SHRUNK_VARIANCE * unshrunk:
         yield (

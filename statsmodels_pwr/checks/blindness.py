@@ -80,7 +80,7 @@ def _misses(method: Method, pair: int) -> bool:
             tests.insert(0, ("single-step", options.alpha / _ROOM))
         return all(decider(*test)(sums)[:, pair].mean() < 1 - _MISSED for test in tests)
     # Permuting is slow, so one data set speaks for those with a smaller statistic.
-    t = studentizer.orient(studentizer.whole(sums)[0][:, pair])
+    t = studentizer.orient(studentizer.in_family(sums)[0][:, pair])
     k = int(np.argsort(t)[int(_MISSED * len(t))])
     null = method.null.of(values[k], sums.part(slice(k, k + 1)), method.statistics)
     assert isinstance(null, Permutation)

@@ -147,7 +147,7 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
 
     # The changes have no more dimensions than the columns that make them.
     count = tries * min(len(family), 3 * len(added))
-    statistic = method.studentizer.whole(fit.sums)[0][0]
+    statistic = method.studentizer.in_family(fit.sums)[0][0]
     needed = beyond(method.options.alpha, len(family))
     is_undone = (np.abs(statistic) > beyond(method.options.alpha, 1)) & (statistic * moved < 0)
     is_undone &= np.abs(statistic + moved) < needed * np.sqrt(after / before)
@@ -175,7 +175,7 @@ def _changed_in_clusters(method: Method, fit: Fit, part: Flexible, tries: int) -
         return None
     error = np.sqrt(mixed.of_contrasts(estimate, weights).variance[0])
     moved = weights @ wider.means.of(estimate.fit.params)[0] / error
-    statistic = method.studentizer.whole(fit.sums)[0][0]
+    statistic = method.studentizer.in_family(fit.sums)[0][0]
     is_bent = tries * special.fdtrc(bend.df, df, f) < _CLEAR
     return is_bent & _is_material(moved, statistic) & wider.means.are_estimable(weights)
 

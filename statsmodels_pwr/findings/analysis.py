@@ -75,7 +75,7 @@ class Analysis:
     def tests(self) -> Tests:
         """The statistics, on the scale of the whole family."""
         method, sums, unit = self.method, self.fit.sums, self.method.model.unit_error
-        (statistic,), (variance,), (df,) = method.studentizer.whole(sums)
+        (statistic,), (variance,), (df,) = method.studentizer.in_family(sums)
         error = np.sqrt(np.where(variance > 0, variance, 1.0)) * unit
         if isinstance(self.fit, RegressionFit) and method.has_one_scale and sums.rss.all():
             # Moderated variances differ, and this is the one that they are drawn towards.

@@ -127,7 +127,7 @@ def _permutations(method: Method) -> str:
 def _distribution(method: Method, sums: Sums) -> str:
     options = method.options
     if options.adjust in BY_MAXIMUM and len(options.family) > 1:
-        name, df = f"multivariate {options.dist}", method.studentizer.whole(sums)[2]
+        name, df = f"multivariate {options.dist}", method.studentizer.in_family(sums)[2]
     else:
         name, df = options.dist, method.studentizer.alone(sums)[1]
     name = "studentized range" if options.dist == "range" else name

@@ -52,7 +52,8 @@ class Responses:
         count = max(int(units.max()) for units in self._units) + 1
         check_size(count, 2 * sum(own.method.options.family.n_groups for own in self.analyses))
         bases = [_basis(*pair, count) for pair in zip(self.analyses, self._units, strict=True)]
-        values, vectors = np.linalg.eigh((whole := np.concatenate(bases)) @ whole.T)
+        stacked = np.concatenate(bases)
+        values, vectors = np.linalg.eigh(stacked @ stacked.T)
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         # Within a response, the correlation stays that of its own variance.
         own = [analysis.method.loadings(analysis.fit).toarray() for analysis in self.analyses]

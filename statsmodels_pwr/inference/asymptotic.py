@@ -43,7 +43,7 @@ class Asymptotic:
 
     def single_step(self) -> Floats:
         """Test each pair against the maximum of the whole family."""
-        (statistic,), _, (df,) = self._studentizer.whole(self._sums)
+        (statistic,), _, (df,) = self._studentizer.in_family(self._sums)
         t = self._studentizer.orient(statistic)
         p = self._maximum.sf(t, df)
         if (df == df[0]).all():
@@ -84,7 +84,7 @@ class Asymptotic:
 
     def critical_value(self, alpha: float) -> Floats:
         """Give each pair's single-step critical value."""
-        return self._maximum.isf(alpha, self._studentizer.whole(self._sums)[2][0])
+        return self._maximum.isf(alpha, self._studentizer.in_family(self._sums)[2][0])
 
 
 class SeparateScales(Asymptotic):
@@ -96,7 +96,7 @@ class SeparateScales(Asymptotic):
     """
 
     def __init__(self, maximum: Maximum, studentizer: Studentizer, sums: Sums) -> None:
-        t, _, self._df = studentizer.whole(sums)
+        t, _, self._df = studentizer.in_family(sums)
         tail = marginal_sf(np.abs(t), self._df, two_sided=False)
         ones = np.ones(t.shape)
         deviates = Sums(-np.sign(t) * ndtri(tail), ones, ones)

@@ -6,13 +6,12 @@ between 1 and the number of statistics and levels off, so interpolating it keeps
 the relative error small however small the probability.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import special
 from scipy.linalg import solve_banded
 
 from .._typing import Floats, Ints
+from ..linear.roots import secant
 
 TINY = float(np.finfo(float).tiny)
 # The largest float below 1, for probabilities that must not reach it.
@@ -23,10 +22,6 @@ _HALF_GRID = 9 * np.linspace(0, 1, 384) ** 1.25
 _LARGE_DF = 1e10
 # The most points that are integrated at once, which bounds the memory.
 _CHUNK = 2**18
-# A root is found when its function is this close to zero, or its bracket a tenth as narrow.
-_ROOT_TOLERANCE = 1e-11
-# Enough for bisection alone to use up a float's digits.
-_MAX_SECANT_STEPS = 60
 
 
 def grid(two_sided: bool) -> Floats:
@@ -88,7 +83,7 @@ class Curves:
         # As normal deviates, p-values are all but linear in t, so the secant needs few steps.
         share = 0.5 if self._two_sided else BELOW_ONE
         target = special.ndtri(share * alpha)
-        return _secant(lambda t: special.ndtri(share * self.sf(t, df, parts)) - target, low, high)
+        return secant(lambda t: special.ndtri(share * self.sf(t, df, parts)) - target, low, high)
 
     def _ratio(self, x: Floats, parts: Ints) -> Floats:
         x = np.clip(x, self._grid[0], self._grid[-1])
@@ -144,22 +139,3 @@ def _scale_nodes(t: Floats, df: Floats, count: int) -> tuple[Floats, Floats]:
     log_weights = df[:, None] * (log_scale - np.expm1(2 * log_scale) / 2) + special.log_ndtr(-x)
     weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
     return x, weights / weights.sum(axis=1, keepdims=True)
-
-
-def _secant(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """Find many roots at once, each of a decreasing function between its bounds."""
-    old, new = low, high
-    f_old, f_new = function(old), function(new)
-    for _ in range(_MAX_SECANT_STEPS):
-        live = (np.abs(f_new) > _ROOT_TOLERANCE) & (
-            high - low > _ROOT_TOLERANCE / 10 * np.abs(high)
-        )
-        if not live.any():
-            break
-        with np.errstate(divide="ignore", invalid="ignore"):
-            guess = new - f_new * (new - old) / (f_new - f_old)
-        guess = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
-        old, f_old, new = new, f_new, np.where(live, guess, new)
-        f_new = function(new)
-        low, high = np.where(f_new > 0, new, low), np.where(f_new > 0, high, new)
-    return new

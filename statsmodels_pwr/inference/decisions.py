@@ -56,7 +56,7 @@ class Decider:
         """Flag the rejected pairs of each batch row."""
         studentizer = self._studentizer
         if self._adjust == "single-step":
-            statistic, _, df = studentizer.whole(sums)
+            statistic, _, df = studentizer.in_family(sums)
             return studentizer.orient(statistic) >= self._critical(df)
         if self._adjust == "closed":
             step = max(_CHUNK // self._sets.size, 1)

@@ -41,7 +41,7 @@ class Maximum:
         self._loadings, self._family, self.two_sided = loadings, family, two_sided
         self._first, self._second = family.pairs
         self._everything = np.ones((1, len(self._first)), dtype=bool)
-        self._whole_tail: Floats | None = None
+        self._family_tail: Floats | None = None
 
     @cached_property
     def _imbalance(self) -> float:
@@ -101,10 +101,10 @@ class Maximum:
         return TailSample(self._sampled, self.two_sided)
 
     @cached_property
-    def _whole(self) -> Curves:
-        if self._whole_tail is None:
+    def _of_family(self) -> Curves:
+        if self._family_tail is None:
             return self.curves(self._everything)
-        return Curves(self._whole_tail, self._everything.sum(axis=1), self.two_sided)
+        return Curves(self._family_tail, self._everything.sum(axis=1), self.two_sided)
 
     def sf(self, t: Floats, df: Floats) -> Floats:
         """Compute single-step p-values."""
@@ -113,12 +113,12 @@ class Maximum:
             single = marginal_sf(t, df, two_sided=True)
             exact = range_sf(t, self._family.n_groups)
             return np.clip(exact, single, np.minimum(len(self._first) * single, 1))
-        return self._whole.sf(t, df, np.zeros((len(t), 1), dtype=np.intp))
+        return self._of_family.sf(t, df, np.zeros((len(t), 1), dtype=np.intp))
 
     def isf(self, alpha: float, df: Floats) -> Floats:
         """Compute single-step critical values."""
         distinct, where = np.unique(df, return_inverse=True)
-        return self._whole.isf(alpha, distinct, np.zeros((len(distinct), 1), np.intp))[where]
+        return self._of_family.isf(alpha, distinct, np.zeros((len(distinct), 1), np.intp))[where]
 
     def curves(self, members: Bools, focus: Floats | None = None, *, rough: bool = False) -> Curves:
         """
@@ -128,7 +128,7 @@ class Maximum:
         A `rough` curve is good to about 1% of the probability.
         """
         x, sizes = grid(self.two_sided), members.sum(axis=1)
-        is_whole = sizes == members.shape[1]
+        is_family = sizes == members.shape[1]
         tails = self._exact(x, members)
         # Nested sets are cheapest from the smallest up.
         open_sets = np.flatnonzero(np.isnan(tails[:, 0]))
@@ -140,7 +140,7 @@ class Maximum:
         if is_far.any():
             tails[open_sets[is_far]] = self._tail_sf(self._sampled, members[open_sets[is_far]])
         focus = np.full(len(members), np.nan) if focus is None else focus
-        focus = np.where(is_whole[:, None], np.nan, focus.reshape(len(members), -1))
+        focus = np.where(is_family[:, None], np.nan, focus.reshape(len(members), -1))
         is_plain = np.isnan(balanced[:, 0])
         for chosen, base in () if rough else ((is_plain, None), (~is_plain, balanced)):
             if len(sets := open_sets[chosen]):
@@ -149,8 +149,8 @@ class Maximum:
                 body += 0 if base is None else base[chosen]
                 share = np.clip(np.log(tails[sets] / _TAIL) / np.log(_BODY / _TAIL), 0, 1)
                 tails[sets] = share * body + (1 - share) * tails[sets]
-        if is_whole.any() and not rough:
-            self._whole_tail = tails[is_whole][:1]
+        if is_family.any() and not rough:
+            self._family_tail = tails[is_family][:1]
         return Curves(tails, sizes, self.two_sided)
 
     def _exact(self, x: Floats, members: Bools) -> Floats:

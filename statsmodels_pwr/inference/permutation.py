@@ -32,7 +32,7 @@ class Scheme:
 
     layout: Layout
     strata: Ints
-    # Whether a row's group and stratum fix its whole design row.
+    # Whether a row's group and stratum fix its full design row.
     is_exact: bool
     n_resamples: int
     seed: int
@@ -95,8 +95,8 @@ class Permutation:
 
     def single_step(self) -> Floats:
         """Test each pair against the maximum of the whole family."""
-        observed = self._studentizer.orient(self._studentizer.whole(self._sums)[0][0])
-        return _tail(*self._whole, observed)
+        observed = self._studentizer.orient(self._studentizer.in_family(self._sums)[0][0])
+        return _tail(*self._of_family, observed)
 
     def intersections(self, hypotheses: Closure) -> Floats:
         """Test each intersection hypothesis."""
@@ -117,14 +117,14 @@ class Permutation:
 
     def critical_value(self, alpha: float) -> Floats:
         """Give the value that a statistic must exceed; infinite if none can be rejected."""
-        maxima, is_exact = self._whole
+        maxima, is_exact = self._of_family
         observed = 0 if is_exact else 1
         allowed = math.floor(alpha * (len(maxima) + observed) + TOLERANCE) - observed
         critical = maxima[-1 - allowed] if allowed >= 0 else np.inf
         return np.full(len(self._first), critical + TOLERANCE * (1 + abs(critical)))
 
     @cached_property
-    def _whole(self) -> tuple[Floats, bool]:
+    def _of_family(self) -> tuple[Floats, bool]:
         _, maxima, is_exact = self._maxima(np.ones(len(self._first), dtype=bool))
         self._cache.clear()
         return maxima, is_exact
@@ -190,10 +190,10 @@ class Permutation:
         self, part: Part, rows: Ints, ways: Arrangements, scores: Scores
     ) -> tuple[Ints, Sums]:
         """Permute one part; give its pairs and their sums, one row a pair."""
-        whole = self._scheme.layout
+        full = self._scheme.layout
         pairs = np.flatnonzero(np.isin(self._first, part) & np.isin(self._second, part))
-        groups = np.searchsorted(part, whole.groups[rows])
-        layout = Layout(groups, whole.blocks[rows], whole.x[:, rows], whole.offsets)
+        groups = np.searchsorted(part, full.groups[rows])
+        layout = Layout(groups, full.blocks[rows], full.x[:, rows], full.offsets)
         model = PairModel(layout, *np.searchsorted(part, [self._first[pairs], self._second[pairs]]))
         batches = [
             model.sums(self._values[rows][source[:, layout.order]], scores)

@@ -103,7 +103,7 @@ class Studentizer:
         effective = np.divide(total**2, squares, out=df.copy(), where=squares > 0)
         return total / df, self._df(effective)
 
-    def whole(self, sums: Sums) -> tuple[Floats, Floats, Floats]:
+    def in_family(self, sums: Sums) -> tuple[Floats, Floats, Floats]:
         """Give each pair's statistic, variance and df within the whole family."""
         if self.scale == "pooled":
             everything = FixedSets(np.ones((1, len(sums.df)), dtype=bool))

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Floats
 
+# Bisection alone would reach the last digit in about as many.
 _MOST_STEPS = 60
 
 
