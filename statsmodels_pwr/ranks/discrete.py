@@ -127,10 +127,14 @@ def is_coarse(y: Floats, layout: Layout) -> bool:
     """Whether so many rows of a group tie that a shift between groups says little."""
     if _is_hardly_tied(y, layout):
         return False
-    tied, points = 0, set[float]()
-    for rows in layout.slices:
+    tied, points = np.zeros(layout.n_groups), set[float]()
+    for k, rows in enumerate(layout.slices):
         values, counts = np.unique(y[rows], return_counts=True)
         points.update(values[: _FEW_POINTS + 1].tolist())
-        tied += int(counts @ (counts - 1))
+        tied[k] = counts @ (counts - 1)
     chance = _COARSE_ON_FEW_POINTS if len(points) <= _FEW_POINTS else _COARSE
-    return tied >= max(chance * (layout.sizes @ (layout.sizes - 1)), 2 * _FEW_TIES)
+    pairs = layout.sizes * (layout.sizes - 1)
+    # One group may be all one value, as a control scaled to 1 is, while the others show a shift.
+    others = np.arange(len(tied)) != tied.argmax()
+    is_shared = tied[others].sum() >= chance / 4 * pairs[others].sum()
+    return bool(is_shared and tied.sum() >= max(chance * pairs.sum(), 2 * _FEW_TIES))

@@ -140,3 +140,12 @@ def test_other_responses_keep_their_effects(anorexia):
 def test_a_rating_scale_that_must_keep_its_shifts_says_so():
     res = pairwise_rank_test(ARTHRITIS, datasets.load("arthritis"), contrasts="mean")
     assert "their size says little" in " ".join(str(res).split())
+
+
+@ignore_cautions
+@pytest.mark.parametrize("control", [[1] * 6, [0] * 11 + [0.4]])
+def test_one_tied_group_does_not_make_a_response_coarse(control):
+    treated = np.random.default_rng(0).normal([[2], [3]], 0.3, (2, 6))
+    res = PairwiseRank(*stacked(control, *treated)).fit(control=0)
+    assert "few distinct values" not in str(res)
+    assert "probability" not in res.summary_frame()
