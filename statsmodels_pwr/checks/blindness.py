@@ -8,8 +8,10 @@ import numpy as np
 from .._messages import SAFE_CALL
 from ..findings.analysis import Analysis
 from ..inference.adjust import BY_MAXIMUM
+from ..inference.curves import marginal_sf
 from ..inference.decisions import Decider
 from ..inference.permutation import Permutation, batch_size
+from ..linear.sums import Sums
 from ..methods.aligned import AlignedRanks
 from ..methods.base import Method
 
@@ -71,14 +73,7 @@ def _misses(method: Method, pair: int) -> bool:
     values += _FAR * (options.direction or 1) * (layout.groups == far)
     sums, studentizer = method.sums(values), method.studentizer
     if options.dist != "permutation":
-        decider = partial(
-            Decider, method.null.maximum, studentizer, options.family, method.model.df
-        )
-        tests = [(options.adjust, options.alpha)]
-        if options.adjust in ("closed", "step-down"):
-            # These are costly, and find what the single step finds with room to spare.
-            tests.insert(0, ("single-step", options.alpha / _ROOM))
-        return all(decider(*test)(sums)[:, pair].mean() < 1 - _MISSED for test in tests)
+        return _misses_in_large_samples(method, pair, sums)
     # Permuting is slow, so one data set speaks for those with a smaller statistic.
     t = studentizer.orient(studentizer.in_family(sums)[0][:, pair])
     k = int(np.argsort(t)[int(_MISSED * len(t))])
@@ -91,3 +86,19 @@ def _misses(method: Method, pair: int) -> bool:
         return null.alone(pair) * factor > options.alpha
     alone = 0.0 if options.adjust == "single-step" else null.alone(pair)
     return bool(max(null.single_step()[pair], alone) > options.alpha)
+
+
+def _misses_in_large_samples(method: Method, pair: int, sums: Sums) -> bool:
+    """Try the cheap tests first: what they find, the test itself finds too."""
+    options, studentizer = method.options, method.studentizer
+    tests = [(options.adjust, options.alpha)]
+    if options.adjust in ("closed", "step-down"):
+        # These are costly, and find what the single step finds with room to spare.
+        tests.insert(0, ("single-step", options.alpha / _ROOM))
+    if options.adjust in BY_MAXIMUM:
+        t, _, df = (part[:, pair] for part in studentizer.in_family(sums))
+        bound = len(options.family) * marginal_sf(studentizer.orient(t), df, not options.direction)
+        if (bound <= tests[0][1]).mean() >= 1 - _MISSED:
+            return False
+    decider = partial(Decider, method.null.maximum, studentizer, options.family, method.model.df)
+    return all(decider(*test, only=pair)(sums)[:, pair].mean() < 1 - _MISSED for test in tests)

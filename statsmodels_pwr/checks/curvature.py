@@ -25,6 +25,8 @@ from ..variance.clustered import RandomInterceptVariance
 # benchmarks/bending.py supports these, by the false findings and the false alarms that they leave.
 # The quantiles that cut a covariate into classes.
 _EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)
+# They are those of at most this many rows, which only saves time.
+_SAMPLE = 20_000
 # A covariate whose balance is rejected at this level can carry a bend into the comparisons.
 _IMBALANCED = 0.1
 # The chance of a false alarm, for a change that is clear.
@@ -95,8 +97,8 @@ def _is_related(source: Covariate, method: Method) -> bool:
         places = np.cumsum(model.sizes) - 1 - np.arange(len(model.sizes)) % model.sizes
         rows = method.layout.order[model.order[places]]
         x, groups = x[rows], groups[rows]
-    classes = np.zeros(len(x), dtype=np.int8)
-    for edge in np.unique(np.quantile(x, _EDGES, method="lower")):
+    classes, sample = np.zeros(len(x), dtype=np.int8), x[:: len(x) // _SAMPLE + 1]
+    for edge in np.unique(np.quantile(sample, _EDGES, method="lower")):
         classes += x > edge
     count, width = method.layout.n_groups, len(_EDGES) + 1
     table = np.bincount(groups * width + classes, minlength=count * width).reshape(count, width)

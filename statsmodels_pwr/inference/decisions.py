@@ -22,7 +22,7 @@ _CHUNK = 2**22
 
 
 class Decider:
-    """Which pairs an asymptotic test rejects at `alpha`."""
+    """Which pairs an asymptotic test rejects at `alpha`; right for `only` that pair, if given."""
 
     def __init__(
         self,
@@ -32,6 +32,7 @@ class Decider:
         df: Floats,
         adjust: str,
         alpha: float,
+        only: int | None = None,
     ) -> None:
         self._maximum, self._studentizer = maximum, studentizer
         self._adjust, self._alpha = adjust, alpha
@@ -46,7 +47,14 @@ class Decider:
         if adjust == "closed":
             self._sets = family.closure.sets
             members, parts = closure_sets(maximum, family.closure)
-            curves = maximum.curves(members)
+            if only is not None:
+                self._sets, parts = (part[self._sets[:, only]] for part in (self._sets, parts))
+                used = np.setdiff1d(parts, -1)
+                members, parts = (
+                    members[used],
+                    np.where(parts < 0, -1, np.searchsorted(used, parts)),
+                )
+            curves = maximum.curves(members, rough=only is not None)
             critical = np.array([curves.isf(alpha, np.full(len(parts), d), parts) for d in at])
         else:
             critical = maximum.isf(alpha, at)[:, None]
