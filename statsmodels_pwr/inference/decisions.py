@@ -48,7 +48,7 @@ class Decider:
             self._sets = family.closure.sets
             members, parts = closure_sets(maximum, family.closure)
             if only is not None:
-                self._sets, parts = (part[self._sets[:, only]] for part in (self._sets, parts))
+                self._sets, parts = self._sets[self._sets[:, only]], parts[self._sets[:, only]]
                 used = np.setdiff1d(parts, -1)
                 members, parts = (
                     members[used],
