@@ -53,16 +53,21 @@ def undeclared(study: Study) -> list[object]:
     )
 
 
-def unequal_sizes(count: int, small: int, large: int, kind: str) -> list[object]:
+def unequal_sizes(count: int, small: int, large: int, kind: str, icc: float) -> list[object]:
     """Compare a group of small clusters with one of large ones."""
     c, rng = (
         np.repeat(np.arange(2 * count), np.repeat([small, large], count)),
         np.random.default_rng(0),
     )
-    y = ERRORS[kind](rng, (1000, 2 * count))[:, c] + ERRORS[kind](rng, (1000, len(c)))
+    y = ERRORS[kind](rng, (1000, 2 * count))[:, c] * np.sqrt(icc / (1 - icc))
+    y += ERRORS[kind](rng, (1000, len(c)))
     test = Test(PairwiseRank(y[0], c // count, cluster=c))
     return _counted(
-        "sizes", f"{count} clusters of {small} against {large}, {kind}", test, y, size_bias
+        "sizes",
+        f"{count} clusters of {small} against {large}, {kind}, icc {icc}",
+        test,
+        y,
+        size_bias,
     )
 
 
@@ -87,13 +92,9 @@ if __name__ == "__main__":
         Study("split plot", 3, 6, 4),
     ]
     jobs += map(delayed(undeclared), studies)
-    sizes = [
-        (50, 1, 4, "normal"),
-        (15, 1, 4, "lognormal"),
-        (50, 1, 4, "lognormal"),
-        (200, 1, 4, "lognormal"),
-        (50, 3, 9, "lognormal"),
-        (200, 3, 9, "lognormal"),
+    sizes = [(50, 1, 4, "normal", 0.5)]
+    sizes += [
+        (n, *pair, "lognormal", icc) for n, *pair in [(50, 1, 4), (100, 3, 9)] for icc in (0.1, 0.5)
     ]
     jobs += [delayed(unequal_sizes)(*case) for case in sizes]
     jobs += map(delayed(own_trends), [Study("own trends", 2, 25, 4), studies[0]])
