@@ -3,7 +3,8 @@ Time the package beside its peers, and measure its peak memory.
 
 Run ``python benchmarks/speed.py [word]`` to time all cases, or those whose name
 has the word. Each side runs in a fresh process with one BLAS thread, and with its imports
-excluded. A time is the best of several calls, each on new data. The R peers are skipped
+excluded. A time is the median of several calls, each on a new design.
+ The R peers are skipped
 where they are not installed.
 """
 
@@ -18,25 +19,33 @@ import time
 import tracemalloc
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from common import publish
 
 R_SCRIPT = """
-suppressMessages(library(%s))
+suppressMessages({ %s })
 for (path in commandArgs(TRUE)) {
   d <- read.csv(path, stringsAsFactors = TRUE)
   start <- Sys.time()
-  result <- %s
+  result <- suppressMessages(%s)
   cat(as.numeric(Sys.time() - start, units = "secs"), "\\n")
 }
 """
+MIXED = """summary(pairs(emmeans(
+  lmer(y ~ g * visit + x0 + (1 | id), d), ~ g | visit, data = d, lmer.df = "%s"
+)), infer = TRUE)"""
+# Each peer's packages, and its call.
 R_CALLS = {
-    "emmeans": 'summary(pairs(emmeans(lm(y ~ g + x0, d), "g")), infer = TRUE)',
-    "multcomp": 'summary(glht(lm(y ~ g + x0, d), mcp(g = "Tukey")))',
+    "emmeans": (["emmeans"], 'summary(pairs(emmeans(lm(y ~ g + x0, d), "g")), infer = TRUE)'),
+    "multcomp": (["multcomp"], 'summary(glht(lm(y ~ g + x0, d), mcp(g = "Tukey")))'),
+    "lmer, Satterthwaite": (["lmerTest", "emmeans"], MIXED % "satterthwaite"),
+    "lmer, asymptotic": (["lme4", "emmeans"], MIXED % "asymptotic"),
 }
+VISITS = 4
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 
@@ -54,13 +63,17 @@ class Case(NamedTuple):
 
 
 CASES = [
-    Case("6 x 12, summary", 6, 12, "x0", "summary", "emmeans", 1, 7),
-    Case("6 x 12, summary of pwr_w", 6, 12, "x0", "pwr_w", "emmeans", None, 7),
-    Case("12 x 40, summary", 12, 40, "x0", "summary", "emmeans", 0.5, 5),
+    Case("6 x 12, summary", 6, 12, "x0", "summary", "emmeans", 0.4, 21),
+    Case("6 x 12, summary of pwr_w", 6, 12, "x0", "pwr_w", "emmeans", 0.75, 21),
+    Case("12 x 40, summary", 12, 40, "x0", "summary", "emmeans", 0.4, 11),
     Case("20 x 50, summary", 20, 50, "x0", "summary", "emmeans", 0.5, 5),
     Case("50 x 20, summary", 50, 20, "x0", "summary", "emmeans", 0.5, 3),
-    Case("10 x 100,000, summary", 10, 100_000, "x0", "summary", "emmeans", 0.5, 3),
+    Case("10 x 100,000, summary", 10, 100_000, "x0", "summary", "emmeans", 0.5, 5),
     Case("10 x 100,000, summary of joint", 10, 100_000, "x0", "joint", "emmeans", 0.75, 3),
+    Case("3 x 30 clusters of 4, by visit", 3, 120, "x0", "visits", "lmer, Satterthwaite", 0.25, 21),
+    Case(
+        "3 x 10,000 clusters of 4, by visit", 3, 40_000, "x0", "visits", "lmer, asymptotic", 0.25, 5
+    ),
     Case("6 x 10, summary", 6, 10, "x0", "summary", "multcomp", 0.25, 7),
     Case("12 x 20, summary", 12, 20, "x0", "summary", "multcomp", 0.05, 3),
     Case("20 x 50, summary", 20, 50, "x0", "summary", "multcomp", 0.01, 1),
@@ -74,10 +87,15 @@ CASES = [
     Case("100 x 20, summary", 100, 20, "x0", "summary", None, 120, 1),
     Case("100 x 6 in 20 incomplete blocks", 100, 6, "C(site)", "summary", None, 10, 1),
     Case("simulate 10 x 4 blocks, 10,000 times", 10, 4, "1", "simulate", None, 5, 1),
+    Case("simulate 3 x 30 clusters of 4, 10,000 times", 3, 120, "1", "trials", None, 20, 1),
     Case("10 x 10,000, 3 covariates", 10, 10_000, "x0 + x1 + x2", "summary", None, None, 3),
     Case("10 x 100,000, 3 covariates", 10, 100_000, "x0 + x1 + x2", "summary", None, None, 3),
     Case("10 x 10,000, 3 covariates, joint", 10, 10_000, "x0 + x1 + x2", "joint", None, None, 3),
     Case("10 x 100,000, 3 covariates, joint", 10, 100_000, "x0 + x1 + x2", "joint", None, None, 3),
+    Case("2 x 12,500 clusters of 4, by visit", 2, 50_000, "x0", "visits", None, None, 3),
+    Case("2 x 125,000 clusters of 4, by visit", 2, 500_000, "x0", "visits", None, None, 3),
+    Case("2 x 10 clusters of 5,000", 2, 50_000, "x0", "sites", None, None, 3),
+    Case("2 x 10 clusters of 50,000", 2, 500_000, "x0", "sites", None, None, 3),
 ]
 
 
@@ -91,13 +109,19 @@ def make_data(case: Case, seed: int) -> pd.DataFrame:
     labels = np.array([f"group {k:02}" for k in range(case.groups)], dtype=object)
     # Each group meets its own choice of 20 blocks.
     site = rng.permuted(np.tile(np.arange(20), (case.groups, 1)), axis=1)[g, b % 20]
-    return pd.DataFrame({"y": y, "g": labels[g], "b": b, "site": site, **x})
+    data = pd.DataFrame({"y": y, "g": labels[g], "b": b, "site": site, **x})
+    if case.work in ("visits", "sites"):
+        size = VISITS if case.work == "visits" else case.size // 10
+        data["id"] = (g * case.size + b) // size
+        data["visit"] = np.array([f"visit {k}" for k in range(VISITS)], dtype=object)[b % VISITS]
+        data["y"] += rng.normal(size=len(g) // size)[data["id"]]
+    return data
 
 
 def measure_here(case: Case, work: str) -> dict[str, float]:
     """Time one side of a case in this process."""
     warnings.simplefilter("ignore")
-    formula = f"y ~ C(g) + {case.right}"
+    formula, visits = f"y ~ C(g) + {case.right}", f"y ~ C(g) * visit + {case.right}"
     if work == case.work:
         from statsmodels_pwr import pairwise_rank_test, simulate
     else:
@@ -108,6 +132,9 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
         "joint": lambda d: str(pairwise_rank_test(formula, d, method="joint").summary()),
         "pwr_w": lambda d: str(pairwise_rank_test(formula, d, method="pwr_w").summary()),
         "simulate": lambda _: simulate([0] * case.groups, case.size, blocks=True, progress=False),
+        "visits": lambda d: str(pairwise_rank_test(visits, d, cluster="id", by="visit").summary()),
+        "sites": lambda d: str(pairwise_rank_test(formula, d, cluster="id").summary()),
+        "trials": lambda _: simulate([0, 0, 0.5], 30, cluster_size=VISITS, icc=0.5, progress=False),
         "pvalue": lambda d: pairwise_rank_test(formula, d).pvalue,
         "sdcf": lambda d: pairwise_rank_test(formula, d, method="sdcf").pvalue,
         "posthoc_dscf": lambda d: posthoc_dscf(d, "y", "g"),
@@ -124,7 +151,7 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
     tracemalloc.start()
     run(data)
     return {
-        "seconds": min(times),
+        "seconds": float(np.median(times)),
         "process": peak / (2**20 if sys.platform == "darwin" else 2**10),
         "call": tracemalloc.get_traced_memory()[1] / 2**20,
     }
@@ -138,20 +165,50 @@ def measure(case: Case, work: str) -> dict[str, float]:
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
-def time_r(case: Case, package: str) -> float:
+def time_r(case: Case, peer: str) -> float:
     """Time R on the same data; NaN if it is not there."""
-    check = ["Rscript", "-e", f"library({package})"]
+    packages, call = R_CALLS[peer]
+    libraries = "; ".join(f"library({package})" for package in packages)
+    check = ["Rscript", "-e", libraries]
     if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
-        print(f"Skipping {package}: install R and the Debian package r-cran-{package}.")
+        print(f"Skipping {peer}: install R and its packages {packages}.")
         return np.nan
     with tempfile.TemporaryDirectory() as folder:
         script = Path(folder, "time.R")
-        script.write_text(R_SCRIPT % (package, R_CALLS[package]))
+        script.write_text(R_SCRIPT % (libraries, call))
         paths = [Path(folder, f"{seed}.csv") for seed in range(case.calls)]
         for seed, path in enumerate(paths):
             make_data(case, seed).to_csv(path, index=False)
         done = subprocess.run(["Rscript", script, *paths], capture_output=True, check=True)
-    return min(map(float, done.stdout.split()))
+    return float(np.median(list(map(float, done.stdout.split()))))
+
+
+def search_share(rows: int) -> dict[str, str]:
+    """Time the search for undeclared clusters among ten idle columns, as a share of the call."""
+    from statsmodels_pwr import model, pairwise_rank_test
+    from statsmodels_pwr.checks.undeclared import undeclared_clusters
+
+    warnings.simplefilter("ignore")
+    glance, seconds, shares = model.glance, [], []
+
+    def timed(*arguments: Any) -> Any:
+        start = time.perf_counter()
+        found = glance(*arguments)
+        seconds.append(time.perf_counter() - start)
+        return found
+
+    for seed in range(21 if rows < 10_000 else 3):
+        data = make_data(Case("", 6, rows // 6, "x0", "summary", None, None, 0), seed)
+        idle = np.random.default_rng(seed).integers(rows // 4, size=(8, len(data)))
+        data = data.assign(**{f"k{k}": c if k % 2 else c.astype(str) for k, c in enumerate(idle)})
+        with mock.patch.object(model, "glance", timed):
+            start = time.perf_counter()
+            str(res := pairwise_rank_test("y ~ C(g) + x0", data))
+        middle = time.perf_counter()
+        list(undeclared_clusters(res._analysis))
+        search = seconds[-1] + time.perf_counter() - middle
+        shares.append(search / (middle - start - search))
+    return {"Rows": f"{rows:,}", "Time added": f"{np.median(shares):.0%}", "Target": "10%"}
 
 
 def main(word: str = "") -> None:
@@ -179,6 +236,8 @@ def main(word: str = "") -> None:
     for name, rows in (("speed_peers", with_peer), ("speed_scale", alone)):
         if rows:
             publish(None if word else name, pd.DataFrame(rows))
+    if word in ("", "search"):
+        publish("speed_search", pd.DataFrame(map(search_share, [72, 1200, 60_000, 600_000])))
 
 
 if __name__ == "__main__":

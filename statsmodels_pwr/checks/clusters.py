@@ -12,7 +12,7 @@ from ..methods.joint import Joint
 from ..variance.clustered import SandwichVariance
 
 # benchmarks/cluster_warnings.py supports these.
-# The largest bias, over the gap from the errors' median to their mean, between sizes 1 and infinity.
+# The largest bias between sizes 1 and infinity, over the gap from the errors' median to their mean.
 _BIAS_PER_GAP = 0.4
 # In standard errors. This much raises a rate of 0.05 to 0.06.
 _HARMFUL_BIAS = 0.25
