@@ -24,7 +24,7 @@ from .findings.f_tests import overall_test
 from .findings.linearity import linearity_test
 from .findings.lines import lines, residuals
 from .findings.slopes import slopes_test
-from .report import frames, mean_plots, model_plots, plots
+from .report import frames, gather, letters, mean_plots, model_plots, plots
 from .report.summary import build_summary
 
 if TYPE_CHECKING:
@@ -294,7 +294,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.iolib.summary.Summary
             Print it, or export it by ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return build_summary(frames.record(self._view(alpha, xname, back_transform)), title)
+        return build_summary(gather.record(self._view(alpha, xname, back_transform)), title)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
@@ -333,10 +333,10 @@ class PairwiseRankResults(ContrastResults):
         Series
             The letters of each group, indexed as `adjusted_means`.
         """
-        return frames.letters(self._view(), descending=descending)
+        return letters.letters(self._view(), descending=descending)
 
     def _letters(self) -> list[str] | None:
-        return self.letters().tolist() if frames.has_letters(self._analysis) else None
+        return self.letters().tolist() if letters.has_letters(self._analysis) else None
 
     def group_table(self) -> pd.DataFrame:
         """
@@ -541,7 +541,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        record = frames.record(self._view(back_transform=back_transform))
+        record = gather.record(self._view(back_transform=back_transform))
         return plots.plot_simultaneous(record, ax)
 
     def plot_means(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
@@ -561,7 +561,7 @@ class PairwiseRankResults(ContrastResults):
             The figure that holds the plot.
         """
         return mean_plots.plot_means(
-            frames.means_record(self._view(back_transform=back_transform)), ax
+            gather.means_record(self._view(back_transform=back_transform)), ax
         )
 
     def plot_profiles(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
@@ -586,7 +586,7 @@ class PairwiseRankResults(ContrastResults):
                 "see plot_means()."
             )
         return mean_plots.plot_profiles(
-            frames.means_record(self._view(back_transform=back_transform)), ax
+            gather.means_record(self._view(back_transform=back_transform)), ax
         )
 
     def plot_aligned(self, ax: "Axes | None" = None) -> "Figure":

@@ -3,8 +3,54 @@
 import string
 
 import numpy as np
+import pandas as pd
 
-from .._typing import Bools, Ints
+from .._typing import Bools, Floats, Ints
+from ..findings.analysis import Analysis
+from ..methods.regression import Regression
+from .frames import View, group_table, squares
+
+
+def has_letters(analysis: Analysis) -> bool:
+    """Whether every pair of a stratum has a two-sided test."""
+    options = analysis.method.options
+    is_plain = options.direction == 0 and options.margin is None
+    return is_plain and options.family.is_complete and options.family.control is None
+
+
+def letters(view: View, *, descending: bool = False) -> pd.Series:
+    """Make the compact letter display of each stratum."""
+    design = view.analysis.design
+    if not has_letters(view.analysis):
+        raise ValueError(
+            "Letters need two-sided tests of all pairs. Fit again without control=, contrasts=, "
+            "alternative= and margin=."
+        )
+    found: list[str] = []
+    for pvalues, heights in zip(squares(view), _heights(view), strict=True):
+        # A group that cannot be compared gets no letter.
+        known = np.isfinite(pvalues[np.isfinite(pvalues).sum(axis=1).argmax()])
+        order = np.argsort(-heights[known] if descending else heights[known], kind="stable")
+        marks = np.full(len(known), "", dtype=object)
+        if known.sum() > 1:
+            marks[known] = compact_letters(pvalues[np.ix_(known, known)] > view.alpha, order)
+        found += marks.tolist()
+    return pd.Series(found, index=design.grid.index(design.groups), name="letters")
+
+
+def _heights(view: View) -> Floats:
+    """Order the groups of each stratum as the tests do."""
+    analysis, family = view.analysis, view.analysis.method.options.family
+    differences = analysis.tests.score_diff
+    if not (
+        isinstance(analysis.method, Regression) or family.n_strata > 1 or analysis.is_too_coarse
+    ):
+        # The medians that plots show, unless a finding points the other way.
+        medians = group_table(analysis)["adjusted"].to_numpy()
+        is_found = analysis.pvalues(view.alpha) <= view.alpha
+        if (family.weights @ medians * differences > 0)[is_found].all():
+            return medians[None]
+    return (differences @ family.weights).reshape(family.n_strata, -1)
 
 
 def compact_letters(together: Bools, order: Ints) -> list[str]:

@@ -36,6 +36,8 @@ class Record(NamedTuple):
     # The table that is exported.
     frame: pd.DataFrame
     measure: Measure
+    # The measure's estimates, standard errors, and lower and upper limits: one row of each.
+    shown: Floats
     # Which intervals are infinite on a side that was tested.
     is_unbounded: Bools
     margin: Margin | None
@@ -51,11 +53,6 @@ class Record(NamedTuple):
     def confidence(self) -> str:
         """The joint confidence of the intervals. For equivalence, each side has all of alpha."""
         return f"{100 * (1 - self.alpha * (1 + self.is_equivalence)):.10g}%"
-
-    @property
-    def shown(self) -> Floats:
-        """The estimates, standard errors, and lower and upper limits: one row of each."""
-        return self.frame[list(self.measure.columns)].to_numpy().T
 
     @property
     def holds_null(self) -> Bools:

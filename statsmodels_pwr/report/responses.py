@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..findings.responses import Responses
-from . import frames
+from . import frames, gather
 from .hypothesis import in_signs, in_words
 from .summary import comparison_rows
 from .tables import Report, TextTable
@@ -51,7 +51,7 @@ def summary(
 ) -> Report:
     """Lay out the results."""
     frame, alpha = comparisons(family, parts, xname), parts[0].view.alpha
-    records = [frames.record(part.view) for part in parts]
+    records = [gather.record(part.view) for part in parts]
     header, rows, start = [], [], 0
     notes = [f"* Rejected at familywise level {alpha:g}, over all responses."]
     for part, record in zip(parts, records, strict=True):
