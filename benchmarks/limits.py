@@ -24,6 +24,7 @@ CASES = [
     (5, 1_000_000, 36, 1, 1, "pwr_w"),
     (5, 200_000, 0, 1500, 197, "joint"),
     (100, 200_000, 0, 2000, 1, "pwr_w"),
+    (5, 1_000_000, 31, 1, 1, "clusters"),
     (5, 200_000, 0, 1500, 1000, "joint"),
     (5, 1_000_000, 37, 1, 1, "joint"),
 ]
@@ -38,9 +39,11 @@ def measure(groups: int, rows: int, covariates: int, a: int, b: int, method: str
     data |= {"y": rng.normal(size=rows), "g": k % groups}
     if a > 1:
         data |= {"a": k // groups % a, "b": rng.integers(b, size=rows)}
+    # 200,000 clusters of 5 rows, each within a group.
+    options = {"cluster": k % 200_000} if method == "clusters" else {"method": method}
     start, outcome = time.perf_counter(), "summary"
     try:
-        str(pairwise_rank_test(f"y ~ {' + '.join(right)}", data, method=method).summary())
+        str(pairwise_rank_test(f"y ~ {' + '.join(right)}", data, **options).summary())
     except ValueError:
         outcome = "refused"
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

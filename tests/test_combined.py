@@ -109,3 +109,11 @@ def test_bad_input():
 def test_two_responses_lead_here(left):
     with pytest.raises(ValueError, match=r"combine\("):
         pairwise_rank_test(f"{left} ~ C(g)", trial())
+
+
+def test_a_shared_covariate_tells_tables_apart():
+    data, other = trial(), trial()
+    other.loc[100, "c"] += 1
+    parts = [pairwise_rank_test(f"{y} ~ C(g) + c", d) for y, d in [("a", data), ("b", other)]]
+    with pytest.raises(ValueError, match="'c' differs"):
+        combine(parts)

@@ -48,6 +48,12 @@ def _differing(a: Design, b: Design, i: Ints, j: Ints) -> Iterator[Hashable]:
             first, second = (np.array(factor.labels) for factor in (own, other))
             if (first[own.codes[i]] != second[other.codes[j]]).any():
                 yield own.name
+    sources = (
+        {source.name: source.values for source in b.model_terms.sources} if b.model_terms else {}
+    )
+    for source in a.model_terms.sources if a.model_terms else ():
+        if source.name in sources and not np.allclose(source.values[i], sources[source.name][j]):
+            yield source.name
     if a.bystanders is None or b.bystanders is None:
         return
     ours, theirs = a.bystanders.checksums, b.bystanders.checksums

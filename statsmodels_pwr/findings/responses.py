@@ -53,7 +53,9 @@ class Responses:
         check_size(count, 2 * sum(own.method.options.family.n_groups for own in self.analyses))
         bases = [_basis(*pair, count) for pair in zip(self.analyses, self._units, strict=True)]
         stacked = np.concatenate(bases)
-        values, vectors = np.linalg.eigh(stacked @ stacked.T)
+        # Where a response's rows show no error, its estimates count as independent of the others.
+        unseen = linalg.block_diag(*(np.eye(len(b)) - b @ b.T for b in bases))
+        values, vectors = np.linalg.eigh(stacked @ stacked.T + unseen)
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         # Within a response, the correlation stays that of its own variance.
         own = [analysis.method.loadings(analysis.fit).toarray() for analysis in self.analyses]

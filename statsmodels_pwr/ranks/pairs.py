@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._limits import check_size
+from .._messages import SAFE_CALL
 from .._typing import Bools, Floats, Ints
 from ..linear.layout import EPS, Layout
 from ..linear.sums import Sums, clean_sums
@@ -140,7 +141,7 @@ def check_pairs(layout: Layout, pairs: int) -> None:
     """Refuse more blocks and columns than each pair can have a regression of."""
     columns = len(layout.x)
     rows = max(pairs, layout.n_groups**2 // 2) * (layout.n_blocks + 2 * columns)
-    check_size(rows, columns, "A regression for each pair", "Use method='joint'.")
+    check_size(rows, columns, "A regression for each pair", f"Use {SAFE_CALL}.")
 
 
 def pair_loadings(first: Ints, second: Ints, sides: Floats, n_groups: int) -> sparse.csr_matrix:
