@@ -43,6 +43,7 @@ class Study(NamedTuple):
             "own trends": "C(g) * C(t)",
             "crossover": "C(t) + C(period)",
             "matched, some missing": "C(t)",
+            "replicates, own effects": "C(t)",
             "litters": "C(g) + x",
         }.get(self.kind, "C(g)")
 
@@ -61,6 +62,7 @@ class Study(NamedTuple):
         elif self.kind in ("visits with dropouts", "matched, some missing"):
             sizes = np.minimum(rng.geometric(0.15, count), self.rows)
         c, t = np.repeat(np.arange(count), sizes), np.concatenate(list(map(np.arange, sizes)))
+        t //= 3 if self.kind == "replicates, own effects" else 1
         y, x = rng.normal(size=(2, len(c)))
         columns = {"y": y, "x": x, "c": c, "t": t, "g": c // self.clusters}
         columns |= {"block": c % self.clusters, "period": (t + c) % self.rows}
@@ -75,15 +77,18 @@ class Study(NamedTuple):
             # Either sign, or skewed trends would give time a real effect.
             slopes = 0.6 * draw(rng, shape) * rng.choice([-1, 1], shape)
             y += slopes[:, c] * frame["t"].to_numpy()
+        if self.kind == "replicates, own effects":
+            y += draw(rng, (count, len(c) // 3)).repeat(3, axis=1)
         return np.clip(np.round(2.6 + y), 1, 5) if kind == "five-point" else y
 
 
 SIZES = {
     "split plot": [(3, 4, 4), (2, 3, 3), (3, 6, 4), (6, 3, 2)],
     "visits with dropouts": [(2, 25, 4), (2, 10, 4), (3, 15, 3), (2, 100, 3)],
-    "own trends": [(2, 25, 4), (3, 10, 4), (2, 60, 3)],
+    "own trends": [(2, 25, 4), (3, 10, 4), (2, 60, 3), (4, 6, 8)],
     "crossover": [(1, 12, 2), (1, 9, 3), (1, 24, 4)],
     "matched, some missing": [(1, 30, 2), (1, 15, 3)],
+    "replicates, own effects": [(1, 6, 9), (1, 12, 9)],
     "pairs": [(2, 20, 2), (4, 6, 2)],
     "litters": [(3, 6, 19), (2, 10, 8), (4, 15, 10), (3, 4, 6)],
     "subsamples": [(10, 3, 3), (3, 5, 10), (5, 4, 2), (2, 3, 4)],

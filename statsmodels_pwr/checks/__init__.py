@@ -7,11 +7,13 @@ from ..methods.aligned import AlignedRanks
 from . import aligned, clusters, degenerate
 from .blindness import blind_test
 from .curvature import bent_covariate
+from .margins import lopsided_range
 from .spreads import no_spread, unequal_spreads
 from .undeclared import nested_factor, undeclared_clusters
 
 _OF_ALL_METHODS = (
     degenerate.left_out,
+    lopsided_range,
     blind_test,
     degenerate.unconverged,
     degenerate.collapsed_scale,

@@ -9,7 +9,7 @@ from .._messages import rows_named
 from ..findings.analysis import Analysis
 from ..linear.medians import median
 from ..methods.joint import Joint
-from ..variance.clustered import SandwichVariance
+from ..variance.sandwich import SandwichVariance
 
 # benchmarks/cluster_warnings.py supports these.
 # The largest bias between sizes 1 and infinity, over the gap from the errors' median to their mean.
@@ -64,7 +64,7 @@ def misfit_intercept(analysis: Analysis) -> Iterator[str]:
     is_clear = (ratio > _UNDERSTATED) & (is_found.sum() * special.chdtrc(df, df * ratio) < _CLEAR)
     if is_clear.any():
         yield (
-            f"{rows_named(np.array(method.names)[is_found], is_clear)} varies more between the "
-            "clusters than a random intercept allows, as when each has a trend of its own, so "
-            "its p-value may be too small. Pass equal_var='auto'."
+            f"For {rows_named(np.array(method.names)[is_found], is_clear)}, the clusters vary more "
+            "than a random intercept allows, as when each has a trend of its own, so the p-values "
+            "may be too small. Pass equal_var='auto'."
         )

@@ -1,6 +1,7 @@
 """Warn of clusters that the call did not declare, if a column of the table gives them away."""
 
 from collections.abc import Hashable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ from scipy import special
 
 from .._typing import Floats, Ints
 from ..design.clusters import as_clusters, written_within_groups
+from ..design.model_terms import as_code
 from ..design.spec import Design
 from ..findings.analysis import Analysis
 from ..linear.cells import is_nested
 from ..ranks.ties import rank_spans
+from ..reading.bystanders import SUBJECTS
 
 # benchmarks/cluster_warnings.py supports these.
 # The level for one column, and for all of them together.
@@ -23,14 +26,29 @@ _LEAST_ROWS = 1.5
 _LEAST_CROSSING = 5
 # The least degrees of freedom between the cells, and within them.
 _LEAST_DF = 3
+# The least variance of crossed cells over that of rows. Less is a large table's slight interaction.
+_LEAST_SHARE = 0.1
 
 
 class _Evidence(NamedTuple):
     pvalue: float
     # About the log of the likelihood ratio, which picks the column that explains most.
     strength: float
-    column: Hashable
-    crosses: bool
+    # The column, and the factors with which it makes the clusters.
+    columns: list[Hashable]
+
+
+class _Sample(NamedTuple):
+    """The sampled rows of a design."""
+
+    design: Design
+    ranks: Floats
+    response: Floats
+    # The codes of the groups and of the formula's other factors.
+    groups: Ints
+    factors: dict[str, Ints]
+    # The model's residual degrees of freedom, over its rows.
+    free_share: float
 
 
 def undeclared_clusters(analysis: Analysis) -> Iterator[str]:
@@ -39,15 +57,22 @@ def undeclared_clusters(analysis: Analysis) -> Iterator[str]:
     table = design.bystanders
     if design.clusters is not None or table is None or not table.codes:
         return
-    groups = design.groups.codes[table.rows]
     rows = layout.restore(np.arange(layout.nobs))[table.rows]
-    ranks = _ranks_in_groups(analysis.fit.alignment.values[0, rows], layout.groups[rows])
-    factors = [groups, *(factor.codes[table.rows] for factor in design.nuisance.factors)]
-    tried = [_test(design, name, codes, factors, ranks) for name, codes in table.codes.items()]
-    found = [evidence for evidence in tried if evidence]
+    sample = _Sample(
+        design,
+        ranks=_ranks_in_groups(analysis.fit.alignment.values[0, rows], layout.groups[rows]),
+        response=design.response[table.rows],
+        groups=design.groups.codes[table.rows],
+        factors={factor.name: factor.codes[table.rows] for factor in design.nuisance.factors},
+        free_share=analysis.method.matrix.full.df_resid / layout.nobs,
+    )
+    found = [own for column in table.codes.items() for own in _tests(sample, *column) if own]
     level = min(_LEVEL, _FAMILY_LEVEL / max(len(found), 1))
     if clear := [evidence for evidence in found if evidence.pvalue < level]:
-        yield _message(design, max(clear, key=lambda evidence: evidence.strength))
+        best = max(clear, key=lambda evidence: evidence.strength)
+        # If a subject's effect also differs by group, its rows in each group are the clusters.
+        finer = [own for own in clear if own.columns[0] == best.columns[0]]
+        yield _message(design, max(finer, key=lambda own: len(own.columns)).columns)
 
 
 def nested_factor(analysis: Analysis) -> Iterator[str]:
@@ -69,32 +94,59 @@ def _ranks_in_groups(values: Floats, groups: Ints) -> Floats:
     return (middle - (np.cumsum(sizes) - sizes)[groups]) / sizes[groups] - 0.5
 
 
-def _test(
-    design: Design, name: Hashable, codes: Ints, factors: list[Ints], ranks: Floats
+def _tests(sample: _Sample, name: Hashable, codes: Ints) -> Iterator[_Evidence | None]:
+    """Test a column within a factor that it is nested in, or else its cells with the groups."""
+    design, ranks, count = sample.design, sample.ranks, int(codes.max()) + 1
+    terms, is_term = design.model_terms, str(name) in sample.factors
+    assert terms is not None
+    for parent in (sample.groups, *sample.factors.values()):
+        if (parent.max() + 1 < count or parent is sample.groups) and is_nested(codes, parent):
+            yield _f_test(sample, [name], codes, *_explained(ranks, parent))
+            return
+    if count < _LEAST_CROSSING or _is_covariate(design, name) or is_nested(codes, sample.response):
+        return
+    if not is_term and SUBJECTS.search(str(name)):
+        yield _f_test(sample, [name], codes, 0.0, 1)
+    partners = {tuple(terms.group_codes): sample.groups}
+    if is_term:
+        # In a split plot, the whole plots need not be those of the compared factor.
+        others = (other for other in design.nuisance.averaged_over if other != str(name))
+        partners |= {(other,): sample.factors[other] for other in others}
+    for names, partner in partners.items():
+        yield _crossed(sample, [name, *names], codes, partner)
+
+
+def _crossed(
+    sample: _Sample, columns: list[Hashable], codes: Ints, other: Ints
 ) -> _Evidence | None:
-    """Test a column within the factor that it is nested in, or else its cells with the groups."""
-    groups, count = factors[0], int(codes.max()) + 1
-    parent = next((factor for factor in factors if is_nested(codes, factor)), None)
-    if parent is not None:
-        cells, (null, used) = codes, _explained(ranks, parent)
-    elif count >= _LEAST_CROSSING and not _is_covariate(design, name):
-        cells, (null, used) = codes * len(design.groups.levels) + groups, _explained(ranks, codes)
-        used += len(design.groups.levels) - 1
-    else:
+    """Test the cells of two factors after the effects of both."""
+    width, (null, used) = int(other.max()) + 1, _explained(sample.ranks, codes)
+    test = partial(_f_test, sample, columns, codes * width + other, used=used + width - 1)
+    found = test(null=null)
+    if found is None or found.pvalue >= _LEVEL:
+        return found
+    # Only now is it worth fitting both together.
+    return test(null=null + _added_by(sample.ranks, codes, other), least=_LEAST_SHARE)
+
+
+def _f_test(
+    sample: _Sample, columns: list[Hashable], cells: Ints, null: float, used: int, least: float = 0
+) -> _Evidence | None:
+    """Test what the cells add to a `null` sum of squares, which has `used` some df."""
+    ranks, (explained, filled) = sample.ranks, _explained(sample.ranks, cells)
+    between, within, gain = filled - used, len(ranks) - filled, explained - null
+    if str(columns[0]) in sample.factors:
+        # The formula's other terms have taken their share from within the cells alone.
+        within = min(within, round(len(ranks) * sample.free_share) - between)
+    enough = len(ranks) ** 2 / len(sample.design.response) * (1 - 1 / _LEAST_ROWS)
+    if min(between, within) < _LEAST_DF or within < enough or gain <= 0:
         return None
-    explained, filled = _explained(ranks, cells)
-    between, within, left = filled - used, len(ranks) - filled, float(ranks @ ranks) - explained
-    least = len(ranks) ** 2 / len(design.response) * (1 - 1 / _LEAST_ROWS)
-    if min(between, within) < _LEAST_DF or within < least or explained <= null:
+    left = max(float(ranks @ ranks) - explained, 1e-12 * explained)
+    f = gain / between / (left / within)
+    if (f - 1) * filled < least * len(ranks) and least:
         return None
-    left = max(left, 1e-12 * explained)
-    pvalue = special.fdtrc(between, within, (explained - null) / between / (left / within))
-    if pvalue < _LEVEL and parent is None:
-        # Only now is it worth fitting the column and the groups together.
-        null += _groups_after(ranks, codes, groups)
-        pvalue = special.fdtrc(between, within, max(explained - null, 0) / between / left * within)
-    strength = len(ranks) * np.log1p(max(explained - null, 0) / left) - between
-    return _Evidence(float(pvalue), strength, name, parent is None)
+    strength = len(ranks) * np.log1p(gain / left) - between
+    return _Evidence(float(special.fdtrc(between, within, f)), strength, columns)
 
 
 def _explained(ranks: Floats, cells: Ints) -> tuple[float, int]:
@@ -103,8 +155,8 @@ def _explained(ranks: Floats, cells: Ints) -> tuple[float, int]:
     return float(sums @ (sums / np.maximum(sizes, 1))), int(np.count_nonzero(sizes))
 
 
-def _groups_after(ranks: Floats, codes: Ints, groups: Ints) -> float:
-    """Give the sum of squares that the groups add to a column."""
+def _added_by(ranks: Floats, codes: Ints, groups: Ints) -> float:
+    """Give the sum of squares that some groups add to a column."""
     width = int(groups.max()) + 1
     counts = np.bincount(codes * width + groups, minlength=(codes.max() + 1) * width)
     counts = counts.reshape(-1, width)
@@ -119,22 +171,23 @@ def _is_covariate(design: Design, name: Hashable) -> bool:
     return terms is not None and any(source.name == str(name) for source in terms.sources)
 
 
-def _message(design: Design, evidence: _Evidence) -> str:
-    terms, name = design.model_terms, evidence.column
+def _message(design: Design, columns: list[Hashable]) -> str:
+    terms, name = design.model_terms, columns[0]
     assert terms is not None
-    shared, cluster, rest = repr(name), repr(name), ""
-    if evidence.crosses:
-        columns = [name, *terms.group_codes]
-        shared, cluster = " and ".join(map(repr, columns)), repr(columns)
-        rest = (
-            f" If {name!r} is a factor of the study, add its interaction with the groups instead."
+    rest = ""
+    if len(columns) > 1:
+        if str(name) not in (factor.name for factor in design.nuisance.factors):
+            term = f"C({as_code(name)})"
+            rest = f" If {name!r} is the same block or subject in every group, add + {term}."
+        rest += (
+            f" If {name!r} is a treatment or a covariate, it is the interaction that is missing."
         )
     elif _is_covariate(design, name):
         code = next(source.code for source in terms.sources if source.name == str(name))
         kept = [text for text, names in terms.terms.items() if code not in names]
         rest = f" Its labels are no covariate, so use: {terms.formula(kept)}"
     return (
-        f"Rows that share {shared} are clearly alike, but are taken as independent, so p-values "
-        f"may be far too small. If they are one patient, plot or litter, pass cluster={cluster}."
-        f"{rest}"
+        f"Rows that share {' and '.join(map(repr, columns))} are clearly alike, but are taken as "
+        "independent, so p-values may be far off. If they are one patient, plot or litter, pass "
+        f"cluster={columns if len(columns) > 1 else name!r}.{rest}"
     )

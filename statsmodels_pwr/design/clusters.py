@@ -101,3 +101,20 @@ def as_clusters(design: Design, factor: Factor) -> str:
         f"If its rows share a patient, plot or litter, pass cluster={cluster!r} and use: {kept}\n"
         "Merely dropping it would take those rows as independent."
     )
+
+
+def all_factors(design: Design) -> list[Factor]:
+    """List the compared factors, then the others. Only their names and codes are filled in."""
+    if design.model_terms is None:
+        return [design.groups, *design.nuisance.factors]
+    groups, own = design.groups.codes, design.model_terms.group_codes
+    return [
+        Factor(name, codes[groups], ()) for name, codes in own.items()
+    ] + design.nuisance.factors
+
+
+def factors_within(design: Design) -> list[Factor]:
+    """List the factors that vary within clusters."""
+    if design.clusters is None:
+        return []
+    return [f for f in all_factors(design) if not is_nested(design.clusters.codes, f.codes)]

@@ -66,9 +66,15 @@ def _by_refit(
     method: Regression, columns: Floats, offsets: Floats, hypothesis: Nested
 ) -> ContrastResults:
     """Test the interactions in the model that has them, as its table of terms would."""
-    columns = columns[:, np.argsort(method.layout.order)]
+    layout, own = method.layout, len(method.layout.x)
+    both = layout.with_columns(
+        np.concatenate([layout.x, columns]), np.append(layout.offsets, offsets)
+    )
+    # A repeat of the model's own columns would contradict their values on the grid.
+    new = [k - own for k in LinearModel(both, with_groups=True).kept if k >= own]
+    columns = columns[new][:, np.argsort(layout.order)]
     try:
-        wider = method.refitted(DesignMatrix(with_columns(method.design, columns, offsets)))
+        wider = method.refitted(DesignMatrix(with_columns(method.design, columns, offsets[new])))
     except ValueError:
         raise ValueError(_TOO_FEW) from None
     return wald_test(*wider, hypothesis)

@@ -13,7 +13,7 @@ def cross_codes(codes: list[np.ndarray]) -> Ints:
     return cells
 
 
-def is_nested(inner: Ints, outer: Ints) -> bool:
+def is_nested(inner: Ints, outer: np.ndarray) -> bool:
     """Tell whether each level of `inner` lies within one of `outer`."""
     parent = np.empty(int(inner.max()) + 1, dtype=outer.dtype)
     # The first rows settle most cases.

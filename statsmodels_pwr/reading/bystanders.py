@@ -21,8 +21,10 @@ _ALL_ROWS = 2000
 _ROWS_PER_ROOT = 20
 # The most columns, which keeps the time within a tenth of a call (benchmarks/speed.py).
 _MOST_COLUMNS = 24
-_LIKELY = re.compile(
-    r"id\b|^id|subj|pat|part|pers|plot|litter|animal|cage|clus|unit|block|fam|school", re.IGNORECASE
+# Names of the columns that are looked at first.
+SUBJECTS = re.compile(
+    r"(^|[\W_])id$|(?-i:[a-z]I[Dd]$)|subj|patient|particip|person|animal|litter|cage|cluster|school",
+    re.IGNORECASE,
 )
 # The rows whose values tell one table from another.
 _MARKED_ROWS = 8
@@ -48,7 +50,7 @@ def glance(rows: Rows, response: set[Hashable]) -> Bystanders:
         sample = np.append(np.arange(_MARKED_ROWS), _MARKED_ROWS + np.sort(rest))
     names = table.names
     if len(names) > _MOST_COLUMNS:
-        names = sorted(names, key=lambda name: not _LIKELY.search(str(name)))[:_MOST_COLUMNS]
+        names = sorted(names, key=lambda name: not SUBJECTS.search(str(name)))[:_MOST_COLUMNS]
     found, positions = Bystanders(sample, {}, {}), rows.positions[sample]
     for name in names:
         try:

@@ -61,7 +61,10 @@ def legend_above(ax: "Axes", title: str) -> None:
     ax.legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
-        ncols=3,
+        ncols=4,
+        columnspacing=1.2,
+        handletextpad=0.4,
+        fontsize="small",
         frameon=False,
         borderaxespad=0.1,
     )

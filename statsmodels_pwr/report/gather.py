@@ -59,7 +59,8 @@ def _measure(view: View) -> Measure:
     units = "steps between the categories" if design.categories else "the units"
     effects = analysis.description.effects if are_pairs else "contrasts of adjusted means"
     note = f"Effects are {effects}, in {units} of {name}."
-    if analysis.is_too_coarse and analysis.method.options.margin is None:
+    # The ranks of clusters' levels are fine, however coarse the rows.
+    if analysis.is_too_coarse and analysis.method.options.margin is None and not design.clusters:
         note += (
             f" But {name} has few distinct values, so their size says little; and superiority() "
             "cannot stand in for these comparisons."

@@ -21,7 +21,8 @@ def in_words(record: Record) -> list[str]:
     """Say what a star claims where there is a margin, so that one of the wrong sign shows."""
     if (margin := record.margin) is None:
         return []
-    first, second = (f"the {side}" for side in _sides(record))
+    slope = "'s slope" if record.design.grid.slope else ""
+    first, second = (f"the {side}{slope}" for side in _sides(record))
     if not record.family.is_pair.all():
         first, second = "the contrast", "0"
     low, high = record.tested
@@ -42,14 +43,16 @@ def in_words(record: Record) -> list[str]:
 
 def _one_sided(record: Record, second: str) -> str:
     assert record.margin is not None
-    value, is_above = record.tested[0], record.margin.low > 0
-    place = f"{abs(value):.4g} {'above' if is_above else 'below'} {second}"
+    value, better = record.tested[0], "higher" if record.direction > 0 else "lower"
+    side = "above" if record.margin.low > 0 else "below"
+    is_superior = (record.margin.low > 0) == (record.direction > 0)
+    claim = f"is less than {abs(value):.4g} {side} {second}, if at all"
+    if is_superior:
+        claim = f"is more than {abs(value):.4g} {side} {second}"
     if record.measure.heading == "ratio":
-        place = f"{value:.4g} times {second}"
-    better = "higher" if record.direction > 0 else "lower"
-    if is_above == (record.direction > 0):
-        return f"is even {better} than {place}: superiority by the margin, if {better} is better"
-    return f"is {better} than {place}: non-inferiority, if {better} is better"
+        claim = f"is {'over' if record.direction > 0 else 'under'} {value:.4g} times {second}"
+    kind = "superiority by the margin" if is_superior else "non-inferiority"
+    return f"{claim}: {kind}, where {better} is better"
 
 
 def _sides(record: Record) -> tuple[str, str]:

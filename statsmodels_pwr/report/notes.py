@@ -83,5 +83,10 @@ def _limits(record: Record) -> Iterator[str]:
             f"An infinite limit means that the pair has {causes} for this test to bound the "
             f"effect. With {SAFE_CALL}, every limit is finite."
         )
-    if ((record.shown[1] == 0) & ~record.is_unbounded).any():
+    if (record.shown[2] == record.shown[3]).any():
+        yield (
+            "An interval of no width comes from ties, and is no sign of precision. Report "
+            f"superiority(), or use {SAFE_CALL}."
+        )
+    elif ((record.shown[1] == 0) & ~record.is_unbounded).any():
         yield "A standard error of 0 comes from ties, or groups far apart. Report the interval."

@@ -46,10 +46,13 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     ax.axvline(measure.null, color="black", linewidth=0.8)
     for k, end in enumerate(margins):
         ax.axvline(end, color=MARGIN, linestyle="dotted", label=None if k else "margin")
-    unbounded: str | None = "no limit on this side"
+    found = (
+        "equivalent" if record.is_equivalence else "clears the margin" if margins else "rejected"
+    )
+    unbounded: str | None = "no limit"
     for chosen, colour, face, marker, line, label in (
-        (rejected, STRONG, STRONG, "s", "solid", f"rejected at {alpha:g}"),
-        (~rejected, PLAIN, "white", "o", "dashed", "not rejected"),
+        (rejected, STRONG, STRONG, "s", "solid", f"{found} at {alpha:g}"),
+        (~rejected, PLAIN, "white", "o", "dashed", "not shown" if margins else "not rejected"),
     ):
         y = np.flatnonzero(chosen)
         ax.hlines(y, lower[y], upper[y], colors=colour, linestyles=line)  # type: ignore[arg-type]

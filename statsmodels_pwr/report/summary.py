@@ -60,7 +60,9 @@ def _compared(design: Design, family: Family) -> Iterator[str]:
         yield f"each against the control {groups.labels[family.control]}"
     if isinstance(groups.levels[0], tuple):
         yield "each cell with a location of its own"
-    held = grid.strata[0]
+    held = dict(grid.strata[0])
+    if _is_straight(design):
+        del held[str(grid.slope)]
     if grid.keys:
         yield f"for each {' and '.join(grid.keys)}, as one family"
     yield from (
@@ -72,6 +74,17 @@ def _compared(design: Design, family: Family) -> Iterator[str]:
         yield f"averaged over {' and '.join(names)} with {grid.weights} weights"
     for name, means in nuisance.held_at.items():
         yield f"at the mean of {name}" + (f" ({means[0]:.6g})" if len(means) == 1 else "")
+
+
+def _is_straight(design: Design) -> bool:
+    """Tell whether slopes are compared, and are the same wherever they are taken."""
+    terms, slope = design.model_terms, design.grid.slope
+    sources = terms.sources if terms else []
+    return any(
+        s.name == slope and np.array_equal(s.rows, terms.covariate_rows.get(s.code, ()))
+        for s in sources
+        if terms
+    )
 
 
 def _comparisons(record: Record) -> TextTable:

@@ -141,7 +141,8 @@ def simulate(
         of any false rejection), ``minimal_power`` (of any true one),
         ``proportional_power`` (the share of real differences found), the Monte
         Carlo standard error of each (``fwer_se`` and so on), and ``n_reps``. A rate
-        is NaN if the means leave it undefined. The method
+        is NaN if the means leave it undefined. With a margin, a real difference is one
+        that the alternative holds for. The method
         ``plot_power(measure="proportional_power", ax=None)`` plots one against ``n``.
 
     Examples

@@ -2,9 +2,10 @@
 
 from ..design.matrix import DesignMatrix
 from .base import Variance
-from .clustered import BlendedVariance, RandomInterceptVariance, SandwichVariance
+from .clustered import RandomInterceptVariance
 from .moderated import ModeratedVariances
 from .pooled import PooledVariance
+from .sandwich import BlendedVariance, SandwichVariance
 from .separate import SeparateVariances
 
 _INDEPENDENT: dict[bool | str, type[Variance]] = {

@@ -1,6 +1,5 @@
-"""Variances for rows in clusters: a random intercept's, the sandwich, and a blend of the two."""
+"""The variance of rows in clusters, by the model of a random intercept."""
 
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -12,10 +11,7 @@ from ..linear.reml import RandomIntercept, fit_reml, satterthwaite_df, sensitivi
 from ..ranks.centre import Centre
 from ..ranks.joint import JointFit
 from .base import FTest, Variance, Variances
-from .cr2 import CR2, Sandwich, moments
-
-# A sandwich below this share of the model's variance comes from constant responses.
-_VANISHED = 1e-9
+from .cr2 import Sandwich
 
 
 class ClusterEstimate(NamedTuple):
@@ -73,10 +69,10 @@ class RandomInterceptVariance(Variance[ClusterEstimate]):
 
     def test(self, estimate: ClusterEstimate, hypothesis: Hypothesis) -> FTest:
         """Give Wald's test, with Fai and Cornelius's (1996) degrees of freedom."""
-        z, _, df = self._standardized(estimate, hypothesis)
+        z, _, df = self.standardized(estimate, hypothesis)
         return FTest((z**2).mean(axis=1), df)
 
-    def _standardized(
+    def standardized(
         self, estimate: ClusterEstimate, hypothesis: Hypothesis
     ) -> tuple[Floats, Floats, Floats]:
         """Give estimates that the model makes standard normal, their directions, and their df."""
@@ -116,71 +112,3 @@ class RandomInterceptVariance(Variance[ClusterEstimate]):
         between, within = self.components(estimate)
         correlation = f"{between / (between + within):.2f} between two rows of a cluster"
         return {"Correlation": correlation, "Variance": self.name}
-
-
-class SandwichVariance(RandomInterceptVariance):
-    """CR2, which holds whatever the spreads and correlations within clusters."""
-
-    has_common_scale = False
-    name = "the sandwich over clusters (CR2)"
-    # The weight of the model's variance, in degrees of freedom.
-    prior_df: ClassVar[float] = 0
-
-    @cached_property
-    def _cr2(self) -> CR2:
-        return CR2(self.model)
-
-    def estimate(self, fit: JointFit) -> ClusterEstimate:
-        """Add each cluster's share in the error."""
-        fit, reml, root, _ = super().estimate(fit)
-        sandwich = self._cr2.of(root, reml.weights, *self.model.split(fit.ranks))
-        return ClusterEstimate(fit, reml, root, sandwich)
-
-    def _blend(self, estimate: ClusterEstimate, directions: Floats) -> tuple[Floats, Floats]:
-        """For sets of orthonormal directions, give the covariance over the model's, and its df."""
-        assert estimate.sandwich is not None
-        batch, count, q, p = directions.shape
-        mean, df = moments(estimate.sandwich, directions)
-        scores = estimate.sandwich.scores / np.sqrt(estimate.reml.variance)[:, None, None]
-        meat = scores.swapaxes(1, 2) @ scores
-        left = (directions.reshape(batch, count * q, p) @ meat).reshape(directions.shape)
-        # What clusters that fit themselves cannot show, the model supplies.
-        found = left @ directions.swapaxes(2, 3) + np.eye(q) - mean
-        found[np.einsum("bsqq->bs", found) < _VANISHED] = np.eye(q)
-        prior = self.prior_df and self.prior_df + q - 1
-        weight = (df / (prior + df))[:, :, None, None]
-        return weight * found + (1 - weight) * np.eye(q), df + 2 * prior
-
-    def of_contrasts(self, estimate: ClusterEstimate, weights: Floats) -> Variances:
-        """Give Bell and McCaffrey's degrees of freedom, and at most the model's."""
-        variance, model_df = super().of_contrasts(estimate, weights)
-        directions = weights @ self._means @ estimate.root
-        directions /= np.linalg.norm(directions, axis=2, keepdims=True)
-        relative, df = self._blend(estimate, directions[:, :, None])
-        return Variances(variance * relative[:, :, 0, 0], np.clip(df, 1, model_df))
-
-    def covariance(self, estimate: ClusterEstimate) -> Floats:
-        """Blend the two covariances, by the degrees of freedom of a typical group."""
-        assert estimate.sandwich is not None
-        directions, scores = self._means @ estimate.root, estimate.sandwich.scores
-        found = directions @ (scores.swapaxes(1, 2) @ scores) @ directions.swapaxes(1, 2)
-        df = self.model.df_between / self.matrix.layout.n_groups
-        weight = min(df / (self.prior_df + df), 1 - _VANISHED)
-        return weight * found + (1 - weight) * super().covariance(estimate)
-
-    def test(self, estimate: ClusterEstimate, hypothesis: Hypothesis) -> FTest:
-        """Give Hotelling's approximate test; NaN where the clusters are too few for it."""
-        z, directions, model_df = self._standardized(estimate, hypothesis)
-        relative, df = (part[:, 0] for part in self._blend(estimate, directions[:, None]))
-        wald = np.einsum("bq,bqr,br->b", z, np.linalg.pinv(relative, hermitian=True), z)
-        q = hypothesis.df
-        left = np.where(df - q + 1 >= 1 - 1e-9, df - q + 1, np.nan if q > 1 else 1)
-        return FTest(wald / q * (left / df if q > 1 else 1), np.minimum(left, model_df))
-
-
-class BlendedVariance(SandwichVariance):
-    """The sandwich, drawn towards the model's variance where clusters are few."""
-
-    name = "between the model's and the sandwich (auto)"
-    # benchmarks/clusters.py supports it.
-    prior_df = 4

@@ -9,6 +9,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, datasets, pairwise_rank_test
 
@@ -148,3 +149,58 @@ def test_a_bend_between_clusters():
     data = pd.DataFrame({"y": np.exp(0.8 * x) + noise, "x": x, "g": c % 3, "c": c})
     assert "cr(x" in message_of("y ~ C(g) + x", data, cluster="c")
     assert not message_of("y ~ C(g) + x", data.assign(y=x + noise), cluster="c")
+
+
+def workers(seed, count=6):
+    """Each worker tries each of three machines three times, and suits some better."""
+    rng, (cell, _) = np.random.default_rng(seed), np.divmod(np.arange(9 * count), 3)
+    y = rng.normal(0, 5, count)[cell // 3] + rng.normal(0, 4, 3 * count)[cell]
+    columns = {"worker": cell // 3, "machine": cell % 3, "trial": np.arange(9 * count) % 3}
+    return pd.DataFrame({"y": y + rng.normal(size=len(y))} | columns)
+
+
+@pytest.mark.parametrize("right", ["C(machine) + C(worker)", "C(trial) * C(machine) + C(worker)"])
+def test_the_warning_sounds_with_the_blocks_in_the_formula(right):
+    assert "cluster=['worker', 'machine']" in message_of(f"y ~ {right}", workers(0))
+
+
+def test_the_warning_keeps_the_blocks():
+    assert "add + C(worker)" in message_of("y ~ C(machine)", workers(0))
+
+
+def test_a_subject_under_every_treatment_gets_the_warning():
+    data = workers(0, 20).query("trial == 0").rename(columns={"worker": "Subject"})
+    data["y"] += 10 * np.sin(data.Subject)
+    assert "cluster='Subject'." in message_of("y ~ C(machine)", data)
+
+
+def test_no_warning_of_the_response_itself_or_a_slight_interaction():
+    rng, g = np.random.default_rng(0), np.arange(2000) % 2
+    count, age = rng.poisson(3 + 5 * g), rng.integers(20, 26, 2000)
+    data = pd.DataFrame({"count": count, "root": np.sqrt(count), "g": g, "age": age})
+    assert not message_of("root ~ C(g)", data)
+    assert not message_of("y ~ C(g)", data.assign(y=rng.normal(size=2000) + 0.2 * g * (age - 22)))
+
+
+@ignore_cautions
+def test_the_default_sees_that_workers_suit_different_machines():
+    fits = [pairwise_rank_test("y ~ C(machine)", workers(k), cluster="worker") for k in range(100)]
+    assert "differ in the effect of machine" in " ".join(str(fits[0]).split())
+    assert fits[0].df_denom == pytest.approx(5)
+    assert (
+        stats.binomtest(sum(res.reject.any() for res in fits), 100, 0.065, "greater").pvalue > 0.01
+    )
+
+
+@ignore_cautions
+def test_a_spread_that_grows_blinds_neither_the_first_visit_nor_the_terms():
+    rng, (c, t) = np.random.default_rng(0), np.divmod(np.arange(480), 12)
+    y = (rng.normal(size=40)[c] + 0.5 * (c % 4)) * t**1.5 + 2 * (c % 4) + rng.normal(size=480)
+    data = pd.DataFrame({"y": y, "g": c % 4, "t": t, "c": c})
+    options = {"cluster": "c", "by": "t", "control": 0, "method": "ls", "equal_var": "auto"}
+    res = pairwise_rank_test("y ~ C(g) * C(t)", data, **options)
+    first, last = (data[data.t == k].groupby("g").y for k in (0, 11))
+    assert res.sd[0] == pytest.approx(np.hypot(*first.sem()[:2]), rel=0.01)
+    # The trends are all but one dimension, so the interaction is the test of the last visit.
+    peer = stats.f_oneway(*(part for _, part in last)).pvalue
+    assert 0.3 < res.anova_table()["pvalue"]["C(g):C(t)"] / peer < 3

@@ -11,7 +11,13 @@ from scipy import stats
 from statsmodels.stats.anova import anova_lm
 from statsmodels.stats.weightstats import ttost_ind
 
-from statsmodels_pwr import PairwiseRank, datasets, pairwise_rank_test, simulate
+from statsmodels_pwr import (
+    PairwiseRank,
+    PairwiseRankWarning,
+    datasets,
+    pairwise_rank_test,
+    simulate,
+)
 
 from ..helpers import PEERS, ignore_cautions, random_frame, stacked
 
@@ -72,9 +78,13 @@ def test_a_margin_is_a_shift_of_the_data(anorexia):
 @pytest.mark.parametrize(
     ("alternative", "margin", "claim"),
     [
-        ("greater", -5, "the treatment is higher than 5 below the control: non-inferiority"),
-        ("greater", 5, "the treatment is even higher than 5 above the control: superiority"),
-        ("less", 5, "the treatment is lower than 5 above the control: non-inferiority, if lower"),
+        (
+            "greater",
+            -5,
+            "the treatment is less than 5 below the control, if at all: non-inferiority",
+        ),
+        ("greater", 5, "the treatment is more than 5 above the control: superiority"),
+        ("less", 5, "the treatment is less than 5 above the control, if at all: non-inferiority"),
         ("equivalence", 5, "the effect lies between -5 and 5"),
     ],
 )
@@ -121,6 +131,14 @@ def test_margins_of_a_log_response_print_as_ratios():
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         pairwise_rank_test(ADDITIVE, THINNED, **options)
+
+
+def test_ratios_given_as_a_margin_are_questioned():
+    formula, options = "np.log(vitamin_c) ~ cultivar + date", {"alternative": "equivalence"}
+    with pytest.warns(PairwiseRankWarning, match=r"margin=np.log\(\[0.8, 1.25\]\)"):
+        pairwise_rank_test(formula, THINNED, margin=(0.8, 1.25), **options)
+    res = pairwise_rank_test(formula, THINNED, margin=np.log([0.8, 1.25]), **options)
+    assert "the margin is 0.8 to 1.25" in words(res)
 
 
 def test_a_margin_has_no_letters():
@@ -170,6 +188,8 @@ def test_slopes_by_ranks_are_differences_of_means(equal_var):
     at = pairwise_rank_test(SLOPES, THINNED, at={"head_weight": [2, 3]}, **options)
     assert_allclose(res.effect, at.effect[3:] - at.effect[:3], atol=1e-6)
     assert res.overall_test().fvalue == pytest.approx(res.anova_table()["F"]["date:head_weight"])
+    assert res.slopes_test().fvalue == pytest.approx(at.slopes_test().fvalue)
+    assert "at head_weight" not in words(res)
     assert "Slope of vitamin_c" in res.plot_means().axes[0].get_xlabel()
     assert "the slopes in head_weight" in words(res)
     lines = [plot.plot_fit().axes[0].lines[1].get_ydata() for plot in (res, at)]

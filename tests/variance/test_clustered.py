@@ -137,7 +137,9 @@ def test_the_summary_says_how_the_rows_were_read():
     assert "treatment between clusters; visit within clusters" in text
     assert f"Correlation: {res.variance_components()['correlation']:.2f}" in text
     assert f" {res.df_denom[-1]:.1f} " in text
+    assert "(BtheB: 52, TAU: 45)" in text
     assert "start anew" not in text
+    assert "anew" not in str(pairwise_rank_test(PLOTS, OATS, "nitrogen", cluster=WHOLE))
     assert "taken as independent" in str(pairwise_rank_test(PLOTS, OATS))
 
 
