@@ -32,6 +32,8 @@ class GroupVariances(NamedTuple):
     fit: JointFit
     variance: Floats
     df: Floats
+    # The weight of each group's own rows in its variance.
+    own_weight: Floats
 
 
 class _RowWeights(NamedTuple):

@@ -9,9 +9,9 @@ from ..ranks.joint import JointFit, squared_tau
 from .base import FTest, Variances
 from .by_group import ByGroup, GroupVariances, satterthwaite
 
-# Added to each group's degrees of freedom: a moderated variance varies less than its
-# posterior says. benchmarks/spreads.py and benchmarks/default.py support it.
-_EXTRA_DF = 2
+# The fewest degrees of freedom of a group. Fewer would let one outlier in a group of two rows
+# blind the whole family (benchmarks/default.py).
+_LEAST_DF = 3
 # Johansen's test costs the cube of a term's degrees of freedom; past these, Box's stands in.
 _MOST_JOHANSEN_DF = 100
 # Heterogeneity this close to 1 is rounding error.
@@ -31,7 +31,7 @@ class ModeratedVariances(ByGroup):
     @property
     def least_df(self) -> float:
         """The fewest degrees of freedom that a family can have."""
-        return min(float(self.df.min()) + _EXTRA_DF, self.df_resid)
+        return min(max(float(self.df.min()), _LEAST_DF), self.df_resid)
 
     def estimate(self, fit: JointFit) -> GroupVariances:
         """Moderate each group's variance."""
@@ -39,7 +39,8 @@ class ModeratedVariances(ByGroup):
         prior_df = self._prior_df(own)
         weight = self.df / (prior_df + self.df)
         variance = (1 - weight) * squared_tau(fit, self.df_resid) + weight * own
-        return GroupVariances(fit, np.maximum(variance, 1e-250), prior_df + self.df + _EXTRA_DF)
+        df = np.maximum(prior_df + self.df, _LEAST_DF)
+        return GroupVariances(fit, np.maximum(variance, 1e-250), df, weight)
 
     def densities(self, fit: JointFit) -> Floats:
         """Let a cell of two rows speak for itself: lying far apart, they fix its mean poorly."""
@@ -57,10 +58,6 @@ class ModeratedVariances(ByGroup):
         excess = heterogeneity[:, None] - 1
         typical = (v - d @ d / v) / between
         return np.divide(typical, excess, out=np.full(excess.shape, np.inf), where=excess > _NONE)
-
-    def _own_weights(self, estimate: GroupVariances) -> Floats:
-        """Give the weight of each group's own variance, in one data set."""
-        return self.df / (estimate.df[0] - _EXTRA_DF)
 
     def of_contrasts(self, estimate: GroupVariances, weights: Floats) -> Variances:
         """Give the family the harmonic mean of its contrasts' degrees of freedom."""
@@ -80,7 +77,7 @@ class ModeratedVariances(ByGroup):
         share = self.groups.sizes[:, None] / rows
         pooled = squared_tau(fit, self.df_resid) * self.shares_about(share)
         pooled += share * (centre.influence @ centre.influence) * rows / self.df_resid
-        weight = self._own_weights(estimate)[:, None]
+        weight = estimate.own_weight.T
         own = self.own_parts(fit, self.own_variances(fit)[0], centre)
         return (1 - weight) * pooled + weight * own
 
@@ -99,7 +96,7 @@ class ModeratedVariances(ByGroup):
 
     def describe(self, estimate: GroupVariances) -> dict[str, str]:
         """Say how far the spreads were pooled."""
-        pooled = 1 - self._own_weights(estimate) @ self.df / self.df_resid
+        pooled = 1 - estimate.own_weight[0] @ self.df / self.df_resid
         if pooled == 1:
             return {"Spreads": "pooled fully (auto): the groups' spreads agree"}
         return {"Spreads": f"pooled {min(pooled, 0.99):.0%} (auto); the rest is each group's own"}

@@ -27,7 +27,8 @@ class SeparateVariances(ByGroup):
     def estimate(self, fit: JointFit) -> GroupVariances:
         """Take each group's own variance."""
         variance = self.own_variances(fit)
-        return GroupVariances(fit, variance, np.broadcast_to(self.df, variance.shape))
+        ones = np.ones(variance.shape)
+        return GroupVariances(fit, variance, self.df * ones, ones)
 
     def describe(self, estimate: GroupVariances) -> dict[str, str]:
         """Say what has a spread."""

@@ -46,7 +46,7 @@ def test_equals_the_literal_version(uneven, method):
     d0 = (v - d @ d / v) / 3 / (heterogeneity - 1)
     assert 0 < d0 < 20
     parts = np.array([np.bincount(g, c**2) for c in rows[1:4]]) * (d0 * tau**2 + d * u) / (d0 + d)
-    df = np.minimum(parts.sum(axis=1) ** 2 / (parts**2 / (d0 + d + 2)).sum(axis=1), v)
+    df = np.minimum(parts.sum(axis=1) ** 2 / (parts**2 / (d0 + d)).sum(axis=1), v)
 
     res = pairwise_rank_test("y ~ C(g) + x + C(b)", uneven, method=method, control=0, **AUTO)
     assert_allclose([res.effect, res.sd], [b[1:4], np.sqrt(parts.sum(axis=1))], atol=1e-6)
