@@ -23,17 +23,16 @@ class ContrastModel:
     def _units(self) -> Floats:
         """A unit for each stratum, lest one far from the data swamp the others in rounding."""
         groups = self.model.layout.n_groups
-        sizes = np.diag(self.means.covariance).reshape(-1, groups).max(axis=1)
-        steps = np.floor(np.log10(sizes / sizes.min()) / 4)
+        sizes = np.diag(self.means.centred_covariance).reshape(-1, groups).max(axis=1)
+        steps = np.floor(np.log10(np.maximum(sizes / sizes[sizes > 0].min(), 1)) / 4)
         return np.repeat(100.0**steps, groups)
 
     def factor(self, covariance: Floats) -> Floats:
-        """Factor the contrasts' correlation, given one covariance of the means or a batch."""
-        count, units = covariance.shape[-1], self._units
+        """Factor the contrasts' correlation, given the centred means' covariance or a batch."""
+        units = self._units
         covariance = covariance / units / units[:, None]
-        centring = np.eye(count) - 1 / count
         # The symmetric root treats all groups alike and does not jump with rounding.
-        variances, axes = np.linalg.eigh(centring @ covariance @ centring)
+        variances, axes = np.linalg.eigh(covariance)
         sizes = np.sqrt(np.where(variances > 8 * EPS * variances[..., -1:], variances, 0))
         loadings = (self.weights * units) @ ((axes * sizes[..., None, :]) @ axes.swapaxes(-1, -2))
         return loadings / np.linalg.norm(loadings, axis=-1, keepdims=True)
@@ -57,5 +56,5 @@ class ContrastModel:
 
     def loadings(self, covariance: Floats | None = None) -> sparse.csr_matrix:
         """Factor the contrasts' correlation as ``A @ A.T``, one column a mean."""
-        covariance = self.means.covariance if covariance is None else covariance
+        covariance = self.means.centred_covariance if covariance is None else covariance
         return sparse.csr_matrix(self.factor(covariance))

@@ -25,9 +25,28 @@ class Means:
         self.groups = np.tile(np.arange(offsets.shape[1]), len(offsets))
         self.offsets = offsets.reshape(len(self.groups), offsets.shape[2])
         own = are_levels * np.eye(offsets.shape[1])[self.groups]
-        self.representers, self.covariance = model.representers(
+        self.representers, self._effects = model.representers(
             own, self.offsets, self._block_weights
         )
+        self._coordinates = self.representers[:, : len(model.kept)]
+        # At unit error variance.
+        self.covariance = self._coordinates @ self._coordinates.T + self._effects
+
+    def centred(self, values: Floats) -> Floats:
+        """
+        Subtract each stratum's average from values with one row for each mean.
+
+        No contrast needs it, and far from the data it would swamp them once it is squared.
+        """
+        count = self.model.layout.n_groups
+        strata = values.reshape(len(values) // count, count, values.shape[1])
+        return (strata - strata.mean(axis=1, keepdims=True)).reshape(values.shape)
+
+    @cached_property
+    def centred_covariance(self) -> Floats:
+        """The covariance of the `centred` means."""
+        coordinates = self.centred(self._coordinates)
+        return coordinates @ coordinates.T + self.centred(self.centred(self._effects).T)
 
     def of(self, params: Floats) -> Floats:
         """Compute the means, less what all share through the blocks."""
@@ -40,7 +59,8 @@ class Means:
 
     def variances(self, weights: Floats) -> Floats:
         """Give the variance of weighted sums of the means, at unit error variance."""
-        return ((weights @ self.covariance) * weights).sum(axis=1)
+        of_columns = ((weights @ self._coordinates) ** 2).sum(axis=1)
+        return of_columns + ((weights @ self._effects) * weights).sum(axis=1)
 
     def are_estimable(self, weights: Floats) -> Bools:
         """Flag the weighted sums of means that the design determines."""

@@ -124,7 +124,7 @@ class LinearModel:
         Describe means by their weights on the groups (`own`), columns (`x`) and `blocks`.
 
         Returns parameters whose fitted values are each mean's weights on the rows, and the
-        means' covariance at unit error variance.
+        part that groups and blocks have in the means' covariance, at unit error variance.
         """
         weights = np.tile(blocks, (len(own), 1))
         effects = np.concatenate([own[:, : self._n_effects], weights], axis=1)
@@ -132,8 +132,7 @@ class LinearModel:
         if len(self.kept):
             free = x[:, self.kept] - effects @ self._explained.T
             coordinates = solve_triangular(self._triangle, free.T, trans="T").T
-        covariance = coordinates @ coordinates.T + effects @ solved.T
-        return np.concatenate([coordinates, solved], axis=1), covariance
+        return np.concatenate([coordinates, solved], axis=1), effects @ solved.T
 
     def predict_rows(self, params: Floats, rows: Ints) -> Floats:
         """Compute some of the fitted values."""

@@ -61,7 +61,7 @@ class Variance(ABC, Generic[E]):
 
     @abstractmethod
     def covariance(self, estimate: E) -> Floats:
-        """Give the covariance that sets the contrasts' correlation: (batch, means, means)."""
+        """Give the centred means' covariance, for the correlation: (batch, means, means)."""
 
     @abstractmethod
     def of_means(self, estimate: E, centre: Centre) -> Variances:

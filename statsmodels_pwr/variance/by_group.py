@@ -80,7 +80,7 @@ class ByGroup(Variance[GroupVariances]):
 
     def covariance(self, estimate: GroupVariances) -> Floats:
         """Fill the sandwich."""
-        _, roots, lengths = self._weights
+        roots, lengths = self.matrix.means.centred(self._weights.roots), self._weights.lengths
         return (np.repeat(estimate.variance, lengths, axis=1)[:, None] * roots) @ roots.T
 
     def of_means(self, estimate: GroupVariances, centre: Centre) -> Variances:
@@ -152,18 +152,14 @@ class ByGroup(Variance[GroupVariances]):
     def _summed_up(self, rows: Ints) -> tuple[Floats, Floats]:
         means = self.matrix.means
         count = len(means.groups)
-        if len(rows) <= count:
-            weights = means.model.predict_rows(means.representers, rows)
-            return weights.sum(axis=1), weights
-        totals, products = np.zeros(count), np.zeros((count, count))
+        totals, root = np.zeros(count), np.empty((count, 0))
         for chunk in np.array_split(rows, len(rows) * count // _CHUNK + 1):
             weights = means.model.predict_rows(means.representers, chunk)
             totals += weights.sum(axis=1)
-            products += weights @ weights.T
-        # Means far from the data have far larger weights, which would swamp the others.
-        size = np.sqrt(np.diag(means.covariance))[:, None]
-        values, vectors = np.linalg.eigh(products / size / size.T)
-        return totals, size * vectors * np.sqrt(np.maximum(values, 0))
+            root = np.concatenate([root, weights], axis=1)
+            if root.shape[1] > count:
+                root = np.asarray(np.linalg.qr(root.T, mode="r")).T
+        return totals, root
 
 
 def constant_groups(matrix: DesignMatrix, fit: JointFit) -> Bools:

@@ -54,7 +54,7 @@ class RandomInterceptVariance(Variance[ClusterEstimate]):
 
     def covariance(self, estimate: ClusterEstimate) -> Floats:
         """Give the model's covariance."""
-        directions = self._means @ estimate.root
+        directions = self.matrix.means.centred(self._means) @ estimate.root
         return estimate.reml.variance[:, None, None] * directions @ directions.swapaxes(1, 2)
 
     def centre(self, estimate: ClusterEstimate) -> Centre:

@@ -34,7 +34,7 @@ class PooledVariance(Variance[MeanSquare]):
 
     def covariance(self, estimate: MeanSquare) -> Floats:
         """Scale the design's covariance."""
-        return estimate.value[:, :, None] * self.matrix.means.covariance
+        return estimate.value[:, :, None] * self.matrix.means.centred_covariance
 
     def of_means(self, estimate: MeanSquare, centre: Centre) -> Variances:
         """Add the variance of the centre to that of each mean's distance from the average row."""

@@ -76,7 +76,8 @@ class SandwichVariance(RandomInterceptVariance):
     def covariance(self, estimate: ClusterEstimate) -> Floats:
         """Blend the two covariances, by the degrees of freedom of a typical group."""
         assert estimate.sandwich is not None
-        directions, scores = self._means @ estimate.root, estimate.sandwich.scores
+        directions = self.matrix.means.centred(self._means) @ estimate.root
+        scores = estimate.sandwich.scores
         found = directions @ (scores.swapaxes(1, 2) @ scores) @ directions.swapaxes(1, 2)
         df = self.model.df_between / self.matrix.layout.n_groups
         weight = np.minimum(df / (self.prior_df(estimate) + df), 1 - _VANISHED)[:, :, None]

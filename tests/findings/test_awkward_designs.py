@@ -86,3 +86,12 @@ def test_a_term_that_far_rows_decide_says_so(method):
             peer += res.model.fit("ls", adjust="holm").anova_table()["pvalue"]["C(g):x"] <= 0.05
         silent += is_found and not any("the test of C(g):x" in str(w.message) for w in caught)
     assert silent <= peer + 0.02 * 150
+
+
+@ignore_cautions
+@pytest.mark.parametrize("options", [{"method": "ls"}, {"equal_var": False}, {"cluster": "pair"}])
+def test_without_an_interaction_a_far_stratum_is_like_any_other(anorexia, options):
+    data = anorexia.set_axis(["g", "x", "y"], axis=1).assign(pair=np.arange(72) // 2)
+    res = pairwise_rank_test("y ~ g + x + I(x**2) + I(x**3)", data, at={"x": [80, 8e3]}, **options)
+    assert_allclose(res.sd[3:], res.sd[:3], rtol=1e-4)
+    assert_allclose(res.corr[:3, 3:], res.corr[:3, :3], atol=1e-4)
