@@ -176,8 +176,10 @@ def combine(results: Any, alpha: float | None = None) -> CombinedResults:
 
     Returns
     -------
-    CombinedResults
-        The tests, effects and intervals of all comparisons.
+    statsmodels.stats.contrast.ContrastResults
+        All comparisons, response after response. It has ``summary()``, ``summary_frame()``,
+        ``conf_int()``, ``c_names``, ``effect``, ``sd``, ``statistic``, ``df_denom``, ``pvalue``
+        and ``reject``, as `PairwiseRankResults` has.
 
     Examples
     --------

@@ -26,6 +26,8 @@ _OUTWEIGHED_IN_JOINT = 0.75
 _CLEAR = 0.005
 # and for one on which a finding depends.
 _DECISIVE = 0.02
+# There, some group must have this many times the average spread.
+_STANDS_OUT = 1.35
 # Such a comparison's groups have at least this many times the average spread,
 _WIDER = 1.1
 # and its standard error is taken to grow by this power of that ratio, which small groups blur.
@@ -97,7 +99,11 @@ def _undone(analysis: Analysis, distances: _Distances) -> str | None:
     relative = distances.means / (distances.shares @ distances.means)
     found = np.flatnonzero(analysis.pvalue <= options.alpha)
     # The paper's tests take their scale from the pairs, and bear wide groups of one size.
-    if not len(found) or relative.max() <= _WIDER or not isinstance(analysis.fit, RegressionFit):
+    if (
+        not len(found)
+        or relative.max() <= _STANDS_OUT
+        or not isinstance(analysis.fit, RegressionFit)
+    ):
         return None
     shares = ModeratedVariances(method.matrix).shares(options.family.weights[found]).T
     wider = np.sqrt(shares @ relative**2 / shares.sum(axis=1))

@@ -101,7 +101,10 @@ def _tests(sample: _Sample, name: Hashable, codes: Ints) -> Iterator[_Evidence |
     assert terms is not None
     for parent in (sample.groups, *sample.factors.values()):
         if (parent.max() + 1 < count or parent is sample.groups) and is_nested(codes, parent):
-            yield _f_test(sample, [name], codes, *_explained(ranks, parent))
+            # A trend is that of a covariate, such as the age that the groups were cut from.
+            null, used = _explained(ranks, parent)
+            x = codes - (np.bincount(parent, codes) / np.maximum(np.bincount(parent), 1))[parent]
+            yield _f_test(sample, [name], codes, null + (x @ ranks) ** 2 / (x @ x or 1), used + 1)
             return
     if count < _LEAST_CROSSING or _is_covariate(design, name) or is_nested(codes, sample.response):
         return

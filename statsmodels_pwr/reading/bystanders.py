@@ -72,10 +72,10 @@ def _checksum(value: Any) -> int:
 
 
 def _label_codes(values: Any, first: list[Any]) -> Ints | None:
-    """Code labels or whole numbers, if some repeat."""
+    """Code labels or whole numbers, if some repeat. Numbers keep their order."""
     if any(isinstance(value, float) and not value.is_integer() for value in first):
         return None
-    codes, labels = pd.factorize(values)
+    codes, labels = pd.factorize(values, sort=values.dtype.kind in "iuf")
     if not 2 < len(labels) < len(codes) or (labels.dtype.kind == "f" and (labels % 1).any()):
         return None
     # A row without a label is a cluster of its own.

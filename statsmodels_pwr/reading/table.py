@@ -113,13 +113,13 @@ class Table:
         if name in self._columns:
             values = self._columns[name]
         elif isinstance(values := self._data[name], nw.Series):
-            return as_series(values[positions].to_native(), name).array
+            return as_series(values[positions].to_native(), name).values
         elif len(values) != self.length:
             raise ValueError(f"Expected {self.length} values for {name!r}, got {len(values)}.")
         elif isinstance(values, list | tuple):
             return np.array([values[k] for k in positions], dtype=object)
         elif not isinstance(values, pd.Series):
-            return as_series(values.take(positions), name).array
+            return as_series(values.take(positions), name).values
         return values.values.take(positions)
 
     def conform(self, values: Any, name: Hashable) -> pd.Series:

@@ -49,7 +49,7 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     found = (
         "equivalent" if record.is_equivalence else "clears the margin" if margins else "rejected"
     )
-    unbounded: str | None = "no limit"
+    unbounded: str | None = "no limit on this side"
     for chosen, colour, face, marker, line, label in (
         (rejected, STRONG, STRONG, "s", "solid", f"{found} at {alpha:g}"),
         (~rejected, PLAIN, "white", "o", "dashed", "not shown" if margins else "not rejected"),
