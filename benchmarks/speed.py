@@ -46,6 +46,7 @@ R_CALLS = {
     "lmer, asymptotic": (["lme4", "emmeans"], MIXED % "asymptotic"),
 }
 VISITS = 4
+ROUNDS = 5
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 
@@ -215,7 +216,11 @@ def main(word: str = "") -> None:
     """Print the tables."""
     with_peer, alone = [], []
     for case in (case for case in CASES if word in case.name):
-        ours = measure(case, case.work)
+        # The machine's pace drifts, so quick cases alternate with their peer.
+        rounds = range(ROUNDS if case.peer and case.calls > 10 else 1)
+        pairs = [[measure(case, work) for work in (case.work, case.peer) if work] for _ in rounds]
+        pairs.sort(key=lambda pair: pair[0]["seconds"] / pair[-1]["seconds"])
+        ours, peer = (pairs[len(pairs) // 2][k] for k in (0, -1))
         row = {"Groups x rows, work": case.name, "Seconds": f"{ours['seconds']:.3g}"}
         if case.peer is None:
             row["Target"] = f"{case.target}" if case.target else "n/a"
@@ -223,7 +228,6 @@ def main(word: str = "") -> None:
                 row | {"Call MB": f"{ours['call']:.0f}", "Process MB": f"{ours['process']:.0f}"}
             )
             continue
-        peer = measure(case, case.peer)
         row |= {"Peer": case.peer, "Peer seconds": f"{peer['seconds']:.3g}"}
         row |= {"Ratio": f"{ours['seconds'] / peer['seconds']:.2g}", "Target": case.target or "n/a"}
         with_peer.append(

@@ -214,7 +214,7 @@ def body_sf(
     dimension, size = loadings.shape[1], _BLOCK if control is None else _CONTROLLED_BLOCK
     size = min(size, 2 ** int(np.log2(_MAX_BLOCK_VALUES / max(loadings.shape))))
     x, kernel = grid(two_sided), _kernel(dimension, two_sided)
-    probes = np.flatnonzero(x < 5)[::8]
+    probes = slice(0, int(np.searchsorted(x, 5)), 8)
     probe_kernel = np.ascontiguousarray(kernel[:, probes])
     is_watched = ~np.min(np.abs(x[probes] - focus[:, :, None]) > _FOCUS_REACH, axis=1)
     sides = [_for_products(side) for side in (loadings, control) if side is not None]
@@ -225,7 +225,7 @@ def body_sf(
         return [side[used] for side in sides], _plan(sets[:, used])
 
     counts, drawn = np.zeros((len(members), len(kernel))), np.zeros((len(members), 1))
-    sums, squares = np.zeros((2, len(members), len(probes)))
+    sums, squares = np.zeros((2, len(members), probe_kernel.shape[1]))
     live, (matrices, plan) = np.arange(len(members)), prepare(members)
     for done, z in enumerate(islice(_directions(dimension, size), _MAX_DRAWS // size), start=1):
         block = _count_maxima(_product(matrices[0], z, buffer), plan, two_sided)

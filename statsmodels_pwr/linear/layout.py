@@ -93,7 +93,7 @@ class Layout:
 def run_sums(values: Floats, lengths: Ints) -> Floats:
     """Sum the last axis in consecutive runs."""
     length = int(lengths[0])
-    if (lengths == length).all():
+    if length * len(lengths) == values.shape[-1] and lengths.max() == length:
         # Far faster than reduceat on many short runs.
         flat = values.ravel() if length == 1 else values.reshape(-1, length) @ np.ones(length)
         return flat.reshape(*values.shape[:-1], len(lengths))

@@ -55,6 +55,8 @@ _TINY = 1e-4
 _SAMPLE = 8192
 # Larger values are left alone, so that nothing overflows before they are refused.
 _HUGE = 1e100
+# The values that are tried before all of them. It only saves time.
+_FIRST_VALUES = 4
 
 
 def mend(values: Floats) -> Floats:
@@ -111,7 +113,10 @@ def _mend_distinct(values: Floats, counts: Ints) -> Floats:
     drift = _DRIFT * EPS * np.abs(exact) * ~is_typed
     error = np.maximum(cancelled, drift)
 
-    for decimals in range(_DECIMALS):
+    # A few values rule out most numbers of decimals at once.
+    steps = shown[:_FIRST_VALUES] * 10.0 ** np.arange(_DECIMALS)[:, None]
+    is_possible = (np.abs(steps - steps.round()) <= 2 * _NARROW_CANCELLED).all(axis=1)
+    for decimals in np.flatnonzero(is_possible).tolist():
         rounded = np.round(shown, decimals)
         miss, unit = np.abs(rounded - shown), 10.0**-decimals
         allowed = np.maximum(error, _NEAR_ZERO * miss[miss <= error].max(initial=0) * ~is_typed)
@@ -119,6 +124,8 @@ def _mend_distinct(values: Floats, counts: Ints) -> Floats:
         is_close = (miss <= np.minimum(allowed, narrow * unit)).all() and np.ptp(rounded) > 0
         if is_close and (miss <= cancelled)[_is_crowded(rounded, shown, counts)].all():
             return rounded + 0.0
+    if (np.diff(shown) > error[1:] + error[:-1]).all():
+        return shown
     tied = _tie(shown, is_typed, cancelled, _NARROW_CANCELLED)
     if np.count_nonzero(np.diff(tied) == 0) < _COMMON * len(tied):
         tied = shown

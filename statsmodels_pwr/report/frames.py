@@ -1,6 +1,7 @@
 """Turn an analysis into tables."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -63,10 +64,10 @@ def comparisons(view: View) -> pd.DataFrame:
     (effect, sd, limits), pvalue = analysis.estimates(alpha), analysis.pvalues(alpha)
     first, second = zip(*(pair or (None, None) for pair in level_pairs(analysis)), strict=True)
     # Inference would turn None into NaN.
-    dtype = None if family.is_pair.all() else object
+    column = list if family.is_pair.all() else partial(pd.Series, index=names, dtype=object)
     columns = {
-        "group1": pd.Series(first, dtype=dtype),
-        "group2": pd.Series(second, dtype=dtype),
+        "group1": column(first),
+        "group2": column(second),
         "effect": effect,
         "std_err": sd,
         "statistic": analysis.tests.statistic,
@@ -80,12 +81,11 @@ def comparisons(view: View) -> pd.DataFrame:
         columns["df"] = analysis.tests.df_denom
     for name in design.grid.strata[0]:
         values = [design.grid.strata[k][name] for k in family.strata]
-        columns[name + "_" if name in columns else name] = pd.Series(values)
+        columns[name + "_" if name in columns else name] = values
     if view.shows_superiority:
         chances = zip(CHANCES, superiority(view).to_numpy().T, strict=True)
         columns |= {name: values for name, values in chances if name not in columns}
-    frame = pd.DataFrame(columns, copy=True)
-    frame.index = pd.Index(names)
+    frame = pd.DataFrame(columns, index=pd.Index(names), copy=True)
     if view.back_transform:
         return transform_of(design.response_name).ratios(frame, "effect")
     return frame

@@ -22,6 +22,8 @@ _FREE = 1e-8
 _FLOOR = 1e-12
 # A constant group borrows this many degrees of freedom from the others (benchmarks/spreads.py).
 _BORROWED_DF = 2
+# Fewer weights than this multiply faster as they are than as a sparse matrix.
+_DENSE = 10_000
 # The most numbers in one working array.
 _CHUNK = MAX_VALUES // 8
 
@@ -123,7 +125,8 @@ class ByGroup(Variance[GroupVariances]):
         """Give each contrast's variance at a variance of 1 in one group: (groups, contrasts)."""
         _, roots, lengths = self._weights
         step = max(_CHUNK // roots.shape[1], 1)
-        chunks = (sparse.csr_matrix(weights[k : k + step]) for k in range(0, len(weights), step))
+        matrix = sparse.csr_matrix(weights) if weights.size > _DENSE else weights
+        chunks = (matrix[k : k + step] for k in range(0, len(weights), step))
         return np.concatenate([run_sums((chunk @ roots) ** 2, lengths) for chunk in chunks]).T
 
     def shares_about(self, share: Floats) -> Floats:
