@@ -65,21 +65,21 @@ def family(name: str) -> dict[str, object]:
     model, expected = design.model(**grid), np.array(means, float)[design.frame()["g"]]
     exact = Test(model, method="ls", **options).fits(expected[None])[0]
     is_true, row = np.abs(exact.sums.s[0]) < 1e-8, {"Family": name}
-    for method in ("joint", "pwr_w", "ls"):
+    for method in (None, "joint", "pwr_w", "ls"):
         try:
             test = Test(model, method=method, **options)
         except ValueError:
             continue
         for kind in KINDS:
             y = expected + ERRORS[kind](np.random.default_rng(0), (4000, len(expected)))
-            row[f"{method}, {kind}"] = f"{test(y)[:, is_true].any(axis=1).mean():.3f}"
+            row[f"{method or 'default'}, {kind}"] = f"{test(y)[:, is_true].any(axis=1).mean():.3f}"
     return row
 
 
 def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     """Estimate each term's level, and how often each mean's interval holds the true median."""
     model = PairwiseRank.from_formula(f"y ~ {right}", design.frame())
-    test, rejected, covered = Test(model, method="joint"), [], []
+    test, rejected, covered = Test(model, method="joint", equal_var="auto"), [], []
     method = test.method
     terms = hypotheses(method.matrix, method.design.model_terms, 2)
     for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (2000, method.layout.nobs))):
@@ -93,8 +93,23 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     return row
 
 
+def far_rows(name: str, options: dict[str, str]) -> dict[str, object]:
+    """Test for unequal slopes in a skewed covariate of unequal spread, under lognormal errors."""
+    rng, g, found = np.random.default_rng(0), np.repeat(range(3), 25), []
+    for x, y in rng.lognormal(size=(1000, 2, len(g))):
+        model = PairwiseRank.from_formula("y ~ C(g) * x", {"y": y, "g": g, "x": x * (1 + 2 * g)})
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            rejects = model.fit(adjust="holm", **options).anova_table()["pvalue"].iloc[-1] <= 0.05
+        found.append([rejects, rejects and not any("C(g):x." in str(w.message) for w in caught)])
+    level, silent = np.mean(found, axis=0)
+    return {"Method": name, "Level": level, "Without a warning": silent}
+
+
 if __name__ == "__main__":
     run = Parallel(n_jobs=2)
     publish("families", pd.DataFrame(run(map(delayed(family), FAMILIES))).fillna("n/a"))
     jobs = (delayed(terms_and_means)(*model, kind) for model in MODELS for kind in KINDS)
     publish("terms_and_means", pd.DataFrame(run(jobs)))
+    methods = {"default": {}, "joint": {"method": "joint"}, "ls": {"method": "ls"}}
+    publish("far_rows", pd.DataFrame(run(delayed(far_rows)(*item) for item in methods.items())))

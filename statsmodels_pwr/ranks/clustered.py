@@ -17,7 +17,7 @@ from .joint import JointFit, fit_joint, smoothing_width
 
 # A cell's density leans on that of all rows as if by this many of them (benchmarks/clusters.py).
 _PRIOR_ROWS = 4
-# Huber's location at this many widths varies about as the ranks' mean does (the same).
+# Huber's location at this many widths varies about as the ranks' mean does (test_clustered.py).
 _LOCATING = 1.4
 _LOCATING_STEPS = 12
 

@@ -20,7 +20,7 @@ from .base import FTest, Variance, Variances
 _FREE = 1e-8
 # As a share of the largest variance. It keeps every contrast's variance above 0.
 _FLOOR = 1e-12
-# A constant group borrows this many degrees of freedom from the others (benchmarks/spreads.py).
+# A constant group borrows this many degrees of freedom from the others (test_moderated.py).
 _BORROWED_DF = 2
 # Fewer weights than this multiply faster as they are than as a sparse matrix.
 _DENSE = 10_000
