@@ -3,8 +3,7 @@ Time the package beside its peers, and measure its peak memory.
 
 Run ``python benchmarks/speed.py [word]`` to time all cases, or those whose name
 has the word. Each side runs in a fresh process with one BLAS thread, and with its imports
-excluded. A time is the median of several calls, each on a new design.
- The R peers are skipped
+excluded. A time is the median of several calls, each on a new design. The R peers are skipped
 where they are not installed.
 """
 
