@@ -7,22 +7,26 @@ MAX_TERMS = 2000
 MAX_COLUMNS = 2000
 # The most numbers in one array, of which a fit holds several.
 MAX_VALUES = 40_000_000
+# A fit with clusters holds more of them (benchmarks/limits.py).
+MAX_CLUSTERED = 25_000_000
 # The response, its ranks and their like take as much room as this many columns.
 _OVERHEAD = 4
 
 
-def fits(rows: int, columns: int) -> bool:
+def fits(rows: int, columns: int, limit: int = MAX_VALUES) -> bool:
     """Tell whether a dense matrix is within the limit."""
-    return rows * (columns + _OVERHEAD) <= MAX_VALUES
+    return rows * (columns + _OVERHEAD) <= limit
 
 
-def check_size(rows: int, columns: int = 0, what: str = "The analysis", cure: str = "") -> None:
+def check_size(
+    rows: int, columns: int = 0, what: str = "The analysis", cure: str = "", limit: int = MAX_VALUES
+) -> None:
     """Refuse a dense matrix that would not fit."""
-    if not fits(rows, columns):
+    if not fits(rows, columns, limit):
         raise ValueError(
             f"{what} needs {rows:,} rows"
             + (f" of {columns:,} columns" if columns else "")
-            + f", and the limit is {MAX_VALUES:,} for rows x (columns + {_OVERHEAD}). "
+            + f", and the limit is {limit:,} for rows x (columns + {_OVERHEAD}). "
             + (cure or "Use fewer rows or terms.")
         )
 

@@ -166,9 +166,11 @@ def _changed_in_clusters(method: Method, fit: Fit, part: Flexible, tries: int) -
     matrix, weights = method.matrix, method.options.family.weights
     try:
         wider = DesignMatrix(with_columns(matrix.design, part.columns, rounding_sizes([part])))
+        mixed = RandomInterceptVariance(wider)
     except ValueError:
+        # The spline is past a limit of size, or leaves nothing to estimate.
         return None
-    bend, mixed = Nested(matrix.full, wider.full), RandomInterceptVariance(wider)
+    bend = Nested(matrix.full, wider.full)
     if not bend.df or not fit.sums.rss.any():
         return None
     estimate = mixed.estimate(fit_least_squares(wider.full, residual_scores(method, fit)))

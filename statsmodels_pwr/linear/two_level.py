@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._limits import check_size
+from .._limits import MAX_CLUSTERED, check_size
 from .._typing import Floats, Ints
 from .layout import Layout, run_sums
 from .model import LinearModel
@@ -39,7 +39,7 @@ class TwoLevelModel:
         self.classes = _size_classes(self.sizes)
         self.nobs, self.rank = len(codes), len(codes) - model.df_resid
         cure = "Use fewer rows, terms or blocks."
-        check_size(self.nobs, self.rank, "A model with clusters", cure)
+        check_size(self.nobs, self.rank, "A model with clusters", cure, MAX_CLUSTERED)
         check_size(len(self.classes) * self.rank, self.rank, "A model with clusters", cure)
 
         columns = model.predict(np.eye(self.rank)).take(self.order, axis=1)

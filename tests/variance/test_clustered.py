@@ -9,7 +9,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from statsmodels_pwr import PairwiseRank, datasets, pairwise_rank_test, simulate
+from statsmodels_pwr import (
+    PairwiseRank,
+    PairwiseRankWarning,
+    datasets,
+    pairwise_rank_test,
+    simulate,
+)
+from statsmodels_pwr.linear import two_level
 
 from .. import reference
 from ..helpers import PEERS, assert_same, ignore_cautions
@@ -213,3 +220,15 @@ def test_means_cover_the_centre_of_symmetric_errors():
         means = PairwiseRank(b[data.c] + e, data.g, cluster=data.c).fit().adjusted_means()
         covered += list((means.ci_lower < 0) & (means.ci_upper > 0))
     assert stats.binomtest(int(sum(covered)), 300, 0.95).pvalue > 0.01
+
+
+def test_the_limit_of_size_refuses_a_model_but_only_skips_its_check_for_a_bend(monkeypatch):
+    rng, c = np.random.default_rng(0), np.arange(300) // 3
+    x = rng.normal(size=300) + 2 * (c % 2)
+    data = {"y": x**2 + rng.normal(size=300), "x": x, "g": c % 2, "c": c}
+    with pytest.warns(PairwiseRankWarning, match="not the straight line"):
+        checked = pairwise_rank_test("y ~ C(g) + x", data, cluster="c")
+    monkeypatch.setattr(two_level, "MAX_CLUSTERED", 300 * (3 + 4))
+    assert_allclose(pairwise_rank_test("y ~ C(g) + x", data, cluster="c").pvalue, checked.pvalue)
+    with pytest.raises(ValueError, match="300 rows of 4 columns, and the limit is 2,100"):
+        pairwise_rank_test("y ~ C(g) + x + I(x**2)", data, cluster="c")
