@@ -94,7 +94,9 @@ if __name__ == "__main__":
     jobs += map(delayed(undeclared), studies)
     sizes = [(50, 1, 4, "normal", 0.5)]
     sizes += [
-        (n, *pair, "lognormal", icc) for n, *pair in [(50, 1, 4), (100, 3, 9)] for icc in (0.1, 0.5)
+        (n, *pair, "lognormal", icc)
+        for n, *pair in [(50, 1, 4), (200, 1, 4), (100, 3, 9)]
+        for icc in (0.1, 0.5)
     ]
     jobs += [delayed(unequal_sizes)(*case) for case in sizes]
     jobs += map(delayed(own_trends), [Study("own trends", 2, 25, 4), studies[0]])
