@@ -113,12 +113,16 @@ def ratings(design: Design, points: int, top: float) -> dict[str, object]:
         chance(means[i], means[j]) for i, j in zip(*test.method.options.family.pairs, strict=True)
     ]
     latent = means[frame.g] + other + rng.normal(size=(1000, len(frame)))
-    covered = []
-    for fit in test.fits(np.searchsorted(cuts, latent).astype(float) if points else latent):
+    covered, y = [], np.searchsorted(cuts, latent).astype(float) if points else latent
+    # `superiority` takes only the slopes from a fit, and the response from the design.
+    response = test.method.given.cells.design.response
+    response.flags.writeable = True
+    for values, fit in zip(y, test.fits(y), strict=True):
+        response[:] = values
         low, high = Analysis(test.method, fit).superiority(0.05).limits.T
         covered.append(((low <= truth) & (truth <= high)).all())
-    response = f"{points}-point" if points else "continuous"
-    return {**design.label, "Response": response, "Largest": top, "Coverage": np.mean(covered)}
+    scale = f"{points}-point" if points else "continuous"
+    return {**design.label, "Response": scale, "Largest": top, "Coverage": np.mean(covered)}
 
 
 def main(part: str = "") -> None:
