@@ -1,9 +1,10 @@
 """
-Record what a release does, for ``test_release.py`` to hold every later one to.
+Record what a release does, for ``test_releases.py`` to hold every later one to.
 
-The files beside this one come from commit 7bf4205. To make them, put that commit on
-``PYTHONPATH`` and run this script under the oldest supported numpy and pandas, whose
-pickles all later versions open.
+``format_1.*`` come from commit 7bf4205, ``format_2.*`` from 2e7ad79 and ``format_3.*`` from
+aa07869. To pin a new release, list its calls in ``calls.py``, name them in `main`, and run
+``python -m tests.released.record`` under the oldest supported numpy and pandas, whose pickles all
+later versions open.
 """
 
 import inspect
@@ -15,38 +16,11 @@ from pathlib import Path
 import numpy as np
 
 import statsmodels_pwr as pwr
+from statsmodels_pwr.storage import FORMAT
+
+from . import calls
 
 HERE = Path(__file__).parent
-ANOREXIA = "anorexia", "weight_after ~ C(treatment) + weight_before"
-BARLEY = "barley", "yield_1932 ~ C(variety) + yield_1931 + C(location)"
-PULMONARY = "pulmonary", "reactivity ~ C(lung_function)"
-QUADE = "quade", "y ~ C(group) + x1 + x2"
-ADDITIVE = "cabbages", "vitamin_c ~ C(date) + head_weight + C(cultivar)"
-FACTORIAL = "cabbages", "vitamin_c ~ C(date) * C(cultivar, Sum) + head_weight"
-SLOPES = "cabbages", "np.log(vitamin_c) ~ C(date) * head_weight"
-CELLS = "cabbages", "vitamin_c ~ C(date):C(cultivar) + bs(head_weight, 4)"
-PENGUINS = "penguins", "body_mass_g ~ species + sex + C(year) + bill_depth_mm"
-METHODS = ["pwr_w", "pwr", "sdcf", "art", "ls"]
-PUBLISHED = {"align": "reduced", "adjust": "single-step"}
-
-CALLS = [
-    *((*a, {"method": m}) for a in (ANOREXIA, BARLEY, FACTORIAL, PENGUINS) for m in METHODS),
-    *((*a, {}) for a in (ANOREXIA, PULMONARY, ADDITIVE)),
-    *((*a, PUBLISHED) for a in (ANOREXIA, BARLEY, QUADE)),
-    *((*a, {"method": m}) for a in (SLOPES, CELLS) for m in ("pwr_w", "ls")),
-    (*PULMONARY, {"adjust": "single-step", "alternative": "greater", "dist": "normal"}),
-    (*PULMONARY, {"method": "sdcf"}),
-    (*PULMONARY, {"method": "sdcf", "dist": "permutation", "control": 2, "rng": 3}),
-    (*PULMONARY, {"method": "pwr_w", "dist": "permutation", "n_resamples": 999}),
-    (*BARLEY, {"method": "pwr_w", "align": "hybrid", "adjust": "step-down", "control": "M"}),
-    (*BARLEY, {"method": "ls", "dist": "range", "alpha": 0.1}),
-    (*QUADE, {"method": "art", "dist": "permutation", "n_resamples": 499}),
-    (*QUADE, {"method": "pwr_w", "align": [0.5, 2], "adjust": "holm"}),
-    (*ANOREXIA, {"method": "pwr_w", "scores": "normal", "adjust": "fdr_bh", "align": "ols"}),
-    (*ANOREXIA, {"method": "pwr", "scores": "savage", "alternative": "less", "control": "FT"}),
-    (*ANOREXIA, {"method": "art", "scores": "sign", "adjust": "closed", "align": 0}),
-]
-STUDY = {"covariates": 1, "procedures": ["published", *METHODS], "n_reps": 500, "rng": 1}
 
 
 def fit(name, formula, options):
@@ -79,7 +53,7 @@ def labels(res):
 
 def surface():
     """The public names, the arguments of each callable, and the columns of each table."""
-    res, table = fit(*ANOREXIA, {}), pwr.simulate([0, 1], 10, n_reps=2)
+    res, table = fit(*calls.ANOREXIA, {}), pwr.simulate([0, 1], 10, n_reps=2)
     owners = {"package": pwr, "datasets": pwr.datasets, "model": res.model, "results": res}
     names = {
         key: getattr(owner, "__all__", [n for n in dir(owner) if not n.startswith("_")])
@@ -97,29 +71,75 @@ def surface():
     return {"names": names, "arguments": arguments, "columns": columns}
 
 
+def _asked(question):
+    try:
+        found = question()
+    except ValueError:
+        return None
+    if hasattr(found, "fvalue"):
+        found = [found.fvalue, found.df_num, found.df_denom]
+    return np.asarray(found, dtype=float).tolist()
+
+
+def follow_ups(res, options):
+    """The answers to further questions; None where one is refused."""
+    names = ["adjusted_means", "anova_table", "superiority", "linearity_test"]
+    # Under unequal spreads, the second release's test of slopes wrongly took them as equal.
+    names += ["slopes_test"] if options.get("equal_var", True) else []
+    names += ["effect_sizes", "variance_components"]
+    return {name: _asked(getattr(res, name)) for name in names}
+
+
+def columns():
+    res = fit(*calls.TEETH, calls.JOINT | {"by": "dose"})
+    names = ["summary_frame", "adjusted_means", "anova_table", "superiority", "pvalue_matrix"]
+    tables = {name: getattr(res, name)() for name in names}
+    return {name: [list(t.index.names), list(t.columns)] for name, t in tables.items()}
+
+
+def combined(family):
+    return pwr.combine([fit(*call) for call in family])
+
+
+def combined_figures(res):
+    found = {
+        name: getattr(res, name) for name in ["statistic", "df_denom", "pvalue", "effect", "sd"]
+    }
+    found = {name: value.tolist() for name, value in (found | {"limits": res.conf_int()}).items()}
+    return found | {"c_names": res.c_names, "columns": list(res.summary_frame().columns)}
+
+
 def main():
     warnings.simplefilter("ignore", pwr.PairwiseRankWarning)
-    fits = [fit(*call) for call in CALLS]
-    # Pickled both before and after the effects were computed.
-    fresh = [pickle.dumps(res, 4) for res in fits]
-    results = [{"figures": figures(res), "labels": labels(res)} for res in fits]
-    table = pwr.simulate([0, 0, 1], 12, **STUDY)
-    summary = fits[0].summary()
+    fits = [fit(*call) for call in calls.CALLS_3]
+    families = [combined(family) for family in calls.COMBINED_3]
     stored = {
-        "fresh": fresh[:15] + fresh[20:],
-        "used": fits[:5],
-        "model": fits[5].model,
-        "summary": summary,
-        "table": table,
+        # Pickled before any question was asked of them.
+        "fresh": [pickle.dumps(res, 4) for res in fits],
+        "combined": families,
+        "model": fits[0].model,
+        "summary": fits[0].summary(),
     }
-    (HERE / "format_1.pickle").write_bytes(pickle.dumps(stored, 4))
-    record = {
+    (HERE / f"format_{FORMAT}.pickle").write_bytes(pickle.dumps(stored, 4))
+    results = [
+        {
+            "figures": figures(res),
+            "labels": labels(res) | {"method": res.method},
+            "follow_ups": follow_ups(res, call[2]),
+            "table": str(res.summary().tables[1]),
+            "columns": list(res.summary_frame().columns),
+        }
+        for res, call in zip(fits, calls.CALLS_3, strict=True)
+    ]
+    found = {
         "surface": surface(),
+        "columns": columns(),
         "results": results,
-        "summary": str(summary),
-        "table": table.to_dict("list"),
+        "combined": [combined_figures(res) for res in families],
+        "summary": str(stored["summary"]),
+        "table": pwr.simulate([0, 0, 1], 8, **calls.STUDY_3).to_dict("list"),
     }
-    (HERE / "record.json").write_text(json.dumps(record) + "\n")
+    (HERE / f"format_{FORMAT}.json").write_text(json.dumps(found) + "\n")
 
 
 if __name__ == "__main__":
