@@ -12,8 +12,7 @@ from common import confounded, publish
 from joblib import Parallel, delayed
 
 from statsmodels_pwr import PairwiseRank
-from statsmodels_pwr.inference.curves import Curves, grid
-from statsmodels_pwr.inference.exact import range_sf
+from statsmodels_pwr.inference.tail_curves import Curves, grid, range_sf
 
 T = np.concatenate([np.linspace(0.1, 9, 180), np.geomspace(9.1, 200, 60)])
 

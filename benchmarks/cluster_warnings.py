@@ -14,8 +14,8 @@ from designs import ERRORS, Test
 from joblib import Parallel, delayed
 
 from statsmodels_pwr import PairwiseRank
-from statsmodels_pwr.checks.clusters import misfit_intercept, size_bias
-from statsmodels_pwr.checks.undeclared import undeclared_clusters
+from statsmodels_pwr.checks.cluster_variance import misfit_intercept, size_bias
+from statsmodels_pwr.checks.undeclared_clusters import undeclared_clusters
 from statsmodels_pwr.findings.analysis import Analysis
 
 TABLES, SETS = 50, 40

@@ -18,7 +18,7 @@ from joblib import Parallel, delayed
 from scipy import special, stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
-from statsmodels_pwr.findings.terms import hypotheses
+from statsmodels_pwr.findings.anova import hypotheses
 from statsmodels_pwr.inference.permutation import batch_size
 
 NULLS, SHIFTED = 2000, 600

@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels_pwr import PairwiseRank
 from statsmodels_pwr.inference.permutation import batch_size
 from statsmodels_pwr.model import prepare
-from statsmodels_pwr.simulation.deciding import Procedure
+from statsmodels_pwr.simulation.trial import Procedure
 
 Draw = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
 

@@ -14,9 +14,9 @@ from designs import ERRORS, Design, Test
 from joblib import Parallel, delayed
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
-from statsmodels_pwr.findings.means import adjusted_means
-from statsmodels_pwr.findings.terms import hypotheses, term_table
-from statsmodels_pwr.inference.curves import marginal_isf
+from statsmodels_pwr.findings.adjusted_means import adjusted_means
+from statsmodels_pwr.findings.anova import hypotheses, term_table
+from statsmodels_pwr.inference.tail_curves import marginal_isf
 
 KINDS = ("normal", "lognormal")
 FACTORIAL, SLOPES = Design(3, 24, "x 2 levels"), Design(3, 20, "x covariate")

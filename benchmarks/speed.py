@@ -186,7 +186,7 @@ def time_r(case: Case, peer: str) -> float:
 def search_share(rows: int) -> dict[str, str]:
     """Time the search for undeclared clusters among ten idle columns, as a share of the call."""
     from statsmodels_pwr import model, pairwise_rank_test
-    from statsmodels_pwr.checks.undeclared import undeclared_clusters
+    from statsmodels_pwr.checks.undeclared_clusters import undeclared_clusters
 
     warnings.simplefilter("ignore")
     glance, seconds, shares = model.glance, [], []

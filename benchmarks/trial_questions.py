@@ -16,7 +16,7 @@ from scipy import optimize
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
 from statsmodels_pwr.findings.analysis import Analysis
 from statsmodels_pwr.findings.effect_sizes import effect_sizes
-from statsmodels_pwr.findings.responses import Responses
+from statsmodels_pwr.findings.several_responses import Responses
 
 KINDS, SETS, FEWER = ("normal", "lognormal"), 4000, 1500
 PLAIN, SMALL, TWO = Design(3, 24, "covariate"), Design(4, 8, "blocks"), Design(2, 40, "covariate")

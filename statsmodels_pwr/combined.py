@@ -12,8 +12,8 @@ from statsmodels.stats.contrast import ContrastResults
 from . import storage
 from ._arguments import level
 from ._typing import Bools, Floats
-from .findings.responses import Responses
-from .report import frames, responses
+from .findings.several_responses import Responses
+from .report import combined_summary, frames
 from .results import PairwiseRankResults
 
 
@@ -45,10 +45,10 @@ class CombinedResults(ContrastResults):
         CombinedResults.__init__(self, state["results"], state["alpha"])
         self._assigned, self._family.pvalue = state["c_names"], state["pvalue"]
 
-    def _parts(self, alpha: float | None) -> list[responses.Part]:
+    def _parts(self, alpha: float | None) -> list[combined_summary.Part]:
         alpha = level(self.alpha if alpha is None else alpha)
         return [
-            responses.Part(
+            combined_summary.Part(
                 name,
                 frames.View(analysis, alpha, names, keeps_shifts=True),
                 own.model.formula,
@@ -130,7 +130,7 @@ class CombinedResults(ContrastResults):
         DataFrame
             ``response``, then the columns of `PairwiseRankResults.summary_frame`, and ``df``.
         """
-        return responses.comparisons(self._family, self._parts(alpha), xname)
+        return combined_summary.comparisons(self._family, self._parts(alpha), xname)
 
     def summary(
         self,
@@ -153,7 +153,7 @@ class CombinedResults(ContrastResults):
         statsmodels.iolib.summary.Summary
             Print it, or export it by ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return responses.summary(self._family, self._parts(alpha), xname, title)
+        return combined_summary.summary(self._family, self._parts(alpha), xname, title)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())

@@ -17,9 +17,9 @@ from .findings.analysis import analyse
 from .inference.options import read_options
 from .methods import METHODS
 from .methods.choice import Plan, choose, named
-from .reading.bystanders import glance
 from .reading.formula import capture, read_formula
-from .reading.frame import read_frame
+from .reading.model_frame import read_frame
+from .reading.unused_columns import glance
 from .results import PairwiseRankResults
 
 

@@ -17,14 +17,14 @@ from ._messages import warn
 from ._typing import Bools, Floats
 from .checks.leverage import far_rows
 from .design.spec import ModelTerms
-from .findings import terms
+from .findings import anova
 from .findings.analysis import Analysis
 from .findings.effect_sizes import effect_sizes
-from .findings.f_tests import overall_test
+from .findings.fitted_lines import lines, residuals
 from .findings.linearity import linearity_test
-from .findings.lines import lines, residuals
-from .findings.slopes import slopes_test
-from .report import frames, gather, letters, mean_plots, model_plots, plots
+from .findings.parallel_slopes import slopes_test
+from .report import diagnostic_plots, frames, letters, plots
+from .report.record import comparisons_record, means_record
 from .report.summary import build_summary
 
 if TYPE_CHECKING:
@@ -294,7 +294,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.iolib.summary.Summary
             Print it, or export it by ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return build_summary(gather.record(self._view(alpha, xname, back_transform)), title)
+        return build_summary(comparisons_record(self._view(alpha, xname, back_transform)), title)
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
@@ -469,8 +469,8 @@ class PairwiseRankResults(ContrastResults):
         if isinstance(typ, bool) or typ not in (2, 3, "II", "III"):
             raise ValueError(f"Expected typ as 2 or 3, got {typ!r}.")
         (method, fit), model_terms = self._analysis.regression, self._model_terms("anova_table")
-        hypotheses = terms.hypotheses(method.matrix, model_terms, 2 if typ in (2, "II") else 3)
-        table = terms.term_table(method, fit, hypotheses)
+        hypotheses = anova.hypotheses(method.matrix, model_terms, 2 if typ in (2, "II") else 3)
+        table = anova.term_table(method, fit, hypotheses)
         for name, hypothesis in hypotheses.items():
             if model_terms.covariate_rows.keys() & model_terms.terms.get(name, ()):
                 for message in far_rows(self._analysis, name, hypothesis, table["pvalue"][name]):
@@ -490,7 +490,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return overall_test(*self._analysis.unstratified)
+        return anova.overall_test(*self._analysis.unstratified)
 
     def slopes_test(self) -> ContrastResults:
         """
@@ -541,7 +541,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        record = gather.record(self._view(back_transform=back_transform))
+        record = comparisons_record(self._view(back_transform=back_transform))
         return plots.plot_simultaneous(record, ax)
 
     def plot_means(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
@@ -560,9 +560,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        return mean_plots.plot_means(
-            gather.means_record(self._view(back_transform=back_transform)), ax
-        )
+        return plots.plot_means(means_record(self._view(back_transform=back_transform)), ax)
 
     def plot_profiles(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
         """
@@ -585,9 +583,7 @@ class PairwiseRankResults(ContrastResults):
                 "plot_profiles() needs strata. Fit again with by=, or a list of values in at=; or "
                 "see plot_means()."
             )
-        return mean_plots.plot_profiles(
-            gather.means_record(self._view(back_transform=back_transform)), ax
-        )
+        return plots.plot_profiles(means_record(self._view(back_transform=back_transform)), ax)
 
     def plot_aligned(self, ax: "Axes | None" = None) -> "Figure":
         """
@@ -603,7 +599,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        return mean_plots.plot_aligned(self._design, self._analysis.aligned, self._letters(), ax)
+        return plots.plot_aligned(self._design, self._analysis.aligned, self._letters(), ax)
 
     def plot_fit(self, covariate: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """
@@ -624,7 +620,7 @@ class PairwiseRankResults(ContrastResults):
             The figure that holds the plot.
         """
         found = lines(self._analysis, self._model_terms("plot_fit"), covariate)
-        return model_plots.plot_fit(self._design, found, ax)
+        return diagnostic_plots.plot_fit(self._design, found, ax)
 
     def plot_residuals(self) -> "Figure":
         """
@@ -637,4 +633,4 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             A new figure with three panels.
         """
-        return model_plots.plot_residuals(self._design, residuals(self._analysis))
+        return diagnostic_plots.plot_residuals(self._design, residuals(self._analysis))

@@ -11,16 +11,16 @@ import numpy as np
 
 from .design.matrix import DesignMatrix
 from .design.spec import Blocks, Clusters, Covariate, Design, Grid, ModelTerms, Nuisance
+from .findings.adjusted_means import AdjustedMeans
 from .findings.analysis import Analysis, Tests
 from .findings.description import Description
-from .findings.means import AdjustedMeans
 from .inference.families import Family
 from .inference.margins import Margin
 from .inference.options import Options
 from .methods import METHODS
 from .methods.base import Estimates
-from .reading.bystanders import Bystanders
-from .reading.factor import Factor
+from .reading.levels import Factor
+from .reading.unused_columns import Bystanders
 
 FORMAT = 3
 

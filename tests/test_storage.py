@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
-from statsmodels_pwr.methods.aligned import AlignedRanks
+from statsmodels_pwr.methods.aligned_ranks import AlignedRanks
 
 from .helpers import BARLEY, assert_same, ignore_cautions
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from ..findings.analysis import Analysis
-from ..methods.aligned import AlignedRanks
-from . import aligned, clusters, degenerate
-from .blindness import blind_test
+from ..methods.aligned_ranks import AlignedRanks
+from . import aligned, cluster_variance, degenerate
 from .curvature import bent_covariate
 from .margins import lopsided_range
+from .power import blind_test
 from .spreads import no_spread, unequal_spreads
-from .undeclared import nested_factor, undeclared_clusters
+from .undeclared_clusters import nested_factor, undeclared_clusters
 
 _OF_ALL_METHODS = (
     degenerate.left_out,
@@ -24,8 +24,8 @@ _OF_THE_MODEL = (
     bent_covariate,
     unequal_spreads,
     no_spread,
-    clusters.size_bias,
-    clusters.misfit_intercept,
+    cluster_variance.size_bias,
+    cluster_variance.misfit_intercept,
 )
 _OF_ALIGNED_RANKS = (
     aligned.shrunk_scale,

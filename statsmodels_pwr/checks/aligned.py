@@ -7,9 +7,9 @@ import numpy as np
 from .._messages import SAFE_CALL, listing
 from ..design.matrix import ROWS_PER_EFFECT
 from ..findings.analysis import Analysis
-from ..inference.curves import marginal_sf
 from ..inference.studentize import null_variance
-from ..methods.aligned import SMALLEST_GROUP
+from ..inference.tail_curves import marginal_sf
+from ..methods.aligned_ranks import SMALLEST_GROUP
 
 # A pooled variance below this share of its null value is liberal (benchmarks/error_rates.py).
 _SHRUNK_VARIANCE = 0.85

@@ -8,18 +8,17 @@ from scipy import special
 from .._limits import fits
 from .._messages import listing, rows_named
 from .._typing import Bools, Floats
-from ..design.extended import with_columns
 from ..design.matrix import DesignMatrix
-from ..design.spec import Covariate
+from ..design.spec import Covariate, with_columns
+from ..findings.adjusted_means import residual_scores
 from ..findings.analysis import Analysis
 from ..findings.linearity import Flexible, flexible, rounding_sizes
-from ..findings.means import residual_scores
-from ..inference.curves import marginal_isf
+from ..inference.tail_curves import marginal_isf
 from ..linear.hypotheses import Nested
-from ..linear.model import LinearModel
-from ..methods.aligned import AlignedFit, AlignedRanks
+from ..linear.ols import LinearModel
+from ..methods.aligned_ranks import AlignedFit, AlignedRanks
 from ..methods.base import Fit, Method
-from ..ranks.joint import fit_least_squares
+from ..ranks.joint_fit import fit_least_squares
 from ..variance.clustered import RandomInterceptVariance
 
 # benchmarks/bending.py supports these, by the false findings and the false alarms that they leave.

@@ -7,8 +7,7 @@ import numpy as np
 from .._messages import SAFE_CALL, listing
 from ..findings.analysis import Analysis
 from ..findings.description import left_out_note
-from ..methods.joint import Joint
-from ..methods.regression import RegressionFit
+from ..methods.regression import Joint, RegressionFit
 
 
 def perfect_fits(analysis: Analysis) -> Iterator[str]:

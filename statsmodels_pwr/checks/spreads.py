@@ -7,13 +7,11 @@ from scipy.special import ndtr
 
 from .._messages import listing, rows_named
 from .._typing import Floats
-from ..design.variance_groups import VarianceGroups
+from ..design.matrix import VarianceGroups
 from ..findings.analysis import Analysis
-from ..inference.curves import marginal_sf
-from ..methods.joint import Joint
-from ..methods.regression import RegressionFit
-from ..variance.by_group import constant_groups
-from ..variance.moderated import ModeratedVariances
+from ..inference.tail_curves import marginal_sf
+from ..methods.regression import Joint, RegressionFit
+from ..variance.heteroscedastic import ModeratedVariances, constant_groups
 
 # benchmarks/spreads.py supports these, by the false findings and false alarms that they leave.
 # A group is wide from this many times the spread of the others.

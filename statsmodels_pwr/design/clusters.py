@@ -1,17 +1,15 @@
-"""Make the clusters, and refuse those that leave nothing to estimate."""
+"""Make the clusters, refuse those that leave nothing to estimate, and say how they were read."""
 
 import numpy as np
 
 from .._messages import listing
-from ..linear.cells import cross_codes, is_nested
-from ..linear.two_level import TwoLevelModel
-from ..reading.clusters import Labels
-from ..reading.factor import Factor
-from ..reading.frame import ModelFrame
+from ..linear.layout import cross_codes, is_nested
+from ..linear.mixed_model import TwoLevelModel
+from ..reading.levels import Factor
+from ..reading.model_frame import Labels, ModelFrame
 from .coding import term_text
 from .roles import Model
-from .spec import Clusters, Design
-from .variance_groups import interacting_factors
+from .spec import Clusters, Design, interacting_factors
 
 # A nested factor with fewer levels is more likely a treatment than a set of subjects.
 _LIKE_SUBJECTS = 4
@@ -118,3 +116,56 @@ def factors_within(design: Design) -> list[Factor]:
     if design.clusters is None:
         return []
     return [f for f in all_factors(design) if not is_nested(design.clusters.codes, f.codes)]
+
+
+def cluster_lines(design: Design) -> dict[str, str]:
+    """Give their number and sizes, and the factors that vary between and within them."""
+    if design.clusters is None:
+        return {}
+    sizes = np.bincount(design.clusters.codes)
+    rows = f"{sizes.min():,}" + (f" to {sizes.max():,}" if np.ptp(sizes) else "")
+    counts, groups = "", design.groups
+    if is_nested(design.clusters.codes, groups.codes):
+        own = np.bincount(groups.codes, 1 / sizes[design.clusters.codes]).round().astype(int)
+        counts = f" ({', '.join(f'{g}: {n}' for g, n in zip(groups.labels, own, strict=True))})"
+    within = [factor.name for factor in factors_within(design)]
+    between = [factor.name for factor in all_factors(design) if factor.name not in within]
+    sides = {"between clusters": between, "within clusters": within}
+    roles = [f"{', '.join(names)} {where}" for where, names in sides.items() if names]
+    return {
+        "Clusters": f"{len(sizes):,} of {design.clusters.name}, with {rows} rows each{counts}",
+        "Factors vary": "; ".join(roles),
+    }
+
+
+def cluster_notes(design: Design) -> list[str]:
+    """Say how to tell the package that labels start anew in each group."""
+    clusters, varying = design.clusters, factors_within(design)
+    # Labels that keep within the groups have not been used twice.
+    if clusters is None or is_nested(clusters.codes, design.groups.codes):
+        return []
+    # A factor that would leave clusters of several rows is the likeliest to reuse labels.
+    rows = len(clusters.codes)
+    if len(varying) < len(all_factors(design)):
+        varying = varying[:1]
+    splitting = [f for f in varying if cross_codes([clusters.codes, f.codes]).max() + 1 < rows]
+    if splitting:
+        name = splitting[0].name
+        cure = "give each cluster a label of its own"
+        if clusters.columns:
+            cure = f"pass cluster={[*clusters.columns, name]!r}"
+    else:
+        name, cure = varying[0].name, "the rows are independent: leave out cluster="
+        if _is_split_plot(design):
+            return []
+    return [
+        f"A label of {clusters.name} is read as one cluster across the levels of {name}, as in a "
+        f"crossover. If the labels start anew in each {name}, {cure}."
+    ]
+
+
+def _is_split_plot(design: Design) -> bool:
+    """Tell whether a factor between the clusters is crossed with one within them."""
+    assert design.model_terms is not None
+    crossed = {*design.model_terms.group_codes, *design.nuisance.averaged_over}
+    return not crossed <= {factor.name for factor in factors_within(design)}

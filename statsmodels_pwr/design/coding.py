@@ -10,7 +10,7 @@ import patsy
 
 from .._limits import MAX_COLUMNS
 from .._typing import Floats
-from ..reading.factor import Factor
+from ..reading.levels import Factor
 from ..reading.variables import Variable
 
 Term = tuple[Variable, ...]

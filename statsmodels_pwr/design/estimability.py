@@ -7,9 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from .._limits import check_size
 from .._messages import listing
 from .._typing import Floats
-from ..linear.cells import is_nested
-from ..linear.layout import Layout
-from ..linear.model import LinearModel
+from ..linear.layout import Layout, is_nested
+from ..linear.ols import LinearModel
 from .clusters import as_clusters, written_within_groups
 from .spec import Design
 

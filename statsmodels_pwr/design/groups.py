@@ -9,9 +9,8 @@ import pandas as pd
 from .._limits import check_group_count
 from .._messages import listing, unknown, warn
 from ..reading.columns import as_text, decode, has_numeric_categories, is_missing, native
-from ..reading.factor import Factor
 from ..reading.hints import MELT
-from ..reading.levels import factorize, find_level, positions
+from ..reading.levels import Factor, factorize, find_level, positions
 from ..reading.misread import (
     FEW_LEVELS,
     as_numbers_hint,

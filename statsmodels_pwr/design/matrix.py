@@ -6,18 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from .._limits import MAX_GROUPS
-from .._typing import Ints
-from ..linear.cells import cross_codes
-from ..linear.layout import Layout
-from ..linear.means import Means
-from ..linear.model import LinearModel
-from ..linear.two_level import TwoLevelModel
+from .._typing import Floats, Ints
+from ..linear.layout import Layout, cross_codes, run_sums
+from ..linear.marginal_means import Means
+from ..linear.mixed_model import TwoLevelModel
+from ..linear.numerics import medians_of
+from ..linear.ols import LinearModel
 from ..reading.columns import is_two_valued
-from ..reading.factor import Factor
+from ..reading.levels import Factor
 from . import estimability
 from .clusters import check_levels
-from .spec import Design, Grid
-from .variance_groups import VarianceGroups, interacting_factors
+from .spec import Design, Grid, interacting_factors, stratifying_factors
 
 # Robust block effects inflate the error rate (benchmarks/error_rates.py) from this many of them,
 _MANY_BLOCKS = 5
@@ -27,6 +26,36 @@ _SMALL_BLOCK = 20
 _TINY_GROUP = 7
 # Rows for each cell or slope, below which the paper's tests are liberal (the same benchmark).
 ROWS_PER_EFFECT = 10
+
+
+class VarianceGroups:
+    """The groups or, if they are compared within levels of other factors, their cells."""
+
+    def __init__(self, design: Design, layout: Layout) -> None:
+        groups, held = design.groups, stratifying_factors(design)
+        codes = (
+            cross_codes([f.codes for f in (groups, *held)])[layout.order] if held else layout.groups
+        )
+        self.sizes = np.bincount(codes)
+        self._codes, self._order = codes, np.argsort(codes, kind="stable")
+        self.rows = np.split(self._order, np.cumsum(self.sizes)[:-1])
+        self.levels = []
+        for row in (layout.order[rows[0]] for rows in self.rows):
+            level = groups.levels[groups.codes[row]]
+            stratum = ", ".join(f"{f.name}={f.levels[f.codes[row]]}" for f in held)
+            self.levels.append(f"{level} | {stratum}" if held else level)
+
+    def sums(self, values: Floats) -> Floats:
+        """Sum the last axis within each set."""
+        return run_sums(values.take(self._order, axis=-1), self.sizes)
+
+    def by_row(self, values: Floats) -> Floats:
+        """Spread one value a set over the rows."""
+        return values.take(self._codes, axis=-1)
+
+    def medians(self, values: Floats) -> Floats:
+        """Take the median of the last axis within each set."""
+        return medians_of(values, self.rows)
 
 
 class DesignMatrix:

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._limits import MAX_COLUMNS, check_size
 from ..reading.columns import is_two_valued
-from ..reading.factor import Factor
+from ..reading.levels import Factor
 from ..reading.variables import Variable
 from .coding import Column, Term, code_terms, main_effect, term_text
-from .grid import Reference, row_values
+from .reference_grid import Reference, row_values
 from .roles import Model
 from .spec import Blocks, Nuisance
 

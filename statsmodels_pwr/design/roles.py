@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Floats
-from ..linear.cells import cross_codes, is_nested
-from ..reading.factor import Factor
-from ..reading.levels import factorize
+from ..linear.layout import cross_codes, is_nested
+from ..reading.levels import Factor, factorize
 from ..reading.variables import Variable
 from .coding import Term, spans_levels
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats, Ints
-from ..linear.means import Means
-from ..linear.model import LinearModel
-from ..reading.bystanders import Bystanders
-from ..reading.factor import Factor
+from ..linear.marginal_means import Means
+from ..linear.ols import LinearModel
+from ..reading.levels import Factor
+from ..reading.unused_columns import Bystanders
 
 
 @dataclass(frozen=True)
@@ -209,3 +209,32 @@ class Design:
     clusters: Clusters | None = None
     # None for arrays, and in what older formats stored.
     bystanders: Bystanders | None = None
+
+
+def with_columns(design: Design, added: Floats, sizes: Floats) -> Design:
+    """Add columns that are 0 at every mean. Their rounding errors go by their `sizes`."""
+    nuisance, count = design.nuisance, len(added)
+    flags = {
+        name: np.append(getattr(nuisance, name), np.zeros(count, dtype=bool))
+        for name in ("interactions", "group_slopes", "indicators")
+    }
+    wider = replace(
+        nuisance,
+        columns=np.concatenate([nuisance.columns, added]),
+        offsets=np.append(nuisance.offsets, sizes),
+        names=nuisance.names + ["added"] * count,
+        column_terms=nuisance.column_terms + ["added"] * count,
+        **flags,  # type: ignore[arg-type]
+    )
+    return replace(design, nuisance=wider, grid=design.grid.padded(count))
+
+
+def interacting_factors(design: Design) -> list[Factor]:
+    """List the factors that interact with the groups, and so split them into cells."""
+    nuisance = design.nuisance
+    return [factor for factor in nuisance.factors if factor.name in nuisance.averaged_over]
+
+
+def stratifying_factors(design: Design) -> list[Factor]:
+    """List the interacting factors that `by` or `at` holds, so that cells are compared."""
+    return [f for f in interacting_factors(design) if f.name in design.grid.strata[0]]

@@ -15,8 +15,8 @@ from .._limits import MAX_MEANS
 from .._messages import listing, unknown, warn
 from .._typing import Bools
 from ..reading.columns import kind_of
-from ..reading.held import values_at
 from ..reading.levels import factorize, find_level
+from ..reading.new_data import values_at
 from ..reading.variables import Variable
 from .coding import term_text
 from .groups import find_factors

@@ -10,19 +10,17 @@ import numpy as np
 from .._typing import Floats
 from ..design.estimability import check_aligned
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues, from_raw
-from ..inference.curves import marginal_isf
+from ..inference.tail_curves import marginal_isf
 from ..methods.base import Estimates, Fit, Method
 from ..methods.choice import Plan
-from ..methods.joint import Joint
-from ..methods.regression import Regression, RegressionFit
-from ..ranks.discrete import is_coarse
-from ..ranks.joint import squared_tau
-from ..ranks.superiority import Chances
+from ..methods.regression import Joint, Regression, RegressionFit
+from ..ranks.joint_fit import squared_tau
+from ..ranks.tied_responses import is_coarse
 from ..variance.clustered import RandomInterceptVariance
+from .adjusted_means import AdjustedMeans, adjusted_means
 from .description import Description, describe
-from .means import AdjustedMeans, adjusted_means
-from .slopes import slopes_note, unlike_slopes
-from .superiority import superiority
+from .parallel_slopes import slopes_note, unlike_slopes
+from .superiority import Chances, superiority
 
 
 class Tests(NamedTuple):

@@ -2,15 +2,19 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._messages import SAFE_CALL, rows_named
+from .._typing import Bools, Floats, Ints
+from ..design.clusters import cluster_lines, cluster_notes
 from ..inference.adjust import BY_MAXIMUM
-from ..linear.sums import Sums
-from ..methods.aligned import AlignedRanks
-from ..methods.art import RankTransform
+from ..inference.tail_curves import marginal_sf
+from ..linear.layout import Layout
+from ..linear.marginal_means import Sums
+from ..methods.aligned_ranks import AlignedRanks
 from ..methods.base import Fit, Method
+from ..methods.paper_tests import RankTransform
 from ..methods.regression import Regression, RegressionFit
-from .clusters import cluster_lines, cluster_notes
-from .overlap import hardly_overlap
 
 _ALIGNMENTS = {
     "robust": "robust (Huber fit with the groups in the model)",
@@ -20,6 +24,12 @@ _ALIGNMENTS = {
     "given": "slopes given by the user",
 }
 _SCORES = {"wilcoxon": "Wilcoxon", "normal": "normal (van der Waerden)", "savage": "Savage"}
+
+
+# In standard deviations within groups. Two normal curves this far apart share a fifth.
+_APART = 2.5
+# The chance of saying so of any pair that only chance set apart.
+_CLEAR = 0.01
 
 
 class Description(NamedTuple):
@@ -135,3 +145,17 @@ def _distribution(method: Method, sums: Sums) -> str:
         return name
     low, high = (f"{value:.1f}".removesuffix(".0") for value in (df.min(), df.max()))
     return f"{name}, df = {low}" + ("" if low == high else f" to {high}")
+
+
+def hardly_overlap(covariates: Floats, layout: Layout, first: Ints, second: Ints) -> Bools:
+    """Flag the pairs that a covariate, given in the user's order, clearly sets apart."""
+    x, df = covariates.take(layout.order, axis=1), layout.nobs - layout.n_groups
+    if not len(x):
+        return np.zeros(len(first), dtype=bool)
+    means = layout.group_means(x)
+    spread = np.sqrt(((x - layout.by_group(means)) ** 2).sum(axis=1, keepdims=True) / df)
+    distance = np.abs(means[:, first] - means[:, second]) / np.where(spread > 0, spread, np.inf)
+    t = distance / np.sqrt(1 / layout.sizes[first] + 1 / layout.sizes[second])
+    # Tiny groups lie apart by chance.
+    is_clear = len(first) * marginal_sf(t, df, two_sided=True) < _CLEAR
+    return np.logical_or.reduce((distance > _APART) & is_clear)

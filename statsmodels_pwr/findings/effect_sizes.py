@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._typing import Floats
-from ..linear.medians import median
+from ..linear.numerics import median
 from ..methods.base import Estimates
-from ..ranks.smoothed import huber_scale
+from ..ranks.joint_solver import huber_scale
 from .analysis import Analysis
 
 # In scales: where Huber's scale clips, and the window for the density at the median.

@@ -8,12 +8,11 @@ from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
 from .._typing import Floats
-from ..design.extended import with_columns
 from ..design.matrix import DesignMatrix
-from ..design.spec import Covariate, ModelTerms
+from ..design.spec import Covariate, ModelTerms, with_columns
 from ..linear.hypotheses import Nested
 from ..methods.regression import Regression
-from .f_tests import wald_test
+from .anova import wald_test
 
 # Enough to follow the bends of benchmarks/bending.py.
 _KNOTS = 6

@@ -6,11 +6,11 @@ import numpy as np
 from statsmodels.stats.multitest import multipletests
 
 from .._typing import Bools, Floats, Ints
-from ..linear.sums import Sums
-from ..ranks.ties import coarse
-from .curves import TINY
+from ..linear.marginal_means import Sums
+from ..ranks.scores import coarse
 from .families import Closure, Family
 from .studentize import Studentizer
+from .tail_curves import TINY
 
 BY_MAXIMUM = ("closed", "step-down", "single-step")
 

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from .._typing import Bools, Floats, Ints
-from ..linear.sums import Sums
+from ..linear.marginal_means import Sums
 from .adjust import Steps
-from .curves import marginal_isf, marginal_sf
 from .families import Closure
 from .maximum import Maximum
 from .studentize import FixedSets, NestedSets, Studentizer
+from .tail_curves import marginal_isf, marginal_sf
 
 # Rough p-values are far closer to the truth than this share of it.
 _CONTENDER = 0.85

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._typing import Bools, Floats
-from ..linear.sums import Sums
+from ..linear.marginal_means import Sums
 from .adjust import Steps, from_raw
 from .asymptotic import closure_sets, step_statistics
-from .curves import marginal_sf
 from .families import Family
 from .maximum import Maximum
 from .studentize import FixedSets, Studentizer
+from .tail_curves import marginal_sf
 
 _NODES = 7
 _CHUNK = 2**22

@@ -1,14 +1,29 @@
-"""The contrasts that are tested, and the sets of them that can be true together."""
+"""Families of contrasts: read from the options, named, and closed under intersection."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property, lru_cache
-from itertools import combinations
-from typing import NamedTuple
+from itertools import combinations, pairwise
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from .._arguments import choice
+from .._limits import MAX_COMPARISONS
+from .._messages import listing, warn
 from .._typing import Bools, Floats, Ints
+from ..design.spec import Design
+from ..reading.levels import Factor, find_level
+
+_FORMS = "'consecutive', 'mean', 'trend', 'polynomial', a list of pairs, or {name: {level: weight}}"
+_DEGREES = ["linear", "quadratic", "cubic"]
+# Past this, polynomial weights have length 1 in place of whole numbers.
+_LARGEST_WEIGHT = 10_000
+_MOST_WEIGHTS_SHOWN = 8
 
 
 class Closure(NamedTuple):
@@ -129,3 +144,169 @@ def _disjoint(parts: list[tuple[int, frozenset[int]]]) -> Iterator[list[int]]:
         for others in _disjoint([other for other in parts[k + 1 :] if part.isdisjoint(other[1])]):
             yield [number, *others]
     yield []
+
+
+def read_family(design: Design, control: Any, contrasts: Any) -> Family:
+    """Make the family that the options ask for, in every stratum."""
+    groups, strata = design.groups, len(design.grid.strata)
+    if contrasts is None:
+        position = None if control is None else find_level(groups, control, "control")
+        family = Family.of_pairs(len(groups.levels), position)
+    elif control is not None:
+        raise ValueError("Give either control= or contrasts=. A list of pairs can hold both.")
+    elif isinstance(contrasts, str):
+        family = _NAMED[choice("contrasts", contrasts, _NAMED)](groups)
+    elif not pd.api.types.is_list_like(contrasts):
+        raise TypeError(f"Expected contrasts as {_FORMS}, got {contrasts!r}.")
+    else:
+        family = (_weighted if isinstance(contrasts, Mapping) else _chosen)(groups, contrasts)
+    if len(family) * strata > MAX_COMPARISONS:
+        raise ValueError(
+            f"There would be {len(family) * strata:,} comparisons, and the limit is "
+            f"{MAX_COMPARISONS:,}. Use control=, contrasts= or fewer strata."
+        )
+    return family.stratified(strata)
+
+
+def contrast_names(design: Design, family: Family, sign: str = "-") -> list[str]:
+    """Name the comparisons, such as "A - B | dose=2"."""
+    labels = design.groups.labels
+    first, second = (side % len(labels) for side in family.pairs)
+    names = [f"{labels[i]} {sign} {labels[j]}" for i, j in zip(first, second, strict=True)]
+    if family.kind == _AGAINST_MEAN:
+        names = [f"{labels[k]} {sign} mean" for k in family.places]
+    elif family.names:
+        names = [family.names[k] for k in family.places]
+    if not design.grid.keys:
+        return names
+    strata = design.grid.labels
+    return [f"{name} | {strata[k]}" for name, k in zip(names, family.strata, strict=True)]
+
+
+def _question_order(groups: Factor) -> None:
+    """Warn of an order that only the alphabet sets, unless numbers in the labels bear it out."""
+    numbers = [re.findall(r"-?\d*\.?\d+", label) for label in groups.labels]
+    is_rising = all(numbers) and all(float(a[0]) < float(b[0]) for a, b in pairwise(numbers))
+    if groups.is_alphabetical and not is_rising:
+        warn(
+            f"These contrasts take {groups.name!r} in alphabetical order: "
+            f"{listing(groups.levels)}. Give or confirm the order, by C(..., levels=[...])."
+        )
+
+
+def _consecutive(groups: Factor) -> Family:
+    _question_order(groups)
+    return Family(np.diff(np.eye(len(groups.levels)), axis=0), kind="each against the one before")
+
+
+def _against_mean(groups: Factor) -> Family:
+    return Family(np.eye(len(groups.levels)) - 1 / len(groups.levels), kind=_AGAINST_MEAN)
+
+
+def _positions(groups: Factor) -> tuple[Floats, bool]:
+    """Place the levels at their values, if they are numbers; else in even steps."""
+    levels = groups.levels
+    if isinstance(levels[0], tuple):
+        raise ValueError(
+            f"The cells of {groups.name} have no order for a trend. Compare one factor, with the "
+            "other as by=, or give your own weights."
+        )
+    _question_order(groups)
+    are_numbers = all(isinstance(level, Real | Decimal) for level in levels)
+    x = np.array(levels if are_numbers else range(len(levels)), dtype=float)
+    if not np.isfinite(x).all():
+        raise ValueError(f"A trend needs finite levels, but {groups.name!r} has {listing(levels)}.")
+    return x, are_numbers
+
+
+def _trend(groups: Factor) -> Family:
+    x, are_numbers = _positions(groups)
+    x -= x.mean()
+    step = f"one unit of {groups.name}" if are_numbers else f"a step in {', '.join(groups.labels)}"
+    return Family(x[None] / (x @ x), kind=f"the slope for {step}", names=["trend"])
+
+
+def _polynomial(groups: Factor) -> Family:
+    x, _ = _positions(groups)
+    names = _DEGREES[: len(x) - 1]
+    powers = np.vander((x - x.mean()) / np.ptp(x), len(names) + 1, increasing=True)
+    basis, triangle = np.linalg.qr(powers)
+    weights = np.array(
+        [_in_whole_numbers(row) for row in (basis * np.sign(np.diag(triangle))).T[1:]]
+    )
+    kind = f"polynomial contrasts over {', '.join(groups.labels)}"
+    if len(x) <= _MOST_WEIGHTS_SHOWN:
+        kind += f" (weights {'; '.join(' '.join(f'{w:.4g}' for w in row) for row in weights)})"
+    return Family(weights, kind=kind, names=names)
+
+
+def _in_whole_numbers(weights: Floats) -> Floats:
+    """Scale weights to the smallest whole numbers, as textbooks print them, if they have any."""
+    weights = np.where(np.abs(weights) < 1e-10, 0, weights)
+    scaled = np.outer(np.arange(1, _LARGEST_WEIGHT), weights / np.abs(weights).max())
+    is_whole = np.abs(scaled - scaled.round()).max(axis=1) < 1e-8
+    return scaled[is_whole.argmax()].round() + 0.0 if is_whole.any() else weights
+
+
+def _chosen(groups: Factor, given: Any) -> Family:
+    pairs: dict[frozenset[int], tuple[int, int]] = {}
+    for pair in given:
+        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+            raise ValueError(
+                f"Expected contrasts as {_FORMS}, but {pair!r} is not a pair of levels."
+            )
+        i, j = (find_level(groups, level, "level") for level in pair)
+        if i == j or frozenset((i, j)) in pairs:
+            raise ValueError(f"The pair {pair!r} compares a level with itself, or is listed twice.")
+        pairs[frozenset((i, j))] = i, j
+    if not pairs:
+        raise ValueError(f"Expected contrasts as {_FORMS}, but it is empty.")
+    return Family(pair_weights(len(groups.levels), pairs.values()), kind="chosen pairs")
+
+
+def _weighted(groups: Factor, given: Mapping[Any, Any]) -> Family:
+    if not given:
+        raise ValueError(f"Expected contrasts as {_FORMS}, but it is empty.")
+    weights = np.array([_weights(groups, name, row) for name, row in given.items()])
+    family = Family(weights, kind="chosen contrasts", names=list(map(str, given)))
+    pairs = np.sort(np.column_stack(family.pairs)[family.is_pair])
+    if len(np.unique(pairs, axis=0)) < len(pairs):
+        raise ValueError(f"Two of the contrasts {list(given)} compare the same pair. Drop one.")
+    return family
+
+
+def _weights(groups: Factor, name: Any, given: Any) -> Floats:
+    if not isinstance(given, Mapping | pd.Series):
+        raise TypeError(f"Expected the contrast {name!r} as {{level: weight}}, got {given!r}.")
+    weights, precision = np.zeros(len(groups.levels)), 1e-9
+    # A Series' items would hide how narrow its floats are.
+    values = given.to_numpy() if isinstance(given, pd.Series) else given.values()
+    for level, weight in zip(given.keys(), values, strict=True):
+        if not isinstance(weight, Real | Decimal) or not np.isfinite(float(weight)):
+            raise ValueError(
+                f"The contrast {name!r} needs a finite weight for {level!r}, got {weight!r}."
+            )
+        if isinstance(weight, np.floating):
+            precision = max(precision, float(np.finfo(type(weight)).eps))
+        try:
+            weights[find_level(groups, level, "level")] += float(weight)
+        except ValueError as error:
+            raise ValueError(f"In the contrast {name!r}: {error}") from None
+    if not weights.any():
+        raise ValueError(f"The weights of the contrast {name!r} are all 0.")
+    if abs(weights.sum()) > precision * np.abs(weights).sum():
+        raise ValueError(
+            f"The weights of the contrast {name!r} sum to {weights.sum():.6g}, and must sum to 0. "
+            "Write a third as 1/3, not 0.33."
+        )
+    # What is left of the sum would add a share of the groups' common level.
+    return weights - weights.sum() * np.abs(weights) / np.abs(weights).sum()
+
+
+_AGAINST_MEAN = "each against the average of all"
+_NAMED = {
+    "consecutive": _consecutive,
+    "mean": _against_mean,
+    "trend": _trend,
+    "polynomial": _polynomial,
+}

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Bools, Floats, Ints
-from .curves import Curves, grid, marginal_sf
-from .exact import one_factor, one_factor_sf, range_sf, range_table
 from .families import Family
 from .sampling import TailSample, body_sf
+from .tail_curves import Curves, grid, marginal_sf, one_factor, one_factor_sf, range_sf, range_table
 
 # tests/inference/test_maximum.py holds the accuracy that these settings give to its promise.
 # Below this probability only the tail sample is used.

@@ -15,8 +15,7 @@ from .._typing import Floats
 from ..design.spec import Design
 from ..ranks.scores import NAMED, Kind
 from .adjust import BY_MAXIMUM
-from .contrasts import read_family
-from .families import Family
+from .families import Family, read_family
 from .margins import Margin, read_margin
 
 MAX_CLOSED_GROUPS = 8

@@ -4,19 +4,19 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.special import gammaln
 
 from .._typing import Bools, Floats, Ints
 from ..linear.layout import Layout
-from ..linear.sums import Sums
+from ..linear.marginal_means import Sums
 from ..ranks.pairs import PairModel
-from ..ranks.scores import Scores
-from ..ranks.ties import coarse
+from ..ranks.scores import Scores, coarse
 from .adjust import Steps
-from .arrangements import Arrangements
 from .families import Closure, Family
 from .studentize import FixedSets, Studentizer
 
@@ -24,6 +24,65 @@ TOLERANCE = 1e-9
 _CHUNK = 2**19
 
 Part = tuple[int, ...]
+
+
+MAX_WORK = 2e10
+MAX_STORED = 5e7
+# A Huber fit costs about as much as ranking against this many groups.
+_HUBER_PASSES = 200
+
+
+class Arrangements:
+    """
+    The ways to permute some rows within their `strata`.
+
+    Rows come sorted by stratum, then by kind. Swapping rows of one kind changes
+    no statistic, so such arrangements count once.
+    """
+
+    def __init__(self, strata: Ints, kinds: Ints, n_resamples: int, seed: list[int]) -> None:
+        self._strata, self._seed = strata, seed
+        new_stratum = np.diff(strata, prepend=-1) != 0
+        starts = np.flatnonzero(new_stratum | (np.diff(kinds, prepend=-1) != 0))
+        sizes = np.diff(starts, append=len(strata))
+        log_count = gammaln(np.bincount(strata) + 1).sum() - gammaln(sizes + 1).sum()
+        self.is_exact = bool(log_count < math.log(n_resamples + 0.5))
+        self.count = round(math.exp(log_count)) if self.is_exact else n_resamples
+        self._tables: list[tuple[int, Ints]] = []
+        if self.is_exact:
+            firsts = np.flatnonzero(new_stratum[starts])
+            for start, part in zip(starts[firsts], np.split(sizes, firsts[1:]), strict=True):
+                if len(part) > 1:
+                    self._tables.append((start, _all_splits(part.tolist())))
+
+    def batches(self, size: int, picks: Ints | None = None) -> Iterator[Ints]:
+        """Yield, for each row, the row whose value it takes; `picks` index an enumeration."""
+        n = len(self._strata)
+        rng = np.random.default_rng(self._seed)
+        picks = np.arange(self.count) if picks is None else picks
+        for numbers in np.split(picks, range(size, len(picks), size)):
+            if not self.is_exact:
+                yield np.argsort(self._strata + rng.random((len(numbers), n)) / 2, axis=1)
+                continue
+            sources = np.tile(np.arange(n), (len(numbers), 1))
+            for start, table in self._tables:
+                numbers, digit = np.divmod(numbers, len(table))
+                sources[:, start : start + table.shape[1]] = table[digit] + np.intp(start)
+            yield sources
+
+
+def _all_splits(sizes: list[int]) -> Ints:
+    """List the ways to deal ``sum(sizes)`` items into hands of the given sizes."""
+    n = sum(sizes)
+    if len(sizes) == 1:
+        return np.arange(n, dtype=np.int32)[None]
+    hands = np.array(list(combinations(range(n), sizes[0])), dtype=np.int32)
+    is_left = np.ones((len(hands), n), dtype=bool)
+    np.put_along_axis(is_left, hands, False, axis=1)
+    left = np.nonzero(is_left)[1].astype(np.int32).reshape(len(hands), -1)
+    later = _all_splits(sizes[1:])
+    rest = left[:, later].reshape(-1, later.shape[1])
+    return np.concatenate([np.repeat(hands, len(later), axis=0), rest], axis=1)
 
 
 @dataclass(frozen=True)
@@ -222,3 +281,39 @@ def _tail(maxima: Floats, is_exact: bool, observed: Floats) -> Floats:
     """Count the maxima that reach each observed value; a random sample also counts the data."""
     count = len(maxima) - np.searchsorted(maxima, observed - TOLERANCE * (1 + np.abs(observed)) / 2)
     return np.maximum(count, 1) / len(maxima) if is_exact else (count + 1) / (len(maxima) + 1)
+
+
+def check_budget(
+    scheme: Scheme,
+    family: Family,
+    adjust: str,
+    *,
+    is_shared: bool = False,
+    refits_huber: bool = False,
+) -> None:
+    """Raise past the limits. If `is_shared`, hypotheses reuse their parts' permutations."""
+    layout, n_pairs = scheme.layout, len(family)
+    # Each pair alone is always tested, besides the sets of the adjustment.
+    runs = 2.0 if is_shared else n_pairs + 1.0
+    stored = n_pairs
+    if adjust == "closed":
+        hypotheses = family.closure
+        runs += len(hypotheses.parts) / 3 if is_shared else len(hypotheses.sets)
+        stored = int(hypotheses.parts.sum())
+    elif adjust == "step-down":
+        runs += layout.n_groups if is_shared else n_pairs
+    passes = layout.n_groups + (_HUBER_PASSES if refits_huber else 0)
+    room = min(MAX_WORK / (runs * layout.nobs * passes), MAX_STORED / stored)
+    if scheme.n_resamples > room and scheme.size()[0] > room:
+        cures = ["dist='t'"]
+        if room >= 99:
+            cures.append(f"n_resamples={int(room)} or fewer")
+        if adjust == "closed":
+            cures.append("adjust='step-down'")
+        if refits_huber:
+            cures.append("align='reduced'")
+        raise ValueError(
+            f"A {adjust} permutation test of {layout.n_groups} groups and {layout.nobs:,} rows "
+            f"with n_resamples={scheme.n_resamples} is past the limit on time and memory. "
+            f"Use {', or '.join(cures)}."
+        )

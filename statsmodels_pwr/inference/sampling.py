@@ -1,8 +1,9 @@
 """
 Normal tails of the maximum of ``A @ z``, over many sets of rows, by quasi-Monte Carlo.
 
-`TailSample` has a small relative error everywhere, and `body_sf` a small
-absolute error. Both share one sample among all sets, and use fixed seeds.
+`TailSample` has a small relative error everywhere, and `body_sf` a small absolute error. Both share
+one sample among all sets. `batched_sf` serves simulations, in which each data set has a correlation
+of its own. All use fixed seeds.
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
 from .._typing import Bools, Floats
-from .curves import grid, marginal_sf
+from .tail_curves import grid, marginal_sf
 
 # tests/inference/test_maximum.py holds the accuracy that these settings give to its promise.
 # Where the tail sample is evaluated. A spline joins the values.
@@ -48,6 +49,14 @@ _SPARSE = 0.03
 _STRIP = 128
 
 _Plan = list[tuple[bool, list[int]]]
+
+
+# Directions for each dimension: p-values near 0.05 are good to 0.002 (test_batched.py).
+_DRAWS_PER_DIMENSION = 400
+_MOST_DRAWS = 2**15
+# The largest statistics of all directions are averaged in this many classes.
+_CLASSES = 64
+_CHUNK = 2**21
 
 
 @cache
@@ -280,3 +289,25 @@ def _radial_kernel(top: Floats, x: Floats, dimension: int) -> Floats:
     place += table.take(below)
     place[top < 0] = 1 - place[top < 0]
     return place
+
+
+def batched_sf(loadings: Floats, t: Floats, df: Floats, two_sided: bool) -> Floats:
+    """
+    Compute ``P(max > t)`` for statistics ``loadings @ z``, by directions and radius.
+
+    `loadings` is (batch, statistics, dimensions). `t` is (batch, points), positive, and on `df`.
+    """
+    batch, count, dimension = loadings.shape
+    draws = min(2 ** int(np.ceil(np.log2(_DRAWS_PER_DIMENSION * dimension))), _MOST_DRAWS)
+    z = special.ndtri(qmc.Sobol(dimension, seed=3).random(draws).clip(1e-9, 1 - 1e-9))
+    directions = (z / np.linalg.norm(z, axis=1, keepdims=True)).T.astype(np.float32)
+    tops, step = np.empty((batch, _CLASSES)), max(_CHUNK // (count * draws), 1)
+    for rows in (slice(k, k + step) for k in range(0, batch, step)):
+        values = loadings[rows].astype(np.float32) @ directions
+        largest = (np.abs(values, out=values) if two_sided else values).max(axis=1)
+        tops[rows] = np.sort(largest).reshape(len(largest), _CLASSES, -1).mean(axis=2)
+    found, (sets, points) = np.ones(t.shape), np.nonzero(t > 0)
+    squares = (t[sets, points, None] / np.maximum(tops[sets], 1e-9)) ** 2
+    finite = np.minimum(df[sets, points, None], 1e7)
+    found[sets, points] = special.fdtrc(dimension, finite, squares / dimension).mean(axis=1)
+    return found

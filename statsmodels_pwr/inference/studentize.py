@@ -6,8 +6,8 @@ from typing import Literal, Protocol
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..linear.sums import Sums
-from .curves import marginal_sf
+from ..linear.marginal_means import Sums
+from .tail_curves import marginal_sf
 
 Scale = Literal["pooled", "own", "null"]
 

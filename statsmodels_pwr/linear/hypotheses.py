@@ -6,7 +6,7 @@ import numpy as np
 
 from .._limits import check_size, fits
 from .._typing import Floats
-from .model import LinearModel
+from .ols import LinearModel
 
 # Contrasts of slopes are known to about 1e-10, so what is this much shorter repeats the others.
 _DEPENDENT = 1e-7

@@ -1,10 +1,8 @@
 """The methods, each one class behind `base.Method`. Nothing else asks which one runs."""
 
-from .art import RankTransform
 from .base import Method
-from .joint import Joint
-from .least_squares import LeastSquares
-from .pairwise import Pairwise, Pooled, SteelDwass
+from .paper_tests import Pairwise, Pooled, RankTransform, SteelDwass
+from .regression import Joint, LeastSquares
 
 METHODS: dict[str, type[Method]] = {
     method.name: method

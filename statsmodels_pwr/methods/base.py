@@ -1,26 +1,68 @@
 """What every method must answer."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from scipy import sparse
 
 from .._messages import SAFE_CALL
 from .._typing import Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
-from ..inference.contrasts import contrast_names
-from ..inference.null import Null, Statistics
+from ..inference.asymptotic import Asymptotic
+from ..inference.families import contrast_names
+from ..inference.maximum import Maximum
 from ..inference.options import Options
+from ..inference.permutation import Permutation, Scheme
 from ..inference.studentize import Scale, Studentizer
-from ..linear.contrasts import ContrastModel
-from ..linear.sums import Sums
-from ..ranks.align import Alignment
-from ..ranks.pairs import PairModel
+from ..linear.marginal_means import ContrastModel, Sums
+from ..ranks.alignment import Alignment
+from ..ranks.pairs import PairModel, pair_loadings
 from ..ranks.scores import Scores
+
+# What a permutation test computes from rearranged values; or the scores, if pairs rank alone.
+Statistics = Callable[[Floats], Sums] | Scores
+
+
+class Null:
+    """The null distribution of one test on one design. `loadings` factors its correlation."""
+
+    def __init__(
+        self,
+        matrix: DesignMatrix,
+        options: Options,
+        studentizer: Studentizer,
+        loadings: Callable[[], sparse.csr_matrix],
+    ) -> None:
+        self._matrix, self._options = matrix, options
+        self._studentizer, self._loadings = studentizer, loadings
+
+    @cached_property
+    def maximum(self) -> Maximum:
+        """The large-sample distribution of the most extreme statistic."""
+        family = self._options.family
+        if self._options.dist == "range":
+            equal = np.full((2 * len(family), 1), math.sqrt(0.5))
+            return Maximum(pair_loadings(*family.pairs, equal, family.n_groups), family, True)
+        return Maximum(self._loadings(), family, self._options.direction == 0)
+
+    @property
+    def scheme(self) -> Scheme:
+        """How a permutation test rearranges the rows."""
+        matrix, options = self._matrix, self._options
+        return Scheme(matrix.layout, *matrix.strata, options.n_resamples, options.seed)
+
+    def of(self, values: Floats, sums: Sums, statistics: Statistics) -> Reference:
+        """Apply it to `sums`, which are the `statistics` of `values`."""
+        if self._options.dist != "permutation":
+            return Asymptotic(self.maximum, self._studentizer, sums)
+        family = self._options.family
+        return Permutation(self.scheme, family, self._studentizer, values, sums, statistics)
 
 
 @dataclass(frozen=True)

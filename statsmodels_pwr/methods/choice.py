@@ -8,14 +8,13 @@ import numpy as np
 from .._typing import Bools, Floats
 from ..design.matrix import DesignMatrix
 from ..inference.options import Options
-from ..linear.medians import median
-from ..ranks.joint import JointFit, fit_least_squares
+from ..linear.numerics import median
+from ..ranks.joint_fit import JointFit, fit_least_squares
 from . import METHODS
-from .aligned import SMALLEST_GROUP
+from .aligned_ranks import SMALLEST_GROUP
 from .base import Method
-from .joint import Joint
-from .pairwise import Pooled
-from .regression import Regression
+from .paper_tests import Pooled
+from .regression import Joint, Regression
 
 # By the number of pairs: the reach at which ranking them alone keeps 0.85 of the power of
 # Tukey's test under normal errors. Checked by benchmarks/default.py.

@@ -1,30 +1,32 @@
-"""What least squares and the joint fit share. Each is a fit, times a variance."""
+"""Least squares and the joint rank fit. Each is a fit of all rows, times a variance."""
 
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._messages import SAFE_CALL, rows_named
+from .._messages import SAFE_CALL, rows_named, warn
 from .._typing import Floats
 from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
+from ..design.spec import stratifying_factors
 from ..inference.adjust import Reference
 from ..inference.asymptotic import Asymptotic, Bonferroni, SeparateScales
-from ..inference.contrasts import contrast_names
-from ..inference.families import Family
+from ..inference.families import Family, contrast_names
 from ..inference.maximum import Maximum
 from ..inference.options import Options
-from ..linear.contrasts import ContrastModel
+from ..inference.permutation import check_budget
 from ..linear.layout import EPS
-from ..linear.medians import median
-from ..linear.sums import Sums, clean_sums
-from ..ranks.align import Alignment, align_fixed, subtract
-from ..ranks.joint import ACCURACY, JointFit
+from ..linear.marginal_means import ContrastModel, Sums, clean_sums
+from ..linear.numerics import median
+from ..ranks.alignment import Alignment, align_fixed, subtract
+from ..ranks.joint_fit import ACCURACY, JointFit, fit_joint, fit_least_squares, smoothing_width
+from ..ranks.scores import Scores
+from ..ranks.two_level_ranks import TwoLevelRanks
 from ..variance import variance_for
 from .base import Estimates, Fit, Method
 
@@ -156,3 +158,85 @@ def mean_effects(
     sd = np.sqrt(method.studentizer.own(sums)[0][0]) * method.model.unit_error
     reach = null.critical_value(alpha) * sd
     return Estimates(effect, sd, np.column_stack([effect - reach, effect + reach]))
+
+
+class LeastSquares(Regression):
+    """The t statistics of the analysis of covariance."""
+
+    name, summary = "ls", "least squares"
+    scores = None
+
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        super().__init__(matrix, options)
+        if options.dist == "permutation":
+            check_budget(self.null.scheme, options.family, self.options.adjust)
+
+    def complete(self, options: Options) -> Options:
+        """Ignore the options of ranks, and refuse means of categories."""
+        if options.align not in ("", "ols") or options.scores != "wilcoxon":
+            warn("method='ls' does not rank, so it ignores align= and scores=. Leave them out.")
+        if self.design.categories:
+            raise ValueError(
+                f"The response {self.design.response_name!r} holds ordered categories, which "
+                "have no means. Use a rank method, or convert it to numbers."
+            )
+        family = options.family
+        is_plain = options.equal_var is True and family.is_pair.all() and family.n_strata == 1
+        is_plain = is_plain and self.matrix.is_separable
+        is_plain = is_plain and options.margin is None and self.design.grid.slope is None
+        if options.dist == "permutation" and not is_plain:
+            raise ValueError(
+                "A permutation test by least squares needs equal spreads, and pairs without "
+                "strata, slopes or a margin. Leave out dist=."
+            )
+        return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
+
+    def solve(self, y: Floats, centre: Floats) -> JointFit:
+        """Fit by least squares."""
+        return fit_least_squares(self.matrix.full, y)
+
+    def sums(self, values: Floats) -> Sums:
+        """Regress aligned values, without aligning them again."""
+        return self.model.sums(values)
+
+
+class Joint(Regression):
+    """Rank regression on all rows; from there on, as least squares."""
+
+    name, summary = "joint", "one rank fit of all rows"
+    scores = Scores("wilcoxon", ())
+
+    def complete(self, options: Options) -> Options:
+        """Ignore the options of alignment, and refuse permutation."""
+        if options.dist == "permutation":
+            raise ValueError(
+                "method='joint' has no permutation test: permuting its residuals loses power "
+                "and is no more exact than its t distribution. Leave out dist=, or use "
+                "method='pwr_w'."
+            )
+        if options.align or options.scores != "wilcoxon":
+            warn(
+                "method='joint' fits its own slopes, with Wilcoxon scores, so it ignores align= "
+                "and scores=. Leave them out."
+            )
+        return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
+
+    @cached_property
+    def _smallest(self) -> int:
+        """The fewest rows behind a compared mean."""
+        # Once any factor stratifies, every interacting one counts. Spreads go by the former alone.
+        is_split = stratifying_factors(self.design)
+        return int((self.matrix.cell_sizes if is_split else self.layout.sizes).min())
+
+    @cached_property
+    def _two_levels(self) -> TwoLevelRanks:
+        return TwoLevelRanks(self.matrix.two_level, self.matrix.cell_codes, self._smallest)
+
+    def solve(self, y: Floats, centre: Floats) -> JointFit:
+        """Fit by ranks; more widely if each group has a spread of its own."""
+        matrix = self.matrix
+        if self.design.clusters is not None:
+            return self._two_levels(y, centre)
+        width = smoothing_width(matrix.cell_sizes, self._smallest, matrix.full.df_resid)
+        groups = matrix.variance_groups if self.options.equal_var is False else None
+        return fit_joint(matrix.full, y, centre, width, groups)

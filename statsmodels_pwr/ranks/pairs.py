@@ -15,9 +15,8 @@ from .._limits import check_size
 from .._messages import SAFE_CALL
 from .._typing import Bools, Floats, Ints
 from ..linear.layout import EPS, Layout
-from ..linear.sums import Sums, clean_sums
-from .scores import Scores
-from .ties import argsort_rows, rank_spans
+from ..linear.marginal_means import Sums, clean_sums
+from .scores import Scores, argsort_rows, rank_spans
 
 # A direction of the unit-length nuisance columns is redundant below this singular value.
 _COLLINEAR = 1e-12
@@ -27,6 +26,12 @@ _INESTIMABLE = 1e-7
 _ZERO_SS = 1e-12
 # A contrast's squared length outside the basis found so far counts as none below this.
 _ZERO_VARIANCE = 1e-13
+
+
+# The standard deviation of Wilcoxon scores within one of two equal groups that lie apart.
+_WITHIN = 48**-0.5
+# The chance of a tie on a rating scale. Aligning sorts tied rows by their covariates.
+_TIES = 0.3
 
 
 class PairModel:
@@ -223,3 +228,21 @@ def _scores_by_partner(
                 pooled = size + int(layout.sizes[group])
                 a[:, rows] = scores.between(low[:, rows], high[:, rows], pooled)
         yield a
+
+
+def reach(model: PairModel, free_share: float, critical: float) -> Floats:
+    """
+    Give each pair's ``s`` when its groups are far apart, over the pooled interval's threshold.
+
+    Near 1 or below, intervals are infinite and the test is close to blind. `free_share` is
+    the share of all degrees of freedom that the nuisance terms leave.
+    """
+    first, second = model.layout.sizes[model.first], model.layout.sizes[model.second]
+    rows, df, weight = first + second, np.maximum(model.df, 0), 1 / first + 1 / second
+    s = rows / (2 * (rows + 1)) * model.unit_error / weight
+    # What the contrast has within the groups meets their scores by chance or, with ties, by order.
+    within = np.sqrt(np.maximum(1 - model.unit_error**2 / weight, 0))
+    s -= _WITHIN * within * np.maximum(1, _TIES * np.sqrt(rows))
+    # Aligning has already moved the scores' variance out of the nuisance directions.
+    total = (df + 1) / free_share * (rows - 1) / (12 * (rows + 1))
+    return s / (critical * np.sqrt(total.sum() / (df.sum() + critical**2)))

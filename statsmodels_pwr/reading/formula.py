@@ -1,16 +1,19 @@
-"""Read a formula."""
+"""Read a formula, or write one for a response, groups and nuisance columns given as arrays."""
 
 import keyword
 import math
 import re
+from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import patsy
 from patsy.parse_formula import parse_formula
 
 from .._limits import MAX_TERMS
 from .._messages import warn
-from .expressions import Formula
+from .expressions import Expression, Formula
 from .hints import COMBINE, QUOTED, quoted, refuse_r_syntax
 from .names import read_expression
 from .table import Table
@@ -146,3 +149,39 @@ def _needs_quotes(name: str) -> ValueError:
         f"The column name {name!r} is not a plain Python name. In a formula, write it as "
         f"{quoted(name)}."
     )
+
+
+def read_arrays(endog: Any, groups: Any, exog: Any) -> Formula:
+    """Write the additive formula of the groups and each column of `exog`."""
+    named = [(_name(endog, "y"), endog), (_name(groups, "group"), groups)]
+    if exog is not None:
+        named += _exog_columns(exog)
+    data: dict[Hashable, Any] = {}
+    expressions = []
+    for position, (name, values) in enumerate(named):
+        while name in data:
+            name += "_"
+        data[name] = values
+        inputs: dict[str, Hashable] = {"values": name}
+        expressions.append(Expression(name, inputs, name, is_coded=position == 1, is_written=False))
+    terms: list[tuple[Expression, ...]] = [(e,) for e in expressions[1:]]
+    return Formula(Table(data), expressions, terms, {})
+
+
+def _name(values: Any, default: str) -> str:
+    name = getattr(values, "name", None)
+    return name if isinstance(name, str) and name else default
+
+
+def _exog_columns(exog: Any) -> list[tuple[str, Any]]:
+    if isinstance(exog, pd.DataFrame):
+        return [(str(name), column) for name, column in exog.items()]
+    if not isinstance(exog, list | tuple | np.ndarray):
+        if hasattr(exog, "dtype") or hasattr(exog, "type"):
+            return [(_name(exog, "x1"), exog)]
+        return [(str(name), exog[name]) for name in Table(exog).names]
+    matrix = exog if isinstance(exog, np.ndarray) else np.array(exog, dtype=object)
+    if matrix.ndim not in (1, 2):
+        raise ValueError(f"Expected exog with 1 or 2 dimensions, got {matrix.ndim}.")
+    columns = [matrix] if matrix.ndim == 1 else list(matrix.T)
+    return [(f"x{k}", column) for k, column in enumerate(columns, start=1)]

@@ -1,11 +1,14 @@
-"""Code the levels of a factor, and find the level that a user names."""
+"""Factors: code their levels, find the one that a user names, and judge who chose their order."""
 
 import datetime
 import itertools
+import re
 import unicodedata
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -14,14 +17,59 @@ import pandas as pd
 
 from .._limits import check_group_count
 from .._messages import listing, unknown, warn
-from .columns import as_text, decode
-from .factor import Factor
-from .order import is_alphabetical
+from .._typing import Floats, Ints
+from .columns import as_text, decode, kind_of
 from .rounding import mend
 
 _TIMES = (datetime.date, np.datetime64)
 # The most replacements that a message spells out.
 _MOST_REPLACED = 12
+
+
+# Common scales whose alphabetical order is the right one.
+_RIGHT_BY_CHANCE = [
+    {"no", "yes"},
+    {"false", "true"},
+    {"absent", "present"},
+    {"negative", "positive"},
+    {"mild", "moderate", "severe"},
+]
+# A letter or a Roman numeral, as in "grade B" and "stage III".
+_SERIAL = re.compile(r"\b(?:[^\W\d]|[IVX]+)\b")
+_NUMBER = re.compile(r"-?\d*\.?\d+")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A categorical variable in which every level occurs."""
+
+    name: str
+    codes: Ints
+    levels: tuple[Hashable, ...]
+    # Whether the levels are text, in no order but the alphabet's.
+    is_alphabetical: bool = False
+
+    @property
+    def index(self) -> pd.Index:
+        """The levels as the index of a table."""
+        return pd.Index(list(self.levels), name=self.name, tupleize_cols=False)
+
+    def by_level(self, values: np.ndarray) -> Floats:
+        """Take one of each level's `values`, along the last axis."""
+        taken = np.empty((*values.shape[:-1], len(self.levels)))
+        taken[..., self.codes] = values
+        return taken
+
+    @property
+    def labels(self) -> list[str]:
+        """The levels as text, all different."""
+        labels = [
+            ":".join(map(str, level)) if isinstance(level, tuple) else str(level)
+            for level in self.levels
+        ]
+        if len(set(labels)) < len(labels):
+            return [repr(level) for level in self.levels]
+        return labels
 
 
 def factorize(
@@ -162,3 +210,26 @@ def _replacing(changes: dict[Any, Any]) -> str:
     shown = dict(itertools.islice(changes.items(), _MOST_REPLACED))
     rest = ", and the others likewise" if len(shown) < len(changes) else ""
     return f".replace({shown!r}){rest}"
+
+
+def is_alphabetical(column: pd.Series, levels: Sequence[Hashable]) -> bool:
+    """Whether a column's text levels stand in no order but the alphabet's."""
+    if not any(isinstance(level, str) for level in levels):
+        return False
+    if kind_of(column) != "category":
+        return True
+    labels = [category for category in column.cat.categories if isinstance(category, str)]
+    if labels not in (sorted(labels), sorted(labels, key=str.casefold)):
+        return False
+    # ordered=True alone sorts the labels too, as does Stata's encode.
+    return not (column.cat.ordered and _bear_out_order(labels))
+
+
+def _bear_out_order(labels: list[str]) -> bool:
+    """Whether sorted labels are numbered or lettered in turn, or are a known scale."""
+    numbers = [float(found[0]) for label in labels if (found := _NUMBER.search(label))]
+    if len(numbers) > 1:
+        return all(low < high for low, high in pairwise(numbers))
+    words = {label.strip().casefold() for label in labels}
+    is_lettered = len({_SERIAL.sub("", label) for label in labels}) == 1
+    return is_lettered or any(words <= scale for scale in _RIGHT_BY_CHANCE)

@@ -1,11 +1,18 @@
-"""Resolve each name in a factor of a formula to data or to a function."""
+"""
+Resolve each name in a factor of a formula to data or to a function.
+
+Code that deals with missing values must see the incomplete rows. Other code must not, as it may
+hide them: x > 0 is False. So calls are also told apart by whether they impute.
+"""
 
 import ast
 import builtins
 import operator
+import re
 import unicodedata
-from collections.abc import Hashable
-from types import ModuleType
+from collections.abc import Hashable, Mapping
+from functools import partial
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,10 +21,9 @@ import patsy
 import patsy.builtins
 
 from .._messages import unknown
-from . import arithmetic
+from . import rounding
 from .expressions import Expression, categorical
 from .hints import MELT, unknown_function
-from .imputation import imputes
 from .table import Table
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
@@ -25,6 +31,16 @@ _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv
 _COMPARISONS = {
     ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne",
 }  # fmt: skip
+
+
+_IMPUTING = {
+    "fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num", "fmax", "fmin",
+    "isna", "isnull", "isnan", "notna", "notnull", "isfinite",
+    "nansum", "nanprod", "nanmean", "nanmedian", "nanmax", "nanmin",
+}  # fmt: skip
+_OPTIONS = {"fill_value", "na"}
+_MISSING = re.compile(r"\.(nan|NA)\b|(?<!['\"\w])None\b")
+_LIBRARIES = ("numpy", "pandas", "patsy", "scipy", "statsmodels")
 
 
 def read_expression(text: str, table: Table, env: Any) -> Expression:
@@ -99,7 +115,7 @@ class _Resolver(ast.NodeTransformer):
 
     def __init__(self, table: Table, env: Any) -> None:
         self.inputs: dict[str, Hashable] = {}
-        self.functions: dict[str, Any] = {"_operator": operator, "_arithmetic": arithmetic}
+        self.functions: dict[str, Any] = {"_operator": operator, "_arithmetic": rounding}
         self.imputed: set[Hashable] = set()
         self._table, self._env = table, env
         self._in_option, self._how = False, "safely"
@@ -224,3 +240,35 @@ class _Resolver(ast.NodeTransformer):
         self.inputs[identifier] = name
         self._table.column(name)
         return ast.Name(identifier, ast.Load())
+
+
+def imputes(call: ast.Call, namespace: Mapping[str, Any]) -> bool:
+    """Whether a call deals with missing values, itself or in the user's functions."""
+    called = getattr(call.func, "attr", None) or getattr(call.func, "id", "")
+    if called == "replace" and call.args:
+        old = call.args[0].keys if isinstance(call.args[0], ast.Dict) else call.args[:1]
+        return any(_MISSING.search(ast.unparse(node)) for node in old if node)
+    if called in _IMPUTING or any(keyword.arg in _OPTIONS for keyword in call.keywords):
+        return True
+    return _calls_imputation(_look_up(call.func, namespace), set())
+
+
+def _look_up(node: ast.expr, namespace: Mapping[str, Any]) -> Any:
+    if isinstance(node, ast.Attribute):
+        return getattr(_look_up(node.value, namespace), node.attr, None)
+    return namespace.get(node.id) if isinstance(node, ast.Name) else None
+
+
+def _calls_imputation(function: Any, seen: set[Any]) -> bool:
+    if isinstance(function, partial):
+        return _calls_imputation(function.func, seen)
+    if isinstance(function, MethodType):
+        function = function.__func__
+    if not isinstance(function, FunctionType) or function in seen:
+        return False
+    seen.add(function)
+    if (function.__module__ or "").partition(".")[0] in _LIBRARIES:
+        return function.__name__ in _IMPUTING
+    names = function.__code__.co_names
+    helpers = (function.__globals__.get(name) for name in names)
+    return not _IMPUTING.isdisjoint(names) or any(_calls_imputation(f, seen) for f in helpers)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from .._messages import rows_named
 from .._typing import Floats
+from ..findings.adjusted_means import locations
 from ..findings.analysis import Analysis
-from ..findings.means import locations
-from ..inference.contrasts import contrast_names
-from ..inference.curves import marginal_isf
+from ..inference.families import contrast_names
+from ..inference.tail_curves import marginal_isf
 from .transforms import transform_of
 
 _LIMITS = ["ci_lower", "ci_upper"]

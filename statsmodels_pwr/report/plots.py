@@ -1,16 +1,24 @@
-"""Plots of the comparisons, and of a simulation."""
+"""Plots of the comparisons, of the groups' means and rows, and of a simulation."""
 
-from typing import TYPE_CHECKING
+import textwrap
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .._typing import Floats
+from ..design.spec import Design
 from .canvas import (
     MARGIN,
     MARKERS,
     PLAIN,
     STRONG,
     canvas,
+    colours,
+    evenly,
+    group_legend,
+    jitter,
     label_rows,
     legend_above,
     literal,
@@ -19,12 +27,22 @@ from .canvas import (
     part_strata,
     rows_height,
 )
-from .record import Record
+from .record import MeansRecord, Record
 from .tables import halves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+_MOST_POINTS = 400
+# The share of a step over which the groups are set apart, so that their intervals show.
+_DODGE = 0.2
 
 
 def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
@@ -94,3 +112,116 @@ def plot_power(table: pd.DataFrame, measure: str, ax: "Axes | None") -> "Figure"
     ax.grid(color="0.9")
     name_entries(ax.legend(lines, [""] * len(labels)), labels)
     return figure
+
+
+def _name_categories(ax: "Axes", design: Design) -> None:
+    if design.categories:
+        ax.set_xticks(
+            range(len(design.categories)), [literal(name, 12) for name in design.categories]
+        )
+
+
+def _mean_labels(design: Design) -> list[str]:
+    strata = [f" | {stratum}" if stratum else "" for stratum in design.grid.labels]
+    return [literal(label + stratum, 32) for stratum in strata for label in design.groups.labels]
+
+
+def _write_letters(ax: "Axes", letters: list[str] | None, strata: int) -> str:
+    """Put each row's letters at its end, and say what they mean."""
+    for k, text in enumerate(letters or []):
+        edge = ax.get_yaxis_transform()
+        ax.text(1.015, k, textwrap.fill(text, 16), transform=edge, va="center", weight="bold")
+    where = " in a stratum" if strata > 1 else ""
+    return f"\nGroups{where} that share a letter are not separated" if letters else ""
+
+
+def plot_means(record: MeansRecord, ax: "Axes | None") -> "Figure":
+    """Draw the adjusted means, each with its own interval."""
+    design, means, letters = record.design, record.frame, record.letters
+    labels, rows = _mean_labels(design), np.arange(len(means))
+    figure, ax = canvas(ax, 7.5, rows_height(labels, 0.32))
+    ax.hlines(rows, means["ci_lower"], means["ci_upper"], colors=STRONG)
+    ax.plot(means["estimate"].to_numpy(), rows, "s", color=STRONG)
+    ax.set_xlabel(literal(record.axis))
+    if design.grid.slope is None:
+        _name_categories(ax, design)
+    ax.set_ylabel(literal(design.groups.name, 30))
+    label_rows(ax, labels)
+    part_strata(ax, rows // len(design.groups.levels))
+    meaning = _write_letters(ax, letters, len(design.grid.strata))
+    ax.set_title(_means_title(record) + meaning, fontsize="medium")
+    return figure
+
+
+def plot_aligned(
+    design: Design, aligned: Floats, letters: list[str] | None, ax: "Axes | None"
+) -> "Figure":
+    """Draw each group's raw and aligned values as two strips, with their medians."""
+    grid, codes = design.grid, design.groups.codes
+    labels, strata = [literal(label, 28) for label in design.groups.labels], 1
+    if grid.codes is not None:
+        codes, labels, strata = (
+            grid.codes * len(labels) + codes,
+            _mean_labels(design),
+            len(grid.strata),
+        )
+    strips = [(design.response, -0.19, PLAIN, "none", "o", "raw")]
+    strips.append((aligned, 0.19, STRONG, STRONG, "D", "aligned"))
+    if np.abs(aligned - design.response).max() <= 1e-9 * np.ptp(design.response):
+        strips = [(design.response, 0.0, STRONG, STRONG, "o", "observed; nothing is aligned")]
+    figure, ax = canvas(ax, 7.5, rows_height(labels, 0.2 + 0.21 * len(strips)))
+    for values, offset, colour, face, marker, label in strips:
+        style: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 3.5}
+        for k in np.unique(codes):
+            own, row = values[codes == k], k + offset
+            shown = own[evenly(own, _MOST_POINTS)]
+            y = row + 0.2 * jitter(len(shown))
+            ax.plot(shown, y, marker, alpha=0.7, label=None if k else label, **style)
+            ax.vlines(np.median(own), row - 0.16, row + 0.16, colors="black", zorder=3)
+    meaning = _write_letters(ax, letters if len(letters or ()) == len(labels) else None, strata)
+    for k in range(1, len(labels)):
+        ax.axhline(k - 0.5, color="0.88", linewidth=0.8)
+    part_strata(ax, np.arange(len(labels)) // len(design.groups.levels))
+    ax.set_xlabel(literal(design.response_name))
+    _name_categories(ax, design)
+    ax.set_ylabel(literal(design.groups.name, 30))
+    label_rows(ax, labels)
+    legend_above(ax, f"Bars are medians{meaning}")
+    return figure
+
+
+def plot_profiles(record: MeansRecord, ax: "Axes | None") -> "Figure":
+    """Draw each group's adjusted means across the strata."""
+    design, grid, count = record.design, record.design.grid, len(record.design.groups.levels)
+    figure, ax = canvas(ax, 7.5, 4.8)
+    values = [stratum[grid.keys[-1]] for stratum in grid.strata]
+    is_numeric = len(grid.keys) == 1 and all(
+        isinstance(value, Real) and not isinstance(value, bool) for value in values
+    )
+    x = np.array(values, dtype=float) if is_numeric else np.arange(float(len(values)))
+    order, step = np.argsort(x), np.diff(np.sort(x)).min(initial=np.ptp(x) or 1)
+    # A line runs along the last variable, and breaks where another changes.
+    outer = [[stratum[key] for key in grid.keys[:-1]] for stratum in grid.strata]
+    breaks = [k for k in range(1, len(outer)) if outer[k] != outer[k - 1]]
+    columns = record.frame[["estimate", "ci_lower", "ci_upper"]].to_numpy()
+    handles = []
+    for k, colour in enumerate(colours(count)):
+        estimate, lower, upper = columns[k::count][order].T
+        place = x[order] + _DODGE * step * ((k + 0.5) / count - 0.5)
+        ax.vlines(place, lower, upper, colors=[colour])
+        line = (np.insert(part, breaks, np.nan) for part in (place, estimate))
+        handles += ax.plot(*line, marker=MARKERS[k % len(MARKERS)], color=colour)
+    group_legend(ax, handles, design.groups.labels, design.groups.name)
+    ticks = ["\n".join(literal(stratum[key], 14) for key in grid.keys) for stratum in grid.strata]
+    ax.set_xticks(x, ticks, rotation=0 if sum(map(len, ticks)) < 70 * len(grid.keys) else 90)
+    ax.set_xlabel(literal(", ".join(grid.keys)))
+    ax.set_ylabel(literal(record.axis, 50))
+    if design.categories and grid.slope is None:
+        ax.set_yticks(range(len(design.categories)), [literal(c, 12) for c in design.categories])
+    ax.set_title(_means_title(record), fontsize="medium")
+    return figure
+
+
+def _means_title(record: MeansRecord) -> str:
+    what = "Slopes" if record.design.grid.slope else "Adjusted means"
+    return f"{what}, each with its own {100 * (1 - record.alpha):.10g}% interval"

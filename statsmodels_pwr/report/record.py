@@ -1,7 +1,8 @@
-"""An analysis as plain values, for the report to render."""
+"""An analysis as plain values, for summaries and plots to render."""
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._typing import Bools, Floats
@@ -9,6 +10,9 @@ from ..design.spec import Design
 from ..findings.description import Description
 from ..inference.families import Family
 from ..inference.margins import Margin
+from .frames import CHANCES, View, adjusted_means, comparisons
+from .letters import has_letters, letters
+from .transforms import transform_of
 
 
 class Measure(NamedTuple):
@@ -72,3 +76,85 @@ class MeansRecord(NamedTuple):
     letters: list[str] | None
     axis: str
     alpha: float
+
+
+def comparisons_record(view: View) -> Record:
+    """Gather what a summary or a plot of the comparisons shows."""
+    analysis, frame = view.analysis, comparisons(view)
+    options, measure = analysis.method.options, _measure(view)
+    sides = {0: [0, 1], 1: [0], -1: [1]}[options.sides]
+    is_open = np.isinf(analysis.estimates(view.alpha).limits[:, sides]).any(axis=1)
+    return Record(
+        design=analysis.design,
+        method=analysis.description,
+        family=options.family,
+        direction=options.direction,
+        adjust=options.adjust,
+        symbol="t" if analysis.tests.distribution == "t" else "z",
+        alpha=view.alpha,
+        frame=frame,
+        measure=measure,
+        shown=np.array([frame[name].to_numpy() for name in measure.columns]),
+        is_unbounded=np.where(view.shows_superiority, False, is_open),
+        margin=options.margin,
+        tested=_tested(view),
+    )
+
+
+def _tested(view: View) -> tuple[float, float]:
+    low, high = view.analysis.method.options.margin or (0, 0)
+    if view.back_transform and (base := transform_of(view.analysis.design.response_name).base):
+        return base**low, base**high
+    return low, high
+
+
+def _measure(view: View) -> Measure:
+    """Say what the column of effects holds."""
+    analysis, design = view.analysis, view.analysis.design
+    name, are_pairs = design.response_name, analysis.method.options.family.is_pair.all()
+    if (slope := design.grid.slope) is not None:
+        return _slope_measure(view, slope)
+    if view.back_transform:
+        name = transform_of(name).argument
+        note = f"Effects are ratios of {name}. The tests are on the log scale."
+        return Measure("ratio", 1, f"Ratio of {name}", note)
+    if view.shows_superiority:
+        note = (
+            f"{name} has few distinct values, so a shift would say little. P(>) stands in: the "
+            "chance that a row of the first group exceeds a like row of the second, ties counting "
+            "half. See superiority()."
+        )
+        axis = f"Chance that the first group is higher in {name}"
+        return Measure("P(>)", 0.5, axis, note, CHANCES)
+    units = "steps between the categories" if design.categories else "the units"
+    effects = analysis.description.effects if are_pairs else "contrasts of adjusted means"
+    note = f"Effects are {effects}, in {units} of {name}."
+    # The ranks of clusters' levels are fine, however coarse the rows.
+    if analysis.is_too_coarse and analysis.method.options.margin is None and not design.clusters:
+        note += (
+            f" But {name} has few distinct values, so their size says little; and superiority() "
+            "cannot stand in for these comparisons."
+        )
+    return Measure("effect", 0, f"{'Difference' if are_pairs else 'Contrast'} in {name}", note)
+
+
+def _slope_measure(view: View, slope: str) -> Measure:
+    name = view.analysis.design.response_name
+    if view.back_transform:
+        growth = f"the factor by which {transform_of(name).argument} grows for one unit of {slope}"
+        return Measure("ratio", 1, f"Ratio of {growth}", f"Effects are ratios of {growth}.")
+    note = f"Effects compare slopes, in the units of {name} for one unit of {slope}."
+    return Measure("effect", 0, f"Difference in the slope of {name} in {slope}", note)
+
+
+def means_record(view: View) -> MeansRecord:
+    """Gather what a plot of the adjusted means shows."""
+    design, frame = view.analysis.design, adjusted_means(view)
+    name = design.response_name
+    name = transform_of(name).variable if view.back_transform else name
+    if slope := design.grid.slope:
+        name = (
+            f"{'Factor in' if view.back_transform else 'Slope of'} {name} for one unit of {slope}"
+        )
+    marks = letters(view).tolist() if has_letters(view.analysis) else None
+    return MeansRecord(design, frame, marks, name, view.alpha)

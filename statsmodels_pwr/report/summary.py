@@ -1,17 +1,24 @@
-"""Say in words and figures what was tested and what came out."""
+"""The summary: what was tested, what came out, and the notes that apply."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from .._limits import MAX_GROUPS
+from .._messages import SAFE_CALL, rows_named
 from .._typing import Bools, Floats
 from ..design.spec import Design
 from ..inference.families import Family
-from .hypothesis import in_signs
-from .notes import footnotes
 from .record import Record
 from .tables import Report, TextTable
+from .transforms import find_transform
+
+_ALTERNATIVES = {0: "!= {} (two-sided)", 1: "> {} (greater)", -1: "< {} (less)"}
+
+
+# In standard errors. Smaller misfits among three effects cannot change a reading.
+_MISFIT = 0.5
 
 
 def build_summary(record: Record, title: str | None) -> Report:
@@ -135,3 +142,134 @@ def _in_units(values: Floats) -> list[list[str]]:
     decimals = max(3 - int(np.floor(np.log10(typical))), 0)
     style = f".{decimals}f" if decimals <= 6 and largest < 1e7 else ".3e"
     return [[format(value + 0.0, style) for value in row] for row in values]
+
+
+def in_signs(record: Record) -> str:
+    """Give the null hypothesis and the alternative."""
+    first, second = _sides(record)
+    sign = "/" if record.measure.heading == "ratio" else "-"
+    effect = f"{first} {sign} {second}" if record.family.is_pair.all() else "contrast"
+    low, high = (f"{end:.4g}" for end in record.tested)
+    if record.margin is not None and record.margin.is_range:
+        return f"{effect} <= {low} or >= {high}, against between them (equivalence)"
+    return f"{effect} = {low}, against {_ALTERNATIVES[record.direction].format(low)}"
+
+
+def in_words(record: Record) -> list[str]:
+    """Say what a star claims where there is a margin, so that one of the wrong sign shows."""
+    if (margin := record.margin) is None:
+        return []
+    slope = "'s slope" if record.design.grid.slope else ""
+    first, second = (f"the {side}{slope}" for side in _sides(record))
+    if not record.family.is_pair.all():
+        first, second = "the contrast", "0"
+    low, high = record.tested
+    if margin.is_range:
+        claim = (
+            f"{first} is equivalent to {second}: the effect lies between {low:.4g} and {high:.4g}"
+        )
+    elif not record.direction:
+        claim = f"the effect is not {low:.4g}"
+    else:
+        claim = f"{first} {_one_sided(record, second)}"
+    transform = find_transform(record.design.response_name)
+    if transform and transform.base and record.measure.heading != "ratio":
+        ratios = " to ".join(f"{transform.base**end:.4g}" for end in dict.fromkeys(margin))
+        claim += f". As a ratio of {transform.argument}, the margin is {ratios}"
+    return [f"A star means that {claim}."]
+
+
+def _one_sided(record: Record, second: str) -> str:
+    assert record.margin is not None
+    value, better = record.tested[0], "higher" if record.direction > 0 else "lower"
+    side = "above" if record.margin.low > 0 else "below"
+    is_superior = (record.margin.low > 0) == (record.direction > 0)
+    claim = f"is less than {abs(value):.4g} {side} {second}, if at all"
+    if is_superior:
+        claim = f"is more than {abs(value):.4g} {side} {second}"
+    if record.measure.heading == "ratio":
+        claim = f"is {'over' if record.direction > 0 else 'under'} {value:.4g} times {second}"
+    kind = "superiority by the margin" if is_superior else "non-inferiority"
+    return f"{claim}: {kind}, where {better} is better"
+
+
+def _sides(record: Record) -> tuple[str, str]:
+    return ("first", "second") if record.family.control is None else ("treatment", "control")
+
+
+def footnotes(record: Record) -> list[str]:
+    """Say how to read the table."""
+    design, alpha = record.design, record.alpha
+    rate = "false discovery rate" if "fdr" in record.adjust.lower() else "familywise level"
+    notes = [
+        f"* Rejected at {rate} {alpha:g}. Intervals have {record.confidence} joint confidence.",
+        *in_words(record),
+        record.measure.note,
+    ]
+    if any(factor.name not in design.grid.strata[0] for factor in design.nuisance.factors):
+        notes.append("To compare another factor of the formula, name it with group=.")
+    return [*notes, *record.method.notes, *_disagreements(record), *_limits(record)]
+
+
+def _disagreements(record: Record) -> Iterator[str]:
+    names, rejected, found = record.frame.index, record.frame["reject"].to_numpy(), []
+    null = "the margin" if record.margin else f"{record.measure.null:g}"
+    if (rows := rejected & record.holds_null).any():
+        cause = f"intervals are single-step, and {record.adjust} testing finds more"
+        if record.adjust == "single-step" or record.measure.null == 0.5:
+            cause = "intervals have a scale of their own"
+        where = rows_named(names, rows)
+        found.append(f"A star stands beside an interval that holds {null} in {where}: {cause}.")
+    if (rows := ~rejected & ~record.holds_null).any():
+        where = rows_named(names, rows)
+        found.append(f"An interval leaves out {null} without a star in {where}. Go by P adj.")
+    if record.measure.null == 0.5:
+        # No method's tests are those of the probabilities.
+        yield from found
+        return
+    if (rows := _worst_triangle(record)).any():
+        where = rows_named(names, rows)
+        found.append(f"The effects of {where} do not add up, as each pair is ranked alone.")
+    yield from found
+    if found:
+        yield f"For a table that agrees throughout, run another test: {record.method.agreeing}."
+
+
+def _worst_triangle(record: Record) -> Bools:
+    """Flag the three pairs whose effects are furthest from adding up, if that is far."""
+    family, (first, second) = record.family, record.family.pairs
+    found, sd, *_ = record.shown
+    if record.measure.heading == "ratio":
+        found, sd = np.log(found), sd / found
+    if (
+        record.method.effects != "shifts"
+        or not family.is_pair.all()
+        or family.n_groups > MAX_GROUPS
+    ):
+        return np.zeros(len(family), dtype=bool)
+    effect, error = np.full((2, family.n_groups, family.n_groups), np.nan)
+    effect[first, second], effect[second, first] = found, -found
+    error[first, second] = error[second, first] = sd
+    misfit = np.abs(effect[:, :, None] + effect[None] - effect[:, None, :])
+    unit = (error[:, :, None] + error[None] + error[:, None, :]) / 3
+    ratio = np.divide(misfit, unit, out=np.zeros(misfit.shape), where=unit > 0)
+    corners = np.unravel_index(ratio.argmax(), ratio.shape)
+    return np.isin(first, corners) & np.isin(second, corners) & (ratio.max() > _MISFIT)
+
+
+def _limits(record: Record) -> Iterator[str]:
+    if record.is_unbounded.any():
+        causes = "too few rows"
+        if len(record.design.nuisance.covariates):
+            causes += " or too little overlap in the covariates"
+        yield (
+            f"An infinite limit means that the pair has {causes} for this test to bound the "
+            f"effect. With {SAFE_CALL}, every limit is finite."
+        )
+    if (record.shown[2] == record.shown[3]).any():
+        yield (
+            "An interval of no width comes from ties, and is no sign of precision. Report "
+            f"superiority(), or use {SAFE_CALL}."
+        )
+    elif ((record.shown[1] == 0) & ~record.is_unbounded).any():
+        yield "A standard error of 0 comes from ties, or groups far apart. Report the interval."

@@ -1,19 +1,94 @@
 """Run several procedures on the same simulated responses, and count their errors."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from .._typing import Bools, Floats
+from ..findings.analysis import pvalues
+from ..inference.adjust import BY_MAXIMUM, from_raw
+from ..inference.decisions import Decider
+from ..inference.sampling import batched_sf
+from ..inference.tail_curves import marginal_sf
 from ..linear.layout import EPS
-from ..methods.base import Method
+from ..methods.base import Fit, Method
 from ..methods.choice import Plan
+from ..methods.regression import Regression, RegressionFit
 from ..model import prepare
-from .deciding import Procedure
 from .study import Study
 
+Decide = Callable[[Any], Bools]
+
+
 MEASURES = ("fwer", "minimal_power", "proportional_power")
+
+
+class Procedure:
+    """A plan at some levels. The levels share its fits."""
+
+    def __init__(self, plan: Plan, alphas: list[float]) -> None:
+        self.plan = plan
+        self._deciders = [decider(plan.method, alpha) for alpha in alphas]
+        self._fallbacks = [decider(plan.fallback, a) for a in alphas] if plan.fallback else []
+
+    def __call__(self, y: Floats) -> Bools:
+        """Flag the rejections of responses in the user's order: (levels, batch, comparisons)."""
+        method, fallback = self.plan
+        fit = method.fit(y.take(method.layout.order, axis=1))
+        rejected = np.array([decide(fit) for decide in self._deciders])
+        if fallback is not None and (rows := self.plan.falls_back(y)).any():
+            other = fallback.fit(y[rows].take(fallback.layout.order, axis=1))
+            rejected[:, rows] = [decide(other) for decide in self._fallbacks]
+        return rejected
+
+
+def decider(method: Method, alpha: float) -> Decide:
+    """Give the function that flags the comparisons that a batch of fits rejects."""
+    options, df = method.options, method.model.df
+    if options.dist == "permutation":
+        return partial(_one_by_one, method, alpha)
+    if isinstance(method, Regression):
+        if not method.variance.has_one_df:
+            return partial(_between_bounds, method, alpha)
+        df = np.array([method.variance.least_df, df[0]])
+    maximum, studentizer = method.null.maximum, method.studentizer
+    batched = Decider(maximum, studentizer, options.family, df, options.adjust, alpha)
+    return partial(_at_once, batched)
+
+
+def _at_once(batched: Decider, fit: Fit) -> Bools:
+    return batched(fit.sums)
+
+
+def _between_bounds(method: Regression, alpha: float, batch: RegressionFit) -> Bools:
+    """Decide where each data set has its own correlation: by bounds, or else by its p-values."""
+    options = method.options
+    t, df = method.studentizer.alone(batch.sums)
+    raw = marginal_sf(t, df, options.direction == 0)
+    if options.adjust not in BY_MAXIMUM:
+        return np.array([from_raw(row, options.adjust, alpha) for row in raw]) <= alpha
+    rejected = raw * len(options.family) <= alpha
+    is_open = ~rejected & (raw <= alpha)
+    if not len(rows := np.flatnonzero(is_open.any(axis=1))):
+        return rejected
+    fit = batch.take(rows)
+    if options.adjust != "single-step" or options.dist == "range" or not fit.sums.rss.all():
+        rejected[rows] = _one_by_one(method, alpha, fit)
+        return rejected
+    if not method.variance.has_common_scale:
+        t, df = -ndtri(marginal_sf(t, df, two_sided=False)), np.full(t.shape, np.inf)
+    loadings = method.model.factor(method.variance.covariance(fit.estimate))
+    found = batched_sf(loadings, np.where(is_open, t, 0)[rows], df[rows], options.direction == 0)
+    rejected[rows] |= found <= alpha
+    return rejected
+
+
+def _one_by_one(method: Method, alpha: float, batch: Fit) -> Bools:
+    fits = map(batch.row, range(len(batch.y)))
+    return np.array([pvalues(method, method.reference(fit), fit, alpha) for fit in fits]) <= alpha
 
 
 class Trial:

@@ -1,12 +1,9 @@
 """The variance of a regression's estimates: one class for each kind, behind `base.Variance`."""
 
 from ..design.matrix import DesignMatrix
-from .base import Variance
-from .clustered import RandomInterceptVariance
-from .moderated import ModeratedVariances
-from .pooled import PooledVariance
-from .sandwich import BlendedVariance, SandwichVariance
-from .separate import SeparateVariances
+from .clustered import BlendedVariance, RandomInterceptVariance, SandwichVariance
+from .heteroscedastic import ModeratedVariances, SeparateVariances
+from .pooled import PooledVariance, Variance
 
 _INDEPENDENT: dict[bool | str, type[Variance]] = {
     True: PooledVariance,

@@ -1,17 +1,35 @@
-"""The variance of rows in clusters, by the model of a random intercept."""
+"""The variance of rows in clusters: the mixed model's, the sandwich, or a blend of the two."""
 
+from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import sparse, special
 
-from .._typing import Floats
+from .._typing import Floats, Ints
+from ..design.clusters import factors_within
 from ..design.matrix import DesignMatrix
 from ..linear.hypotheses import Hypothesis
-from ..linear.reml import RandomIntercept, fit_reml, satterthwaite_df, sensitivity
-from ..ranks.centre import Centre
-from ..ranks.joint import JointFit
-from .base import FTest, Variance, Variances
-from .cr2 import Sandwich
+from ..linear.layout import cross_codes
+from ..linear.mixed_model import (
+    RandomIntercept,
+    fit_reml,
+    satterthwaite_df,
+    sensitivity,
+)
+from ..ranks.joint_fit import Centre, JointFit
+from .cr2 import CR2, Sandwich, moments
+from .pooled import FTest, Variance, Variances
+
+# A sandwich below this share of the model's variance comes from constant responses.
+_VANISHED = 1e-9
+# benchmarks/clusters.py supports the next three.
+# The weight of the model's variance in the blend, in degrees of freedom.
+_PRIOR_DF = 4
+# That weight fades once the likelihood ratio against it, a chi-square on 1 df, passes this.
+_CONFLICT = 10
+# It is 0 if the clusters differ in a factor's effect, at this level.
+_UNLIKE_EFFECTS = 0.01
 
 
 class ClusterEstimate(NamedTuple):
@@ -112,3 +130,142 @@ class RandomInterceptVariance(Variance[ClusterEstimate]):
         between, within = self.components(estimate)
         correlation = f"{between / (between + within):.2f} between two rows of a cluster"
         return {"Correlation": correlation, "Variance": self.name}
+
+
+class SandwichVariance(RandomInterceptVariance):
+    """CR2, which holds whatever the spreads and correlations within clusters."""
+
+    has_common_scale = False
+    name = "the sandwich over clusters (CR2)"
+
+    @cached_property
+    def _cr2(self) -> CR2:
+        return CR2(self.model)
+
+    def estimate(self, fit: JointFit) -> ClusterEstimate:
+        """Add each cluster's share in the error."""
+        fit, reml, root, _ = super().estimate(fit)
+        sandwich = self._cr2.of(root, reml.weights, *self.model.split(fit.ranks))
+        return ClusterEstimate(fit, reml, root, sandwich)
+
+    def relative(self, estimate: ClusterEstimate, directions: Floats) -> tuple[Floats, Floats]:
+        """For sets of orthonormal directions, give the sandwich over the model's, and its df."""
+        assert estimate.sandwich is not None
+        batch, count, q, p = directions.shape
+        mean, df = moments(estimate.sandwich, directions)
+        scores = estimate.sandwich.scores / np.sqrt(estimate.reml.variance)[:, None, None]
+        meat = scores.swapaxes(1, 2) @ scores
+        left = (directions.reshape(batch, count * q, p) @ meat).reshape(directions.shape)
+        # What clusters that fit themselves cannot show, the model supplies.
+        found = left @ directions.swapaxes(2, 3) + np.eye(q) - mean
+        found[np.einsum("bsqq->bs", found) < _VANISHED] = np.eye(q)
+        return found, df
+
+    def prior_df(self, estimate: ClusterEstimate) -> Floats:
+        """Give the most weight that the model's variance has in each data set: (batch, 1)."""
+        return np.zeros((len(estimate.root), 1))
+
+    def blend(self, estimate: ClusterEstimate, ratio: Floats, df: Floats) -> Variances:
+        """Draw the `ratio` of the sandwich to the model's variance, on `df`, towards 1."""
+        conflict = df * (ratio - 1 - np.log(ratio))
+        prior = self.prior_df(estimate) * np.exp(-np.maximum(conflict - _CONFLICT, 0) / 2)
+        return Variances((prior + df * ratio) / (prior + df), df + 2 * prior)
+
+    def of_contrasts(self, estimate: ClusterEstimate, weights: Floats) -> Variances:
+        """Give Bell and McCaffrey's degrees of freedom, and at most the model's."""
+        variance, model_df = super().of_contrasts(estimate, weights)
+        directions = weights @ self._means @ estimate.root
+        directions /= np.linalg.norm(directions, axis=2, keepdims=True)
+        relative, df = self.relative(estimate, directions[:, :, None])
+        ratio, df = self.blend(estimate, relative[:, :, 0, 0], df)
+        return Variances(variance * ratio, np.clip(df, 1, model_df))
+
+    def covariance(self, estimate: ClusterEstimate) -> Floats:
+        """Blend the two covariances, by the degrees of freedom of a typical group."""
+        assert estimate.sandwich is not None
+        directions = self.matrix.means.centred(self._means) @ estimate.root
+        scores = estimate.sandwich.scores
+        found = directions @ (scores.swapaxes(1, 2) @ scores) @ directions.swapaxes(1, 2)
+        df = self.model.df_between / self.matrix.layout.n_groups
+        weight = np.minimum(df / (self.prior_df(estimate) + df), 1 - _VANISHED)[:, :, None]
+        return weight * found + (1 - weight) * super().covariance(estimate)
+
+    def test(self, estimate: ClusterEstimate, hypothesis: Hypothesis) -> FTest:
+        """Give Hotelling's approximate test; NaN where the clusters are too few for it."""
+        z, directions, model_df = self.standardized(estimate, hypothesis)
+        relative, df = (part[:, 0] for part in self.relative(estimate, directions[:, None]))
+        wald = np.einsum("bq,bqr,br->b", z, np.linalg.pinv(relative, hermitian=True), z)
+        q = hypothesis.df
+        if q == 1:
+            return FTest(wald, np.clip(df, 1, model_df))
+        left = np.where(df - q + 1 >= 1 - 1e-9, df - q + 1, np.nan)
+        return FTest(wald / q * left / df, np.minimum(left, model_df))
+
+
+class BlendedVariance(SandwichVariance):
+    """The sandwich, drawn towards the model's variance where clusters are few and it fits."""
+
+    name = "between the model's and the sandwich (auto)"
+
+    @cached_property
+    def _replicated(self) -> dict[str, tuple[sparse.csr_matrix, int]]:
+        """For each factor whose levels recur within clusters: those cells, and its df there."""
+        found, model = {}, self.model
+        rows = self.matrix.layout.order[model.order]
+        for factor in factors_within(self.matrix.design):
+            cells: Ints = cross_codes([model.codes, factor.codes[rows]])
+            sizes = np.bincount(cells)
+            df = len(sizes) - len(model.sizes) - int(factor.codes.max())
+            if 0 < df < model.df_within:
+                entries = sizes[cells] ** -0.5, (cells, np.arange(model.nobs))
+                found[factor.name] = sparse.csr_matrix(entries), df
+        return found
+
+    def _unlike_effects(self, estimate: ClusterEstimate) -> dict[str, np.ndarray]:
+        """Flag the data sets whose clusters differ in each factor's effect, by an F test."""
+        if not self._replicated:
+            return {}
+        resid, flags = self.model.split(estimate.fit.ranks)[0], {}
+        total = np.einsum("bn,bn->b", resid, resid) + 1e-280
+        for name, (cells, df) in self._replicated.items():
+            share = np.minimum(((cells @ resid.T) ** 2).sum(axis=0) / total, 1)
+            pvalue = special.betainc((self.model.df_within - df) / 2, df / 2, 1 - share)
+            flags[name] = pvalue < _UNLIKE_EFFECTS
+        return flags
+
+    def prior_df(self, estimate: ClusterEstimate) -> Floats:
+        """Give the model no weight where it misses a part of the variance."""
+        prior = np.full((len(estimate.root), 1), float(_PRIOR_DF))
+        for is_unlike in self._unlike_effects(estimate).values():
+            prior[is_unlike] = 0
+        return prior
+
+    def test(self, estimate: ClusterEstimate, hypothesis: Hypothesis) -> FTest:
+        """
+        Give the model's F, corrected by the sandwich as Huynh and Feldt correct it.
+
+        Hotelling's test would be all but blind for a term of many degrees of freedom.
+        """
+        z, directions, model_df = self.standardized(estimate, hypothesis)
+        relative, df = (part[:, 0] for part in self.relative(estimate, directions[:, None]))
+        q, trace = hypothesis.df, np.einsum("bqq->b", relative)
+        dimensions = trace**2 / np.einsum("bqr,bqr->b", relative, relative)
+        unbiased = ((df + 1) * dimensions - 2) / np.maximum(df - dimensions, 1e-9)
+        df_num = np.clip(unbiased, 1, q)
+        ratio, df = self.blend(estimate, trace[:, None] / q, (df * df_num)[:, None])
+        f, df = (z**2).mean(axis=1) / ratio[:, 0], np.minimum(df[:, 0], model_df * df_num / q)
+        df = np.maximum(df, 1)
+        # Report the F on the term's own q that has the same p-value.
+        pvalue = np.maximum(special.fdtrc(df_num, df, f), 1e-300)
+        share = special.betaincinv(df / 2, q / 2, pvalue)
+        return FTest(np.where(df_num < q, df / q * (1 / np.maximum(share, 1e-300) - 1), f), df)
+
+    def describe(self, estimate: ClusterEstimate) -> dict[str, str]:
+        """Say when the sandwich stands alone."""
+        lines = super().describe(estimate)
+        if names := [name for name, flags in self._unlike_effects(estimate).items() if flags[0]]:
+            effects = " and ".join(names)
+            lines["Variance"] = (
+                f"the sandwich (auto), as the clusters differ in the effect of {effects}"
+            )
+        return lines

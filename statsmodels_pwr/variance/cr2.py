@@ -1,7 +1,8 @@
 """
-Bell and McCaffrey's (2002) sandwich over clusters, CR2, on whitened rows.
+Bell and McCaffrey's (2002) sandwich over clusters, CR2.
 
-Estimates are given as *directions*: their weights in an orthonormal basis of the whitened columns.
+It works on whitened rows. Estimates are given as *directions*: their weights in an orthonormal
+basis of the whitened columns. ``docs/variances.rst`` gives the formulas.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from scipy.linalg import helmert
 
 from .._typing import Floats
-from ..linear.two_level import SizeClass, TwoLevelModel
+from ..linear.mixed_model import SizeClass, TwoLevelModel
 
 # A leverage this close to 1 is 1: the cluster fits itself, and shows no error there.
 _FREE = 1e-9

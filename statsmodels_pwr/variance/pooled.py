@@ -1,14 +1,92 @@
-"""One variance for all rows."""
+"""What every variance answers, and the simplest of them: one variance for all rows."""
 
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from .._typing import Floats
+from ..design.matrix import DesignMatrix
 from ..linear.hypotheses import Hypothesis
-from ..ranks.centre import Centre
-from ..ranks.joint import JointFit, squared_tau
-from .base import FTest, Variance, Variances
+from ..ranks.joint_fit import Centre, JointFit, locate, squared_tau
+
+
+class Estimate(Protocol):
+    """A variance's record of a batch of fits. Every array has the batch as its first axis."""
+
+    @property
+    def fit(self) -> JointFit:
+        """The fit, with the parameters that are best under this variance."""
+
+
+E = TypeVar("E", bound=Estimate)
+
+
+class Variances(NamedTuple):
+    """Variances of some estimates, with their degrees of freedom, which a batch may share."""
+
+    variance: Floats
+    df: Floats
+
+
+class FTest(NamedTuple):
+    """One entry for each data set."""
+
+    statistic: Floats
+    df_denom: Floats
+
+
+class Variance(ABC, Generic[E]):
+    """Turns a fit by least squares or by ranks into variances and degrees of freedom."""
+
+    # Whether all comparisons have the same degrees of freedom, and the design's own correlation.
+    has_one_df: ClassVar[bool]
+    # Whether their errors rest on one scale, so that the multivariate t applies.
+    has_common_scale: ClassVar[bool]
+
+    def __init__(self, matrix: DesignMatrix) -> None:
+        self.matrix, self.df_resid = matrix, matrix.full.df_resid
+
+    @property
+    def least_df(self) -> float:
+        """The fewest degrees of freedom that a family can have, if it has one number."""
+        return self.df_resid
+
+    @abstractmethod
+    def estimate(self, fit: JointFit) -> E:
+        """Estimate the variance from a batch of fits."""
+
+    @abstractmethod
+    def of_contrasts(self, estimate: E, weights: Floats) -> Variances:
+        """Give the variance of each weighted sum of the means: (batch, sums)."""
+
+    @abstractmethod
+    def covariance(self, estimate: E) -> Floats:
+        """Give the centred means' covariance, for the correlation: (batch, means, means)."""
+
+    @abstractmethod
+    def of_means(self, estimate: E, centre: Centre) -> Variances:
+        """Give the variances of one data set's means, which rest on the residuals' `centre`."""
+
+    @abstractmethod
+    def test(self, estimate: E, hypothesis: Hypothesis) -> FTest:
+        """Test a linear hypothesis in each data set."""
+
+    def centre(self, estimate: E) -> Centre:
+        """Locate one data set's residuals."""
+        return locate(estimate.fit, self.df_resid)
+
+    def total(self, estimate: E) -> tuple[float, float]:
+        """Give the variance of a typical row in one data set, with its degrees of freedom."""
+        return float(squared_tau(estimate.fit, self.df_resid)[0, 0]), self.df_resid
+
+    def influence(self, estimate: E) -> Floats:
+        """Give each row's share in the error of one data set's means, up to a factor."""
+        return self.matrix.full.predict(self.matrix.means.representers) * estimate.fit.ranks
+
+    def describe(self, estimate: E) -> dict[str, str]:
+        """Give one data set's lines in the summary."""
+        return {}
 
 
 class MeanSquare(NamedTuple):

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from statsmodels_pwr.inference.batched import batched_sf
 from statsmodels_pwr.inference.families import Family
+from statsmodels_pwr.inference.sampling import batched_sf
 
 
 @pytest.mark.parametrize("groups", [3, 6, 12, 30])

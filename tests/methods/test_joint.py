@@ -14,7 +14,7 @@ from statsmodels_pwr import (
     pairwise_rank_test,
     simulate,
 )
-from statsmodels_pwr.methods.joint import Joint
+from statsmodels_pwr.methods.regression import Joint
 
 from .. import reference
 from ..helpers import (
@@ -184,7 +184,7 @@ def test_the_quick_start_of_large_fits_changes_nothing(monkeypatch, errors):
     data = random_frame(0, (300, 400, 500))
     data["y"] += getattr(np.random.default_rng(1), errors)(size=1200)
     expected = joint(FORMULA, data)
-    monkeypatch.setattr("statsmodels_pwr.ranks.joint._MANY_ROWS", 10)
+    monkeypatch.setattr("statsmodels_pwr.ranks.joint_fit._MANY_ROWS", 10)
     assert_same(joint(FORMULA, data), expected)
 
 

@@ -9,9 +9,9 @@ from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
 from statsmodels_pwr.linear.layout import Layout
-from statsmodels_pwr.linear.medians import median
-from statsmodels_pwr.ranks.discrete import is_coarse
-from statsmodels_pwr.ranks.ties import argsort_rows
+from statsmodels_pwr.linear.numerics import median
+from statsmodels_pwr.ranks.scores import argsort_rows
+from statsmodels_pwr.ranks.tied_responses import is_coarse
 
 from .. import reference
 from ..helpers import ANOREXIA, assert_same, ignore_cautions, random_frame

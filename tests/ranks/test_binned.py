@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from statsmodels_pwr import pairwise_rank_test
-from statsmodels_pwr.ranks import binned
+from statsmodels_pwr.ranks import binned_shifts
 
 from ..helpers import ignore_cautions
 
@@ -50,9 +50,9 @@ def test_within_a_thousandth_of_a_standard_error(monkeypatch, errors, formula):
     data = frame((SMOOTH | AWKWARD)[errors])
     with monkeypatch.context() as patch:
         if errors in SMOOTH:
-            patch.delattr("statsmodels_pwr.methods.shifts.ShiftSearch")
+            patch.delattr("statsmodels_pwr.methods.aligned_ranks.ShiftSearch")
         found = figures(formula, data)
-    monkeypatch.setattr(binned, "_MANY_ROWS", np.inf)
+    monkeypatch.setattr(binned_shifts, "_MANY_ROWS", np.inf)
     exact = figures(formula, data)
     assert (np.abs(found - exact) <= 0.001 * exact[:, [3]]).all()
 

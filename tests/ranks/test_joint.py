@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 from statsmodels_pwr import pairwise_rank_test
 from statsmodels_pwr.linear.layout import Layout
-from statsmodels_pwr.linear.model import LinearModel
-from statsmodels_pwr.ranks.joint import fit_joint
+from statsmodels_pwr.linear.ols import LinearModel
+from statsmodels_pwr.ranks.joint_fit import fit_joint
 
 from ..helpers import ignore_cautions
 
@@ -95,8 +95,8 @@ def test_many_small_blocks(k, size, errors):
 
 
 def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
-    monkeypatch.setattr("statsmodels_pwr.ranks.descent._MAX_STEPS", 2)
-    monkeypatch.setattr("statsmodels_pwr.ranks.scale_search._MAX_TRIALS", 2)
+    monkeypatch.setattr("statsmodels_pwr.ranks.joint_solver._MAX_STEPS", 2)
+    monkeypatch.setattr("statsmodels_pwr.ranks.joint_solver._MAX_TRIALS", 2)
     groups = np.repeat(np.arange(3), 8)
     model, _ = design(groups, 0 * groups, np.empty((0, 24)))
     found = fit(model, ERRORS["cauchy"](np.random.default_rng(0), (5, 24)), 1.0)

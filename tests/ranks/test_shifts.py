@@ -3,22 +3,22 @@
 import numpy as np
 import pytest
 
-from statsmodels_pwr.ranks import shifts
+from statsmodels_pwr.ranks import shift_search
 from statsmodels_pwr.ranks.scores import Scores
 
 from .. import reference
 
 
 def search_of(u, v, c, scores="wilcoxon"):
-    groups = shifts.SortedGroup(u), shifts.SortedGroup(v)
-    return shifts.ShiftSearch(groups, (c[: len(u)], c[len(u) :]), Scores(scores, []))
+    groups = shift_search.SortedGroup(u), shift_search.SortedGroup(v)
+    return shift_search.ShiftSearch(groups, (c[: len(u)], c[len(u) :]), Scores(scores, []))
 
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("scores", reference.SCORES)
-@pytest.mark.parametrize("window", [8, shifts.WINDOW])
+@pytest.mark.parametrize("window", [8, shift_search.WINDOW])
 def test_outermost_crossings(monkeypatch, seed, scores, window):
-    monkeypatch.setattr(shifts, "WINDOW", window)
+    monkeypatch.setattr(shift_search, "WINDOW", window)
     rng = np.random.default_rng(seed)
     u, v = (rng.lognormal(size=n).round(1 if seed % 2 else 6) for n in (11, 14))
     c = np.concatenate([np.full(11, 1 / 11), np.full(14, -1 / 14)])
@@ -59,4 +59,6 @@ def test_large_groups_give_the_exact_median_difference(draw):
 def test_the_table_of_a_large_group_counts_as_a_search_does(draw):
     values, others = getattr(np.random.default_rng(0), draw)(size=(2, 6000))
     x = np.concatenate([others, values, [-1e300, 1e300]])
-    assert (shifts.SortedGroup(values).count_below(x) == np.searchsorted(np.sort(values), x)).all()
+    assert (
+        shift_search.SortedGroup(values).count_below(x) == np.searchsorted(np.sort(values), x)
+    ).all()

@@ -16,7 +16,7 @@ from statsmodels_pwr import (
     pairwise_rank_test,
     simulate,
 )
-from statsmodels_pwr.linear import two_level
+from statsmodels_pwr.linear import mixed_model
 
 from .. import reference
 from ..helpers import PEERS, assert_same, ignore_cautions
@@ -228,7 +228,7 @@ def test_the_limit_of_size_refuses_a_model_but_only_skips_its_check_for_a_bend(m
     data = {"y": x**2 + rng.normal(size=300), "x": x, "g": c % 2, "c": c}
     with pytest.warns(PairwiseRankWarning, match="not the straight line"):
         checked = pairwise_rank_test("y ~ C(g) + x", data, cluster="c")
-    monkeypatch.setattr(two_level, "MAX_CLUSTERED", 300 * (3 + 4))
+    monkeypatch.setattr(mixed_model, "MAX_CLUSTERED", 300 * (3 + 4))
     assert_allclose(pairwise_rank_test("y ~ C(g) + x", data, cluster="c").pvalue, checked.pvalue)
     with pytest.raises(ValueError, match="300 rows of 4 columns, and the limit is 2,100"):
         pairwise_rank_test("y ~ C(g) + x + I(x**2)", data, cluster="c")

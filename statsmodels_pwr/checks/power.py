@@ -1,0 +1,104 @@
+"""Warn of a test that could hardly reject a pair, however far apart its groups were."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from .._messages import SAFE_CALL
+from ..findings.analysis import Analysis
+from ..inference.adjust import BY_MAXIMUM
+from ..inference.decisions import Decider
+from ..inference.permutation import Permutation, batch_size
+from ..inference.tail_curves import marginal_sf
+from ..linear.marginal_means import Sums
+from ..methods.aligned_ranks import AlignedRanks
+from ..methods.base import Method
+
+# Made-up data sets: few, as every fit near the limit pays for them.
+_TRIALS = 32
+# In standard deviations of the errors.
+_FAR = 100
+# A test that misses so plain a difference more often than this can hardly find one.
+_MISSED = 0.2
+# A pair that the single step rejects at alpha over this needs no stepwise trial.
+_ROOM = 4
+# With this reach, or more rows a group than this to permute, a test is not worth the trial.
+_AMPLE_REACH = 1.25
+_FEW_TO_PERMUTE = 12
+
+
+def blind_test(analysis: Analysis) -> Iterator[str]:
+    """Try the weakest pair on made-up data, in which one of its groups is far from all others."""
+    method = analysis.method
+    options = method.options
+    divisor = 1 if options.adjust in BY_MAXIMUM else len(options.family)
+    if options.dist == "permutation" and (options.n_resamples + 1) * options.alpha < divisor:
+        yield (
+            f"With n_resamples={options.n_resamples}, this test can hardly reject at "
+            f"alpha={options.alpha:g}, whatever the data. Raise it, or use {SAFE_CALL}, "
+            "without dist=."
+        )
+    elif (pair := _weakest(method)) is not None and _misses(method, pair):
+        what = "permutation test" if options.dist == "permutation" else "test"
+        yield (
+            f"In this design, the {what} of method={method.name!r} cannot reject "
+            f"{method.names[pair]} at alpha={options.alpha:g}, or hardly can, even with one "
+            "group far from all others. So a large p-value is no sign that groups are alike. "
+            f"Use {SAFE_CALL}" + (", without dist=." if options.dist == "permutation" else ".")
+        )
+
+
+def _weakest(method: Method) -> int | None:
+    """Find the comparison that is likeliest to be blind, if any may be."""
+    options, sizes = method.options, method.layout.sizes
+    if isinstance(method, AlignedRanks):
+        if method.pair_problem:
+            return int(method.model.unit_error.argmax())
+        if (reach := method.reach(options.alpha)).min() < _AMPLE_REACH:
+            return int(reach.argmin())
+    if options.dist != "permutation" or sizes.min() > _FEW_TO_PERMUTE:
+        return None
+    return int((np.abs(options.family.weights) @ (1 / sizes)).argmax())
+
+
+def _misses(method: Method, pair: int) -> bool:
+    """Tell whether the test too often fails to reject the pair on the made-up data sets."""
+    layout, full, options = method.layout, method.matrix.full, method.options
+    noise = np.random.default_rng(0).normal(size=(min(_TRIALS, batch_size(layout)), layout.nobs))
+    far = options.family.pairs[0][pair]
+    # Aligned values keep the groups' chance differences.
+    params = full.fit(noise)
+    values = noise - full.predict(params) + layout.by_group(full.coefficients(params).groups)
+    values += _FAR * (options.direction or 1) * (layout.groups == far)
+    sums, studentizer = method.sums(values), method.studentizer
+    if options.dist != "permutation":
+        return _misses_in_large_samples(method, pair, sums)
+    # Permuting is slow, so one data set speaks for those with a smaller statistic.
+    t = studentizer.orient(studentizer.in_family(sums)[0][:, pair])
+    k = int(np.argsort(t)[int(_MISSED * len(t))])
+    null = method.null.of(values[k], sums.part(slice(k, k + 1)), method.statistics)
+    assert isinstance(null, Permutation)
+    if options.adjust not in BY_MAXIMUM:
+        # At best, all the far group's pairs are rejected together.
+        share = (options.family.weights[:, far] != 0).mean()
+        factor = 1 / share if "fdr" in options.adjust.lower() else len(options.family)
+        return null.alone(pair) * factor > options.alpha
+    alone = 0.0 if options.adjust == "single-step" else null.alone(pair)
+    return bool(max(null.single_step()[pair], alone) > options.alpha)
+
+
+def _misses_in_large_samples(method: Method, pair: int, sums: Sums) -> bool:
+    """Try the cheap tests first: what they find, the test itself finds too."""
+    options, studentizer = method.options, method.studentizer
+    tests = [(options.adjust, options.alpha)]
+    if options.adjust in ("closed", "step-down"):
+        # These are costly, and find what the single step finds with room to spare.
+        tests.insert(0, ("single-step", options.alpha / _ROOM))
+    if options.adjust in BY_MAXIMUM:
+        t, _, df = (part[:, pair] for part in studentizer.in_family(sums))
+        bound = len(options.family) * marginal_sf(studentizer.orient(t), df, not options.direction)
+        if (bound <= tests[0][1]).mean() >= 1 - _MISSED:
+            return False
+    decider = partial(Decider, method.null.maximum, studentizer, options.family, method.model.df)
+    return all(decider(*test, only=pair)(sums)[:, pair].mean() < 1 - _MISSED for test in tests)

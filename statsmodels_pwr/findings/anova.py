@@ -1,0 +1,170 @@
+"""F tests: that all groups are equal, and of each term of the model, by type II or III."""
+
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import helmert
+from statsmodels.stats.contrast import ContrastResults
+
+from .._limits import check_size
+from .._typing import Floats
+from ..design.estimability import empty_cell
+from ..design.matrix import DesignMatrix
+from ..design.spec import ModelTerms
+from ..linear.hypotheses import Contrasts, Hypothesis, Nested
+from ..linear.layout import Layout, cross_codes
+from ..linear.ols import LinearModel
+from ..methods.base import Fit, Method
+from ..methods.regression import Regression, RegressionFit
+from ..ranks.scores import Scores
+from ..variance.pooled import PooledVariance
+
+
+def overall_test(method: Method, fit: Fit) -> ContrastResults:
+    """Test that all groups are equal: in their slopes, if those are compared."""
+    if method.design.grid.slope is not None:
+        assert isinstance(method, Regression) and isinstance(fit, RegressionFit)
+        return wald_test(method, fit, _equal_slopes(method.matrix))
+    groups = Nested(method.matrix.reduced, method.matrix.full)
+    if not method.matrix.is_separable:
+        raise empty_cell(method.design)
+    if isinstance(method, Regression) and isinstance(fit, RegressionFit) and fit.sums.rss.any():
+        return wald_test(method, fit, groups)
+    return score_test(method.scores, fit.alignment.values, *groups)
+
+
+def _equal_slopes(matrix: DesignMatrix) -> Contrasts:
+    """State that the groups' slopes are equal, on average over the strata."""
+    means, count = matrix.means, matrix.layout.n_groups
+    weights = np.tile(np.diff(np.eye(count), axis=0), len(means.groups) // count)
+    if not means.are_estimable(weights).all():
+        raise ValueError("Some group has no slope of its own here, so they cannot all be tested.")
+    return Contrasts.of(matrix.full, weights @ means.representers)
+
+
+def wald_test(method: Regression, fit: RegressionFit, hypothesis: Hypothesis) -> ContrastResults:
+    """Test a hypothesis within the model that `method` fitted."""
+    if not fit.sums.rss.any():
+        raise ValueError("The fit is perfect, so there is no variance to test a term against.")
+    (f,), (df,) = method.variance.test(fit.estimate, hypothesis)
+    return f_result(f, hypothesis.df, df.item())
+
+
+def score_test(
+    kind: Scores | None, values: Floats, null: LinearModel, full: LinearModel
+) -> ContrastResults:
+    """Compare two models of the scores of `values`, or of the values themselves."""
+    scores = values - values.mean() if kind is None else kind.of(values)
+    (null_ss,), (full_ss,) = null.residual_ss(scores), full.residual_ss(scores)
+    df_num, noise = null.df_resid - full.df_resid, 1e-24 * float((scores**2).sum())
+    # As for the pairs, a perfect fit falls back on the variance under the null.
+    variance = full_ss / full.df_resid if full_ss > noise else null_ss / null.df_resid
+    f = max(null_ss - full_ss, 0) / df_num / variance if null_ss > noise else 0.0
+    return f_result(f, df_num, full.df_resid)
+
+
+def f_result(f: float, df_num: float, df_denom: float) -> ContrastResults:
+    """Wrap an F statistic; its p-value is never 0."""
+    result = ContrastResults(F=float(f), df_num=df_num, df_denom=df_denom)
+    result.pvalue = max(float(result.pvalue), float(np.finfo(float).tiny))
+    return result
+
+
+def term_table(
+    method: Regression, fit: RegressionFit, terms: dict[str, Hypothesis]
+) -> pd.DataFrame:
+    """Tabulate the test of every term. One that others determine has no degrees of freedom."""
+    rows = {}
+    for text, hypothesis in terms.items():
+        rows[text] = [0.0, method.matrix.full.df_resid, np.nan, np.nan]
+        if hypothesis.df:
+            test = wald_test(method, fit, hypothesis)
+            rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
+    columns = ["df_num", "df_denom", "F", "pvalue"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)
+    counts = columns[: 2 if isinstance(method.variance, PooledVariance) else 1]
+    return table.astype(dict.fromkeys(counts, int))
+
+
+def hypotheses(matrix: DesignMatrix, model_terms: ModelTerms, typ: int) -> dict[str, Hypothesis]:
+    """State the hypothesis of each term."""
+    terms = {text: frozenset(names) for text, names in model_terms.terms.items()}
+    compared = frozenset(model_terms.group_codes)
+    numeric = {name for term in terms.values() for name in term} - compared
+    numeric -= {factor.name for factor in matrix.design.nuisance.factors}
+    if not any(term >= compared and numeric.isdisjoint(term) for term in terms.values()):
+        # Compared cells have locations of their own, whatever the formula.
+        terms[matrix.design.groups.name] = compared
+    found: dict[str, Hypothesis] = {}
+    for text, term in terms.items():
+        others = {name: other for name, other in terms.items() if not other > term and name != text}
+        models = (others, others | {text: term})
+        found[text] = Nested(*(_submodel(matrix, model_terms, own, numeric) for own in models))
+        containing = [other for other in terms.values() if other > term]
+        if typ == 3 and containing:
+            coded = [centred_columns(matrix, other, set(terms.values())) for other in containing]
+            null = _submodel(matrix, model_terms, others, numeric, np.concatenate(coded))
+            if null.df_resid - matrix.full.df_resid != found[text].df:
+                raise ValueError(
+                    f"A type III test of {text} averages over all cells of its interactions, but "
+                    "some are empty, or a covariate does not vary in them. Use typ=2."
+                )
+            found[text] = Nested(null, matrix.full)
+    return found
+
+
+def _submodel(
+    matrix: DesignMatrix,
+    model_terms: ModelTerms,
+    terms: dict[str, frozenset[str]],
+    numeric: set[str],
+    extra: Floats | None = None,
+) -> LinearModel:
+    layout, codes = matrix.layout, model_terms.group_codes
+    chosen = np.array([text in terms for text in matrix.design.nuisance.column_terms], bool)
+    # The columns as the formula has them, before each group's mean was taken out.
+    marginal = model_terms.marginal(model_terms.held)[:, chosen].T
+    x = [layout.x[chosen] + layout.by_group(marginal - marginal[:, :1])]
+    spanned = {term.intersection(codes) for term in terms.values() if numeric.isdisjoint(term)}
+    with_groups = frozenset(codes) in spanned
+    for names in [] if with_groups else filter(None, spanned):
+        cells = cross_codes([codes[name] for name in names])
+        check_size(layout.nobs, len(layout.x) + int(cells.max()), "The table of terms")
+        x.append(layout.by_group(np.eye(cells.max() + 1)[1:, cells]))
+    columns = np.concatenate(x if extra is None else [*x, extra])
+    offsets = np.append(layout.offsets[chosen], np.abs(columns[chosen.sum() :]).max(axis=1))
+    if model_terms.absorbed is None or model_terms.absorbed in terms:
+        return LinearModel(layout.with_columns(columns, offsets), with_groups=with_groups)
+    unblocked = Layout(layout.groups.astype(np.intp), None, columns, offsets)
+    return LinearModel(unblocked, with_groups=with_groups)
+
+
+def centred_columns(
+    matrix: DesignMatrix, term: frozenset[str], terms: set[frozenset[str]]
+) -> Floats:
+    """Give a term's columns, in layout order. A variable is centred if the rest is a term too."""
+    parts = [_part(matrix, name, is_centred=term - {name} in terms) for name in term]
+    check_size(
+        matrix.layout.nobs, int(np.prod([len(part) for part in parts])), "The table of terms"
+    )
+    columns = reduce(lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), parts)
+    return columns.take(matrix.layout.order, axis=1)
+
+
+def _part(matrix: DesignMatrix, name: str, *, is_centred: bool) -> Floats:
+    design, terms = matrix.design, matrix.design.model_terms
+    assert terms is not None
+    if name in terms.covariate_rows:
+        rows = terms.covariate_rows[name]
+        shift = terms.centres[rows] - is_centred * terms.held[rows]
+        return design.nuisance.covariates[rows] + shift[:, None]
+    codes = {factor.name: factor.codes for factor in design.nuisance.factors}
+    codes |= {factor: own[design.groups.codes] for factor, own in terms.group_codes.items()}
+    if name not in codes:
+        raise ValueError(
+            f"A type III test cannot average over {name}: it only recodes the groups, or the "
+            "release that stored this model did not keep it. Use typ=2, or build the model again."
+        )
+    count = int(codes[name].max()) + 1
+    return (helmert(count) if is_centred else np.eye(count))[:, codes[name]]

@@ -1,0 +1,59 @@
+"""The fitted model as plain values, for its plots."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._messages import unknown
+from .._typing import Floats
+from ..design.spec import ModelTerms
+from ..linear.marginal_means import Means
+from .adjusted_means import levels
+from .analysis import Analysis
+
+
+class Lines(NamedTuple):
+    """The response against one covariate, in the user's order."""
+
+    name: str
+    x: Floats
+    # Each row's point on its own group's line; and the row itself, with other terms taken out.
+    line: Floats
+    y: Floats
+    is_adjusted: bool
+    # Whether the groups have slopes of their own.
+    are_own: bool
+
+
+def residuals(analysis: Analysis) -> Floats:
+    """Give the residuals of the fit behind the adjusted means, in the user's order."""
+    method, fit = analysis.regression
+    return method.layout.restore(fit.solution.resid[0] - method.variance.centre(fit.estimate).value)
+
+
+def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
+    """Move each group's mean along one covariate, with all other terms as they are in the mean."""
+    design, (method, fit) = analysis.design, analysis.regression
+    sources = {source.name: source for source in model_terms.sources}
+    if not sources:
+        raise ValueError("The model has no numeric covariate to plot against. See plot_aligned().")
+    name = next(iter(sources)) if covariate is None else str(covariate)
+    if name not in sources:
+        raise unknown("covariate", covariate, sources)
+    source, groups = sources[name], design.groups.codes
+    slopes = method.matrix.full.coefficients(fit.solution.params).slopes[0]
+    grid = Means(method.matrix.full, design.grid.offsets, design.nuisance.block_weights)
+    means = levels(grid, fit).reshape(-1, len(design.groups.levels)).mean(axis=0)
+    means += method.variance.centre(fit.estimate).value
+    line, marginal = means[groups], model_terms.marginal(model_terms.held)
+    columns = np.flatnonzero(model_terms.has_covariate[:, source.rows].any(axis=1))
+    for column in columns:
+        values = model_terms.factor_parts[groups, column]
+        for row in np.flatnonzero(model_terms.has_covariate[column]):
+            own = design.nuisance.covariates[row] + model_terms.centres[row]
+            values = values * (own if row in source.rows else model_terms.held[row])
+        line = line + slopes[column] * (values - marginal[groups, column])
+    y = line + residuals(analysis)
+    is_adjusted = np.abs(y - design.response).max() > 1e-6 * np.ptp(design.response)
+    are_own = bool(design.nuisance.group_slopes[columns].any())
+    return Lines(name, source.values, line, y, bool(is_adjusted), are_own)

@@ -1,0 +1,118 @@
+"""Test that the slopes are parallel."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+from statsmodels.stats.contrast import ContrastResults
+
+from .._limits import check_size
+from .._messages import listing
+from .._typing import Floats
+from ..design.matrix import DesignMatrix
+from ..design.spec import Covariate, with_columns
+from ..linear.hypotheses import Nested
+from ..linear.ols import LinearModel
+from ..methods.base import Fit, Method
+from ..methods.regression import Regression
+from ..ranks.alignment import align_fitted
+from ..variance.pooled import PooledVariance
+from .adjusted_means import locations, residual_scores
+from .anova import score_test, wald_test
+
+# A summary says that the slopes differ below this p-value, so in 1 of 1,000 where they do not.
+_CLEAR = 0.001
+# The full test runs only where a quick one passes this.
+_SUSPECT = 0.01
+_TOO_FEW = (
+    "There are too few distinct rows in the groups to fit a slope for each. Use fewer covariates."
+)
+
+
+def slopes_test(method: Method, fit: Fit) -> ContrastResults:
+    """Test that each covariate has the same slope in all groups."""
+    layout, nuisance = method.layout, method.design.nuisance
+    covariates = nuisance.covariates[:, layout.order]
+    if not len(covariates):
+        raise ValueError("The model has no numeric covariate, so it has no slopes to compare.")
+    # The fit's own arrays are still held.
+    columns = 2 * len(layout.x) + len(covariates) * layout.n_groups
+    check_size(layout.nobs, columns, "A slope for each group", "Test a subset of the rows.")
+    shared = ~nuisance.group_slopes
+    common = np.concatenate([layout.x[shared], covariates])
+    repeated = np.repeat(nuisance.covariate_offsets, layout.n_groups - 1)
+    offsets = np.concatenate([nuisance.offsets[shared], nuisance.covariate_offsets, repeated])
+    by_group = [x * (layout.groups == k) for x in covariates for k in range(1, layout.n_groups)]
+
+    def model(x: Floats) -> LinearModel:
+        return LinearModel(layout.with_columns(x, offsets[: len(x)]), with_groups=True)
+
+    parallel, separate = model(common), model(np.concatenate([common, by_group]))
+    if not 0 < separate.df_resid < parallel.df_resid:
+        raise ValueError(_TOO_FEW)
+    if isinstance(method, Regression) and not isinstance(method.variance, PooledVariance):
+        added = slice(shared.sum(), None)
+        return _by_refit(
+            method, separate.layout.x[added], offsets[added], Nested(parallel, separate)
+        )
+    aligned = align_fitted(parallel, fit.y, robust=method.scores is not None)
+    # Left in, differences between the groups would use up the range of the ranks.
+    residuals = aligned.without(locations(method, aligned.values[0], layout), layout).values
+    return score_test(method.scores, residuals, parallel, separate)
+
+
+def _by_refit(
+    method: Regression, columns: Floats, offsets: Floats, hypothesis: Nested
+) -> ContrastResults:
+    """Test the interactions in the model that has them, as its table of terms would."""
+    layout, own = method.layout, len(method.layout.x)
+    both = layout.with_columns(
+        np.concatenate([layout.x, columns]), np.append(layout.offsets, offsets)
+    )
+    # A repeat of the model's own columns would contradict their values on the grid.
+    new = [k - own for k in LinearModel(both, with_groups=True).kept if k >= own]
+    columns = columns[new][:, np.argsort(layout.order)]
+    try:
+        wider = method.refitted(DesignMatrix(with_columns(method.design, columns, offsets[new])))
+    except ValueError:
+        raise ValueError(_TOO_FEW) from None
+    return wald_test(*wider, hypothesis)
+
+
+def unlike_slopes(method: Method, fit: Fit) -> list[Covariate]:
+    """List the covariates with one slope for all groups, against which the residuals tilt."""
+    layout, design = method.layout, method.design
+    if design.model_terms is None or design.nuisance.group_slopes.any():
+        return []
+    if not (sources := design.model_terms.sources) or not fit.sums.rss.any():
+        return []
+    (scores,), found = residual_scores(method, fit), []
+    for source in sources:
+        x = design.nuisance.covariates[source.rows].take(layout.order, axis=1)
+        x -= layout.by_group(layout.group_means(x))
+        products, squares = layout.group_sums(x * scores), layout.group_sums(x * x)
+        squares = np.maximum(squares, 1e-12 * squares.max() + 1e-280)
+        gain = (products**2 / squares).sum(axis=1) - products.sum(axis=1) ** 2 / squares.sum(axis=1)
+        if special.chdtrc(layout.n_groups - 1, gain.max() / (scores.var() or 1)) < _SUSPECT:
+            found.append(source)
+    return found
+
+
+def slopes_note(method: Method, fit: Fit, suspects: list[Covariate]) -> Iterator[str]:
+    """Say that the slopes clearly differ, if they do, and show the formula that lets them."""
+    try:
+        pvalue = slopes_test(method, fit).pvalue
+    except ValueError:
+        return
+    terms = method.design.model_terms
+    if terms is None or pvalue >= _CLEAR:
+        return
+    compared, rows = set(terms.group_codes), {row for s in suspects for row in s.rows}
+    groups = [text for text, names in terms.terms.items() if compared.issuperset(names)]
+    own = [name for name, its in terms.covariate_rows.items() if rows.intersection(its)]
+    added = [f"{group}:{name}" for name in own or [s.code for s in suspects] for group in groups]
+    yield (
+        f"The slopes clearly differ between the groups (slopes_test() has p = {pvalue:.1g}), so "
+        f"the effects depend on {listing(s.name for s in suspects)}, and these are averages. "
+        f"Compare the groups at= chosen values, and use: {terms.formula([*terms.terms, *added])}"
+    )

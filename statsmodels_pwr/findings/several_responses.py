@@ -1,0 +1,182 @@
+"""
+One family of the comparisons of several responses (Pipper, Ritz and Bisgaard, 2012).
+
+Each statistic keeps its own degrees of freedom, and is turned into the normal deviate with its
+p-value. The deviates' correlation between responses comes from the rows' influence on each.
+"""
+
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.special import ndtr, ndtri
+
+from .._limits import MAX_COMPARISONS, check_size
+from .._typing import Floats, Ints
+from ..design.spec import Design
+from ..inference.families import Family
+from ..inference.maximum import Maximum
+from ..inference.tail_curves import marginal_isf, marginal_sf
+from .analysis import Analysis
+
+# A direction of the influence this much weaker than the strongest is rounding error.
+_NOTHING = 1e-10
+
+
+_CURE = "Put all responses in one table, with a row for each subject, and fit each from it."
+
+
+class Responses:
+    """Single-step tests over some analyses by regression."""
+
+    def __init__(self, analyses: Mapping[Hashable, Analysis]) -> None:
+        self.analyses = list(analyses.values())
+        self._units = independent_units({name: own.design for name, own in analyses.items()})
+        options = [own.method.options for own in self.analyses]
+        self.sizes = [len(own.family) for own in options]
+        if sum(self.sizes) > MAX_COMPARISONS:
+            raise ValueError(
+                f"There would be {sum(self.sizes):,} comparisons, and the limit is "
+                f"{MAX_COMPARISONS:,}. Use control=, contrasts= or fewer responses."
+            )
+        self._directions = np.repeat([own.direction for own in options], self.sizes)
+        self.sides = np.repeat([own.sides for own in options], self.sizes)
+        # The direction of a claim of equivalence is unknown, and so is its correlation.
+        self.is_bonferroni = any(own.is_equivalence for own in options)
+        tests = [own.tests for own in self.analyses]
+        self.statistic = np.concatenate([test.statistic for test in tests])
+        self.df = np.concatenate([np.resize(t.df_denom, len(t.statistic)) for t in tests])
+        self.pvalue_raw = np.concatenate([own.pvalue_raw for own in self.analyses])
+
+    @cached_property
+    def loadings(self) -> Floats:
+        """Factor the correlation of all the statistics."""
+        count = max(int(units.max()) for units in self._units) + 1
+        check_size(count, 2 * sum(own.method.options.family.n_groups for own in self.analyses))
+        bases = [_basis(*pair, count) for pair in zip(self.analyses, self._units, strict=True)]
+        stacked = np.concatenate(bases)
+        # Where a response's rows show no error, its estimates count as independent of the others.
+        unseen = linalg.block_diag(*(np.eye(len(b)) - b @ b.T for b in bases))
+        values, vectors = np.linalg.eigh(stacked @ stacked.T + unseen)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        # Within a response, the correlation stays that of its own variance.
+        own = [analysis.method.loadings(analysis.fit).toarray() for analysis in self.analyses]
+        loadings = linalg.block_diag(*own) @ root
+        return loadings / np.linalg.norm(loadings, axis=1, keepdims=True)
+
+    @cached_property
+    def _maximum(self) -> Maximum:
+        """The largest deviate. Among one-sided tests, a two-sided one counts with both signs."""
+        weights = linalg.block_diag(*(own.method.options.family.weights for own in self.analyses))
+        rows, signs = np.arange(len(weights)), np.where(self._directions, self._directions, 1)
+        if two_sided := not self._directions.any():
+            signs = np.ones(len(rows))
+        else:
+            both = np.flatnonzero(self._directions == 0)
+            rows, signs = np.append(rows, both), np.append(signs, -np.ones(len(both)))
+        loadings = sparse.csr_matrix(signs[:, None] * self.loadings[rows])
+        return Maximum(loadings, Family(signs[:, None] * weights[rows]), two_sided)
+
+    @cached_property
+    def pvalue(self) -> Floats:
+        """The adjusted p-values."""
+        if self.is_bonferroni:
+            return np.minimum(len(self.df) * self.pvalue_raw, 1)
+        t = np.where(self._directions, self._directions * self.statistic, np.abs(self.statistic))
+        deviates = -np.sign(t) * ndtri(marginal_sf(np.abs(t), self.df, two_sided=False))
+        return np.maximum(self._maximum.sf(deviates, np.full(len(t), np.inf)), self.pvalue_raw)
+
+    def critical_value(self, alpha: float) -> Floats:
+        """Give each statistic's critical value."""
+        if self.is_bonferroni:
+            tail = alpha / len(self.df) / np.where(self._directions, 1, 2)
+        else:
+            tail = ndtr(-self._maximum.isf(alpha, np.array([np.inf])))
+        return marginal_isf(tail, self.df, two_sided=False)
+
+
+def _basis(analysis: Analysis, units: Ints, count: int) -> Floats:
+    """Give the units' influence on the means' contrasts, whitened by its symmetric root."""
+    method, fit = analysis.regression
+    if not fit.sums.rss.any():
+        raise ValueError(f"The fit of {analysis.design.response_name!r} is perfect. Leave it out.")
+    influence, own = method.variance.influence(fit.estimate), units[method.layout.order]
+    totals = np.array([np.bincount(own, row, count) for row in influence - influence.mean(axis=0)])
+    left, lengths, right = np.linalg.svd(totals, full_matrices=False)
+    kept = lengths > _NOTHING * lengths[0]
+    return left[:, kept] @ right[kept]
+
+
+def independent_units(designs: Mapping[Hashable, Design]) -> list[Ints]:
+    """Give each design's rows their unit: a row of the table, or the cluster that holds it."""
+    indexes = [design.index.to_flat_index() for design in designs.values()]
+    rows: list[Ints]
+    if all(index.equals(indexes[0]) for index in indexes):
+        rows = [np.arange(len(indexes[0]))] * len(indexes)
+    elif all(index.is_unique for index in indexes):
+        codes = pd.factorize(indexes[0].append(indexes[1:]), use_na_sentinel=False)[0]
+        rows = np.split(codes, np.cumsum(list(map(len, indexes)))[:-1])
+    else:
+        raise ValueError(
+            "The table's index repeats labels, so the results' rows cannot be matched. Reset the "
+            "index, and fit again."
+        )
+    for (a, first), (b, second) in combinations(zip(designs, rows, strict=True), 2):
+        _, i, j = np.intersect1d(first, second, assume_unique=True, return_indices=True)
+        if not len(i):
+            raise ValueError(f"{a!r} and {b!r} have no row in common. {_CURE}")
+        for column in _differing(designs[a], designs[b], i, j):
+            raise ValueError(
+                f"{a!r} and {b!r} come from different tables: {column!r} differs between rows of "
+                f"the same index. {_CURE}"
+            )
+    return _merged(rows, list(designs.values()))
+
+
+def _differing(a: Design, b: Design, i: Ints, j: Ints) -> Iterator[Hashable]:
+    """Name the columns whose values differ between the rows `i` of one and `j` of the other."""
+    factors = {factor.name: factor for factor in (b.groups, *b.nuisance.factors)}
+    for own in (a.groups, *a.nuisance.factors):
+        if (other := factors.get(own.name)) is not None:
+            first, second = (np.array(factor.labels) for factor in (own, other))
+            if (first[own.codes[i]] != second[other.codes[j]]).any():
+                yield own.name
+    sources = (
+        {source.name: source.values for source in b.model_terms.sources} if b.model_terms else {}
+    )
+    for source in a.model_terms.sources if a.model_terms else ():
+        if source.name in sources and not np.allclose(source.values[i], sources[source.name][j]):
+            yield source.name
+    if a.bystanders is None or b.bystanders is None:
+        return
+    ours, theirs = a.bystanders.checksums, b.bystanders.checksums
+    for name in (name for name in ours if name in theirs):
+        first, second = np.array(ours[name]), np.array(theirs[name])
+        known = (i < len(first)) & (j < len(second))
+        first, second = first[i[known]], second[j[known]]
+        # A checksum of 0 is a missing value.
+        if ((first != second) & (first != 0) & (second != 0)).any():
+            yield name
+
+
+def _merged(rows: list[Ints], designs: list[Design]) -> list[Ints]:
+    """Join the rows that share a cluster in any design."""
+    count = max(int(own.max()) for own in rows) + 1
+    links, fewest = sparse.identity(count, format="csr"), None
+    for own, design in zip(rows, designs, strict=True):
+        if design.clusters is not None:
+            leaders = np.empty(design.clusters.codes.max() + 1, dtype=np.intp)
+            leaders[design.clusters.codes] = own
+            pairs = (own, leaders[design.clusters.codes])
+            links += sparse.csr_matrix((np.ones(len(own)), pairs), (count, count))
+            fewest = min(fewest or count, len(leaders))
+    if fewest is None:
+        return rows
+    found, units = connected_components(links, directed=False)
+    if found < fewest:
+        raise ValueError("The results have clusters that cross each other. Give all one cluster=.")
+    return [units[own] for own in rows]

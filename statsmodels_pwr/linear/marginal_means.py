@@ -1,0 +1,151 @@
+"""Marginal means and their contrasts, as linear functions of the full model's parameters."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Bools, Floats, Ints
+from .layout import EPS
+from .ols import LinearModel
+
+_INESTIMABLE = 1e-6
+
+
+class Means:
+    """
+    One mean for each group in each stratum. `offsets` are those of a `Grid`.
+
+    Unless they `are_levels`, they are slopes, in which groups and blocks have no part.
+    """
+
+    def __init__(
+        self, model: LinearModel, offsets: Floats, block_weights: Floats, *, are_levels: bool = True
+    ) -> None:
+        self.model, self.are_levels = model, are_levels
+        self._block_weights = are_levels * block_weights
+        self.groups = np.tile(np.arange(offsets.shape[1]), len(offsets))
+        self.offsets = offsets.reshape(len(self.groups), offsets.shape[2])
+        own = are_levels * np.eye(offsets.shape[1])[self.groups]
+        self.representers, self._effects = model.representers(
+            own, self.offsets, self._block_weights
+        )
+        self._coordinates = self.representers[:, : len(model.kept)]
+        # At unit error variance.
+        self.covariance = self._coordinates @ self._coordinates.T + self._effects
+
+    def centred(self, values: Floats) -> Floats:
+        """
+        Subtract each stratum's average from values with one row for each mean.
+
+        No contrast needs it, and far from the data it would swamp them once it is squared.
+        """
+        count = self.model.layout.n_groups
+        strata = values.reshape(len(values) // count, count, values.shape[1])
+        return (strata - strata.mean(axis=1, keepdims=True)).reshape(values.shape)
+
+    @cached_property
+    def centred_covariance(self) -> Floats:
+        """The covariance of the `centred` means."""
+        coordinates = self.centred(self._coordinates)
+        return coordinates @ coordinates.T + self.centred(self.centred(self._effects).T)
+
+    def of(self, params: Floats) -> Floats:
+        """Compute the means, less what all share through the blocks."""
+        slopes, groups, _ = self.model.coefficients(params)
+        return self.are_levels * groups[:, self.groups] + slopes @ self.offsets.T
+
+    def level(self, params: Floats) -> Floats:
+        """Compute what `of` leaves out."""
+        return self.model.coefficients(params).blocks @ self._block_weights[:, None]
+
+    def variances(self, weights: Floats) -> Floats:
+        """Give the variance of weighted sums of the means, at unit error variance."""
+        of_columns = ((weights @ self._coordinates) ** 2).sum(axis=1)
+        return of_columns + ((weights @ self._effects) * weights).sum(axis=1)
+
+    def are_estimable(self, weights: Floats) -> Bools:
+        """Flag the weighted sums of means that the design determines."""
+        return np.logical_and.reduce(np.abs(weights @ self._misfit) < _INESTIMABLE, axis=1)
+
+    @cached_property
+    def _misfit(self) -> Floats:
+        """Find how far each mean is from giving each redundant column its own value there."""
+        layout = self.model.layout
+        lost = np.setdiff1d(np.arange(len(layout.x)), self.model.kept)
+        if not len(lost):
+            return np.empty((len(self.groups), 0))
+        params, x = self.model.fit(layout.x[lost]), self.offsets[:, lost]
+        size = np.abs(x).max(axis=0)
+        if self.are_levels:
+            size += np.abs(layout.x[lost]).max(axis=1) + 1e-6 * layout.offsets[lost]
+        return ((self.of(params) + self.level(params)).T - x) / np.where(size > 0, size, 1)
+
+
+class Sums(NamedTuple):
+    """For each pair: the unit contrast ``s``, residual sum of squares, and its df."""
+
+    s: Floats
+    rss: Floats
+    df: Floats
+
+    def part(self, rows: slice | Ints) -> "Sums":
+        """Take some of the batch rows."""
+        return Sums(self.s[rows], self.rss[rows], self.df if self.df.ndim == 1 else self.df[rows])
+
+
+def clean_sums(s: Floats, rss: Floats, df: Floats, noise: Floats) -> Sums:
+    """Set to zero what is only rounding error, so that perfect fits can be seen."""
+    is_perfect = rss <= noise
+    s = np.where(is_perfect & (s**2 <= noise), 0.0, s)
+    return Sums(s, np.where(is_perfect, 0.0, rss), df)
+
+
+class ContrastModel:
+    """Contrasts of the adjusted means: a row of `weights` each."""
+
+    def __init__(self, means: Means, weights: Floats) -> None:
+        self.means, self.model, self.weights = means, means.model, weights
+        self.unit_error: Floats = np.sqrt(np.maximum(means.variances(weights), 0))
+        self.df: Floats = np.full(len(weights), float(self.model.df_resid))
+
+    @cached_property
+    def _units(self) -> Floats:
+        """A unit for each stratum, lest one far from the data swamp the others in rounding."""
+        groups = self.model.layout.n_groups
+        sizes = np.diag(self.means.centred_covariance).reshape(-1, groups).max(axis=1)
+        steps = np.floor(np.log10(np.maximum(sizes / sizes[sizes > 0].min(), 1)) / 4)
+        return np.repeat(100.0**steps, groups)
+
+    def factor(self, covariance: Floats) -> Floats:
+        """Factor the contrasts' correlation, given the centred means' covariance or a batch."""
+        units = self._units
+        covariance = covariance / units / units[:, None]
+        # The symmetric root treats all groups alike and does not jump with rounding.
+        variances, axes = np.linalg.eigh(covariance)
+        sizes = np.sqrt(np.where(variances > 8 * EPS * variances[..., -1:], variances, 0))
+        loadings = (self.weights * units) @ ((axes * sizes[..., None, :]) @ axes.swapaxes(-1, -2))
+        return loadings / np.linalg.norm(loadings, axis=-1, keepdims=True)
+
+    def contrasts(self, params: Floats) -> Floats:
+        """Give the contrasts of fitted parameters, each over its `unit_error`."""
+        return self.means.of(params) @ self.weights.T / self.unit_error
+
+    def sums(
+        self, values: Floats, tolerance: Floats | None = None, slopes: Floats | None = None
+    ) -> Sums:
+        """Regress `values`, known to within `tolerance`, from which `slopes` were taken out."""
+        params = self.model.fit(values)
+        s = self.contrasts(params)
+        if slopes is not None:
+            s += slopes @ self.means.offsets.T @ self.weights.T / self.unit_error
+        rss = ((values - self.model.predict(params)) ** 2).sum(axis=1, keepdims=True)
+        error = 32 * EPS * np.abs(values) + (0 if tolerance is None else tolerance)
+        noise = (error**2).sum(axis=1, keepdims=True)
+        return clean_sums(s, np.broadcast_to(rss, s.shape), self.df, noise)
+
+    def loadings(self, covariance: Floats | None = None) -> sparse.csr_matrix:
+        """Factor the contrasts' correlation as ``A @ A.T``, one column a mean."""
+        covariance = self.means.centred_covariance if covariance is None else covariance
+        return sparse.csr_matrix(self.factor(covariance))

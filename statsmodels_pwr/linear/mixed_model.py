@@ -1,0 +1,230 @@
+"""
+The linear model with a random intercept: its parts within and between clusters, and its REML fit.
+
+A cluster of n rows has the covariance ``s^2 (I + ratio J)``, and so its mean has the weight
+``m = n / (1 + ratio n)``. All that depends on the response has a leading batch axis.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._limits import MAX_CLUSTERED, check_size
+from .._typing import Floats, Ints
+from .layout import Layout, run_sums
+from .numerics import secant
+from .ols import LinearModel
+
+# A direction with less than this share of its sum of squares within clusters has none there.
+_CONSTANT = 1e-11
+
+
+# The search runs over log(1 + ratio n), for the largest n, between these.
+_LOWEST = -25.0
+_HIGHEST = 40.0
+# The least variance within clusters, as a share of all. At 0 the likelihood has no maximum.
+_LEAST_WITHIN = 1e-12
+_TOLERANCE = 1e-9
+
+
+class SizeClass(NamedTuple):
+    """The clusters of one size."""
+
+    size: int
+    clusters: slice
+    rows: slice
+
+
+class TwoLevelModel:
+    """
+    The `model`, in an orthonormal basis whose within-cluster cross-products are diagonal.
+
+    Rows are sorted by cluster, and clusters by size. `codes` is in the model's layout order.
+    """
+
+    def __init__(self, model: LinearModel, codes: Ints) -> None:
+        self.model, sizes = model, np.bincount(codes)
+        by_size = np.argsort(sizes, kind="stable")
+        self.sizes, renumbered = sizes[by_size], np.argsort(by_size)[codes]
+        self.order = np.argsort(renumbered, kind="stable")
+        self.codes = renumbered[self.order]
+        self.classes = _size_classes(self.sizes)
+        self.nobs, self.rank = len(codes), len(codes) - model.df_resid
+        cure = "Use fewer rows, terms or blocks."
+        check_size(self.nobs, self.rank, "A model with clusters", cure, MAX_CLUSTERED)
+        check_size(len(self.classes) * self.rank, self.rank, "A model with clusters", cure)
+
+        columns = model.predict(np.eye(self.rank)).take(self.order, axis=1)
+        triangle = np.linalg.cholesky(columns @ columns.T)
+        basis = solve_triangular(triangle, columns, lower=True, overwrite_b=True)
+        means = self.means(basis)
+        basis -= self.by_row(means)
+        shares, axes = np.linalg.eigh(basis @ basis.T)
+        # The columns that are constant within clusters come first.
+        self.n_between = int((shares < _CONSTANT).sum())
+        self.within_ss = np.where(shares < _CONSTANT, 0, shares)
+        self.deviations = axes[:, self.n_between :].T @ basis
+        self.cluster_means = axes.T @ means
+        self._to_coordinates = triangle @ axes
+        self._to_params = solve_triangular(triangle, axes, lower=True, trans="T").T
+        self.df_between = len(sizes) - self.n_between
+        self.df_within = model.df_resid - self.df_between
+
+    def means(self, values: Floats) -> Floats:
+        """Average the last axis within clusters."""
+        return run_sums(values, self.sizes) / self.sizes
+
+    def by_row(self, values: Floats) -> Floats:
+        """Spread one value a cluster over its rows."""
+        return np.repeat(values, self.sizes, axis=-1)
+
+    def split(self, values: Floats) -> tuple[Floats, Floats]:
+        """Split values in layout order into deviations from the clusters' means, and those."""
+        values = values.take(self.order, axis=-1)
+        means = self.means(values)
+        return values - self.by_row(means), means
+
+    def joined(self, deviations: Floats, means: Floats) -> Floats:
+        """Invert `split`."""
+        values = np.empty(deviations.shape)
+        values[..., self.order] = deviations + self.by_row(means)
+        return values
+
+    def coordinates(self, params: Floats) -> Floats:
+        """Express the fitted values of the model's parameters in the basis."""
+        return params @ self._to_coordinates
+
+    def params(self, coordinates: Floats) -> Floats:
+        """Invert `coordinates`."""
+        return coordinates @ self._to_params
+
+    @cached_property
+    def between_products(self) -> Floats:
+        """The cross-products of the clusters' means, for each size."""
+        parts = (self.cluster_means[:, own.clusters] for own in self.classes)
+        return np.array([part @ part.T for part in parts])
+
+    @cached_property
+    def n_single(self) -> int:
+        """The number of clusters of one row, which come first."""
+        return int((self.sizes == 1).sum())
+
+    @cached_property
+    def within(self) -> LinearModel:
+        """The model of the columns that vary within clusters, on the clusters of several rows."""
+        start = self.n_single
+        return _one_group(self.deviations[:, start:], self.codes[start:] - start)
+
+    @cached_property
+    def between(self) -> LinearModel:
+        """The model of the columns that are constant within clusters, on one row for each."""
+        means = self.cluster_means[: self.n_between]
+        axes = np.linalg.svd(means - means.mean(axis=1, keepdims=True), full_matrices=False)[2]
+        # Centring has taken out the intercept.
+        return _one_group(axes[: self.n_between - 1], None)
+
+
+def _one_group(x: Floats, blocks: Ints | None) -> LinearModel:
+    layout = Layout(np.zeros(x.shape[1], dtype=np.intp), blocks, x, np.zeros(len(x)))
+    return LinearModel(layout, with_groups=False)
+
+
+def _size_classes(sizes: Ints) -> list[SizeClass]:
+    distinct, counts = np.unique(sizes, return_counts=True)
+    last, last_row = np.cumsum(counts).tolist(), np.cumsum(counts * distinct).tolist()
+    return [
+        SizeClass(size, slice(end - count, end), slice(row - count * size, row))
+        for size, count, end, row in zip(distinct.tolist(), counts, last, last_row, strict=True)
+    ]
+
+
+class RandomIntercept(NamedTuple):
+    """The fit of a batch of responses."""
+
+    coordinates: Floats
+    # The variance within clusters, and that between them over it.
+    variance: Floats
+    ratio: Floats
+    # Each size's weight m, and the coordinates' covariance at a variance of 1.
+    weights: Floats
+    covariance: Floats
+
+
+class _Likelihood:
+    """The cross-products of some responses, from which the fit follows at any ratio."""
+
+    def __init__(self, model: TwoLevelModel, deviations: Floats, means: Floats) -> None:
+        self._model = model
+        self._sizes = np.array([own.size for own in model.classes])
+        self._counts = np.array([own.clusters.stop - own.clusters.start for own in model.classes])
+        self._within = np.pad(deviations @ model.deviations.T, [(0, 0), (model.n_between, 0)])
+        parts = [means[:, c.clusters] @ model.cluster_means[:, c.clusters].T for c in model.classes]
+        self._between = np.stack(parts, axis=1)
+        self._squares = run_sums(means**2, self._counts)
+        within_ss = np.einsum("bn,bn->b", deviations, deviations)
+        self._floor = _LEAST_WITHIN * (within_ss + self._squares @ self._sizes) + 1e-280
+        self._within_ss = within_ss + self._floor
+
+    def at(self, position: Floats) -> RandomIntercept:
+        """Fit at given values of ``log(1 + ratio n)``."""
+        model, share = self._model, self._sizes / self._sizes[-1]
+        weights = self._sizes / (1 - share + np.exp(position)[:, None] * share)
+        information = np.tensordot(weights, model.between_products, 1) + np.diag(model.within_ss)
+        covariance = np.linalg.inv(information)
+        right = self._within + np.einsum("bs,bsp->bp", weights, self._between)
+        coordinates = np.einsum("bpq,bq->bp", covariance, right)
+        rss = self._within_ss + (weights * self._squares).sum(axis=1)
+        rss = np.maximum(rss - (coordinates * right).sum(axis=1), self._floor)
+        ratio = np.expm1(position) / self._sizes[-1]
+        return RandomIntercept(coordinates, rss / model.model.df_resid, ratio, weights, covariance)
+
+    def score(self, position: Floats) -> Floats:
+        """Compare the clusters' weighted residuals with their expectation; 0 at the maximum."""
+        model, (b, variance, _, weights, covariance) = self._model, self.at(position)
+        products = np.tensordot(weights**2, model.between_products, 1)
+        found = (weights**2 * (self._squares - 2 * np.einsum("bsp,bp->bs", self._between, b))).sum(
+            1
+        )
+        found += np.einsum("bp,bpq,bq->b", b, products, b)
+        expected = variance * (
+            weights @ self._counts - np.einsum("bpq,bpq->b", covariance, products)
+        )
+        # As odds, the score of a balanced design is a straight line.
+        even = model.df_between / model.model.df_resid
+        share = np.clip(even * found / expected, 1e-100, 1 - 1e-15)
+        return np.log(share / (1 - share) * (1 - even) / even)
+
+
+def fit_reml(model: TwoLevelModel, deviations: Floats, means: Floats) -> RandomIntercept:
+    """
+    Fit responses that `TwoLevelModel.split` has split; residuals keep the most digits.
+
+    With clusters of one size the ratio may be negative, as in the analysis of variance.
+    """
+    likelihood, low = _Likelihood(model, deviations, means), np.zeros(len(means))
+    high = np.where(likelihood.score(low) > 0, _HIGHEST, 0.0)
+    if len(model.classes) == 1 and not high.all():
+        # Clusters whose means agree exactly would claim a certainty that they cannot have.
+        low[(high == 0) & (likelihood.score(low + _LOWEST) > 0)] = _LOWEST
+    return likelihood.at(secant(likelihood.score, low, high, _TOLERANCE))
+
+
+def sensitivity(model: TwoLevelModel, fit: RandomIntercept) -> Floats:
+    """Give the derivative of the fit's `covariance` by the ratio."""
+    products = np.tensordot(fit.weights**2, model.between_products, 1)
+    return fit.covariance @ products @ fit.covariance
+
+
+def satterthwaite_df(model: TwoLevelModel, fit: RandomIntercept, growth: Floats) -> Floats:
+    """Give the df of variances whose logs grow with the ratio at the rates `growth`: (batch, k)."""
+    counts = np.array([own.clusters.stop - own.clusters.start for own in model.classes])
+    m = fit.weights
+    second, third = (fit.covariance @ np.tensordot(m**k, model.between_products, 1) for k in (2, 3))
+    # Twice the expected information, for the log of the variance and for the ratio.
+    a = model.model.df_resid
+    b = (m @ counts - np.einsum("bpp->b", second))[:, None]
+    c = m**2 @ counts - 2 * np.einsum("bpp->b", third) + np.einsum("bpq,bqp->b", second, second)
+    c = c[:, None]
+    return np.clip((a * c - b**2) / (c - 2 * b * growth + a * growth**2), 1, a)

@@ -1,0 +1,55 @@
+"""Medians and roots of a whole batch at once."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from .._typing import Floats, Ints
+
+# The size of a sample whose 45% and 55% points miss the median by six standard errors.
+_SAMPLE = 4096
+
+
+# Bisection alone would reach the last digit in about as many.
+_MOST_STEPS = 60
+
+
+def median(values: Floats) -> Floats:
+    """Take the median of each batch row; np.median is ten times slower on long rows."""
+    half, is_odd = divmod(values.shape[1], 2)
+    if len(values) == 1 and half > _SAMPLE * 8:
+        # A sample brackets the middle, which leaves a tenth of the values to search.
+        low, high = np.quantile(values[0, :: 2 * half // _SAMPLE], [0.45, 0.55])
+        is_under = values < low
+        under, near = np.count_nonzero(is_under), values.compress((is_under ^ (values <= high))[0])
+        if under < half < under + len(near):
+            values, half = near[None], half - under
+    split = np.partition(values, half, axis=1)
+    upper = split[:, half : half + 1]
+    return upper if is_odd else (upper + split[:, :half].max(axis=1, keepdims=True)) / 2
+
+
+def medians_of(values: Floats, parts: Iterable[slice | Ints]) -> Floats:
+    """Take the median of each part of the last axis."""
+    batch = np.atleast_2d(values)
+    found = np.concatenate([median(batch[:, rows]) for rows in parts], axis=1)
+    return found.reshape(*values.shape[:-1], -1)
+
+
+def secant(
+    function: Callable[[Floats], Floats], low: Floats, high: Floats, tolerance: float = 1e-11
+) -> Floats:
+    """Find the root of each of a batch of decreasing functions, between its bounds."""
+    old, new = low, high
+    f_old, f_new = function(old), function(new)
+    for _ in range(_MOST_STEPS):
+        live = (np.abs(f_new) > tolerance) & (high - low > 1e-12 * np.abs(high))
+        if not live.any():
+            break
+        with np.errstate(divide="ignore", invalid="ignore"):
+            guess = new - f_new * (new - old) / (f_new - f_old)
+        guess = np.where((low <= guess) & (guess <= high), guess, (low + high) / 2)
+        old, f_old, new = new, f_new, np.where(live, guess, new)
+        f_new = function(new)
+        low, high = np.where(f_new > 0, new, low), np.where(f_new > 0, high, new)
+    return new

@@ -1,0 +1,262 @@
+"""What the paper's methods share: align the response, rank it, and invert the test for shifts."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from .._limits import MAX_VALUES
+from .._typing import Floats, Ints
+from ..design.matrix import DesignMatrix
+from ..inference.adjust import Reference
+from ..inference.options import Options
+from ..inference.permutation import check_budget
+from ..inference.tail_curves import marginal_isf
+from ..linear.marginal_means import Sums
+from ..ranks.alignment import Alignment, align_fitted, align_fixed
+from ..ranks.binned_shifts import BinnedSearch, bin_groups
+from ..ranks.pairs import PairModel, check_pairs, reach
+from ..ranks.scores import Scores, rank_spans, sort_rows
+from ..ranks.shift_search import ShiftSearch, SortedGroup
+from ..ranks.tied_responses import TieBias, tie_bias
+from .base import Estimates, Fit, Method
+
+# Below this many rows a group, the t distribution is liberal (benchmarks/error_rates.py).
+SMALLEST_GROUP = 5
+# From this many groups, Huber's fit of every permutation would take minutes.
+_MANY_TO_PERMUTE = 5
+
+
+# A standard error comes from the 95% interval or, if that is unbounded, the 68% one.
+_SD_LEVELS = np.array([0.05, 0.32])
+# Ties a row, below which they cannot move a limit and are not worth a second ranking.
+_STRAY_TIES = 1e-3
+
+
+@dataclass(frozen=True)
+class AlignedFit(Fit):
+    """A fit, with the check of ties that chose its alignment, if there was one."""
+
+    ties: TieBias | None
+
+
+class AlignedRanks(Method):
+    """A test on the scores of aligned values."""
+
+    default_align: ClassVar[str] = "reduced"
+    scores: Scores
+
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        sizes = np.unique(self.arrange(matrix).layout.sizes).tolist()
+        samples = [matrix.layout.nobs, *(a + b for a in sizes for b in sizes)]
+        self.scores = Scores(options.scores, samples)
+        super().__init__(matrix, replace(options, scores=self.scores.definition))
+        if self.options.dist == "permutation":
+            check_budget(
+                self.null.scheme,
+                options.family,
+                self.options.adjust,
+                is_shared=self.statistics is self.scores and not self._realigns,
+                refits_huber=self._is_robust and self._realigns,
+            )
+
+    @classmethod
+    def cannot(cls, matrix: DesignMatrix, options: Options) -> str | None:
+        """Take only pairs of groups that have rows of their own, and one spread."""
+        if matrix.design.clusters is not None:
+            return "takes the rows as independent, so it does not take cluster="
+        if options.margin is not None:
+            return "tests only for no effect, so it does not take margin="
+        if matrix.design.grid.slope is not None:
+            return "compares only levels, so it does not take slope="
+        if options.equal_var is False:
+            return "assumes equal spreads, so it does not take equal_var=False"
+        if not options.family.is_pair.all():
+            return "compares only pairs"
+        if not matrix.is_separable:
+            return f"needs every cell, and that with {matrix.design.nuisance.empty_cell} is empty"
+        if matrix.cells is None:
+            return "needs strata that split the rows, by a factor that interacts with the groups"
+        return None
+
+    def arrange(self, matrix: DesignMatrix) -> DesignMatrix:
+        """Make each group in each stratum a group of its own."""
+        return matrix.cells or matrix
+
+    def complete(self, options: Options) -> Options:
+        """Choose the alignment."""
+        if options.align or self.default_align != "robust":
+            return super().complete(replace(options, align=options.align or self.default_align))
+        matrix, layout = self.matrix, self.layout
+        # Block means survive a permutation; Huber's fit, repeated for each, would take minutes.
+        is_slow = options.dist == "permutation" and layout.n_groups >= _MANY_TO_PERMUTE
+        is_slow = is_slow and matrix.strata[1] and matrix.is_proportional
+        is_hybrid = layout.has_nuisance and (matrix.has_small_blocks or is_slow)
+        align = "hybrid" if is_hybrid else "robust"
+        return super().complete(replace(options, align=align, may_keep_ties=True))
+
+    @cached_property
+    def pair_model(self) -> PairModel:
+        """The regression of each pair on its own rows."""
+        return PairModel(self.layout, *self.options.family.pairs)
+
+    @cached_property
+    def pair_problem(self) -> str | None:
+        """The first pair that cannot be analysed on its own rows, if there is one."""
+        try:
+            check_pairs(self.layout, len(self.options.family))
+        except ValueError:
+            return f"Each pair would need more than the limit of {MAX_VALUES:,} numbers in all"
+        model, nuisance = self.pair_model, self.design.nuisance
+        for p in np.flatnonzero(~model.estimable | (model.df < 1)):
+            if nuisance.blocks is not None and not model.shares_block[p]:
+                cause = f"shares no level of {nuisance.blocks.factor.name!r}"
+            elif model.estimable[p] or model.df[p] < 0:
+                cause = "has no residual degrees of freedom"
+            else:
+                cause = f"cannot be told apart from {', '.join(nuisance.terms)}"
+            return f"The pair {self.names[p]} {cause}"
+        return None
+
+    def reach(self, alpha: float) -> Floats:
+        """Give each pair's largest statistic over what Bonferroni's bound asks of it."""
+        df = np.maximum(self.pair_model.df.sum(), 1)
+        critical = marginal_isf(alpha / len(self.options.family), df, self.options.direction == 0)
+        free_share = self.matrix.reduced.df_resid / self.layout.nobs
+        return reach(self.pair_model, free_share, float(critical))
+
+    def fit(self, y: Floats) -> AlignedFit:
+        """Align, unless that would bias a response with many ties; then rank."""
+        alignment, ties, layout = self._align(y), None, self.layout
+        if self.options.may_keep_ties:
+            ties = self.tie_bias(y, alignment)
+            rows = ties.biased.any(axis=1) & ties.is_slight
+            if rows.any():
+                zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
+                alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
+                ties.biased[rows] = False
+        return AlignedFit(y, alignment, self.sums(alignment.values, alignment.order), ties)
+
+    @abstractmethod
+    def sums(self, values: Floats, order: Ints | None = None) -> Sums:
+        """Rank aligned values, which `order` sorts, and compute the contrasts' sums."""
+
+    def tie_bias(self, y: Floats, alignment: Alignment) -> TieBias:
+        """Flag the pairs that aligning biases by breaking ties."""
+        slopes = np.where(self.design.nuisance.indicators, 0.0, alignment.slopes)
+        return tie_bias(y, slopes, self.layout, self.scores, self.sums, len(self.model.df))
+
+    def reference(self, fit: Fit) -> Reference:
+        """Permute the aligned values or, where exactness needs it, the response."""
+        if self.options.dist == "permutation" and self._realigns:
+            return self.null.of(fit.y[0], fit.sums, lambda y: self.fit(y).sums)
+        return super().reference(fit)
+
+    def _align(self, y: Floats) -> Alignment:
+        options, matrix, nuisance = self.options, self.matrix, self.design.nuisance
+        if options.slopes is not None:
+            slopes, blocks = nuisance.split_slopes(options.slopes)
+            return align_fixed(self.layout, y, slopes[None], blocks[None])
+        model = matrix.reduced if options.align == "reduced" else matrix.full
+        averaged = (matrix.blocks, nuisance.indicators) if options.align == "hybrid" else None
+        return align_fitted(model, y, robust=self._is_robust, averaged=averaged)
+
+    @property
+    def _is_robust(self) -> bool:
+        return self.options.align in ("robust", "hybrid")
+
+    @cached_property
+    def _realigns(self) -> bool:
+        """Whether permuting within blocks changes the fitted block effects."""
+        if not (self.matrix.strata[1] and self.layout.has_nuisance):
+            return False
+        if self.options.align in ("ols", "hybrid"):
+            # With groups in proportion, block means do not depend on the group effects.
+            return not self.matrix.is_proportional
+        return self.options.align == "robust"
+
+
+class Shifts:
+    """
+    The effects of one data set.
+
+    `threshold` gives each pair's largest ``s`` that a critical value does not reject.
+    """
+
+    def __init__(
+        self, method: AlignedRanks, alignment: Alignment, threshold: Callable[..., Floats]
+    ) -> None:
+        self._method, self._alignment, self._threshold = method, alignment, threshold
+        # The scale must not depend on how far apart the groups are.
+        layout = method.layout
+        medians = layout.group_medians(alignment.values[0])
+        centred, *_, order = alignment.without(medians, layout)
+        if _ties_per_row(sort_rows(centred, order)[1][0]) > _STRAY_TIES:
+            # Groups tie with each other only at isolated shifts, so break those ties, both ways.
+            below = rank_spans(centred, order)[1]
+            centred = below * float(2 * layout.n_groups) + np.array([[1], [-1]]) * layout.groups
+            order = None
+        sums = method.pair_model.sums(centred, method.scores, order)
+        total = (sums.rss + sums.s**2).mean(axis=0, keepdims=True)
+        self._level = Sums(np.zeros_like(total), total, sums.df)
+        own = self._level if method.model is method.pair_model else method.sums(centred[:1])
+        self._reference = method.null.of(centred[0], own, method.statistics)
+
+    def __call__(self, alpha: float) -> Estimates:
+        """Compute effects with limits at level `alpha`."""
+        method, model = self._method, self._method.pair_model
+        layout, (values,) = method.layout, self._alignment.values
+        order = self._alignment.order_in_groups(layout)
+        groups = [SortedGroup(values[rows], order[rows] - rows.start) for rows in layout.slices]
+        joint = self._threshold(self._reference.critical_value(alpha), self._level)
+        quantiles = marginal_isf(_SD_LEVELS, model.df[:, None], two_sided=True)
+        alone = _inverted(quantiles, self._level.rss.T, model.df[:, None])
+        binned = bin_groups(groups) if method.scores.is_linear else {}
+        found = np.full((len(joint), 4), np.nan)
+        for p, (i, j) in enumerate(zip(model.first, model.second, strict=True)):
+            weights = model.weights(p, 0), model.weights(p, 1)
+            if i in binned and j in binned:
+                quick = BinnedSearch((binned[i], binned[j]), weights)
+                found[p] = _read_off(quick, joint[p], alone[p], quantiles[p])
+            if np.isnan(found[p]).any():
+                exact = ShiftSearch((groups[i], groups[j]), weights, method.scores)
+                found[p] = _read_off(exact, joint[p], alone[p], quantiles[p])
+        return Estimates(found[:, 0], found[:, 1], found[:, 2:])
+
+
+def _ties_per_row(ordered: Floats) -> float:
+    """Count how many other values each of the sorted values equals, on average."""
+    repeats = np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)[1]
+    return float(repeats @ (repeats + 1)) / len(ordered)
+
+
+def _read_off(
+    search: ShiftSearch | BinnedSearch, joint: float, alone: Floats, quantiles: Floats
+) -> tuple[float, float, float, float]:
+    """Give a pair's effect, its standard error, and its limits at the `joint` threshold."""
+    effect, limits = search.estimate, search.interval(joint)
+    for quantile, threshold in zip(quantiles, alone, strict=True):
+        low, high = search.interval(threshold)
+        if not np.isinf(sd := (high - low) / (2 * quantile)):
+            break
+    return effect, sd, *limits
+
+
+def own_threshold(critical: Floats, level: Sums) -> Floats:
+    """Invert a test on each pair's own scale."""
+    return _inverted(critical, level.rss[0], level.df)
+
+
+def pooled_threshold(critical: Floats, level: Sums) -> Floats:
+    """Invert a test on the pooled scale."""
+    return _inverted(critical, level.rss.sum(), level.df.sum())
+
+
+def _inverted(critical: Floats, total: Floats, df: Floats) -> Floats:
+    """Solve ``s = critical * sqrt((total - s^2) / df)``: what s gains, the residuals lose."""
+    is_finite = np.isfinite(critical)
+    finite = np.where(is_finite, critical, 0.0)
+    return np.where(is_finite, finite * np.sqrt(total / (df + finite**2)), np.inf)

@@ -1,0 +1,114 @@
+"""The four tests of the paper: three rank each pair on its own, and one ranks all groups."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._messages import SAFE_CALL
+from .._typing import Floats, Ints
+from ..design.matrix import DesignMatrix
+from ..inference.adjust import Reference
+from ..inference.options import MAX_CLOSED_GROUPS, Options
+from ..inference.studentize import null_variance
+from ..linear.marginal_means import ContrastModel, Sums
+from ..ranks.alignment import align_fitted
+from ..ranks.pairs import PairModel
+from ..ranks.scores import Scores
+from .aligned_ranks import AlignedRanks, Shifts, own_threshold, pooled_threshold
+from .base import Estimates, Fit
+from .regression import mean_effects, residual_null
+
+
+class Pairwise(AlignedRanks):
+    """Each pair with its own scale."""
+
+    name, summary = "pwr", "pairwise ranks, each pair's own scale"
+    has_one_scale = False
+    threshold = staticmethod(own_threshold)
+
+    @cached_property
+    def model(self) -> PairModel:
+        """The regression of each pair, if each can have one."""
+        if self.pair_problem:
+            raise ValueError(
+                f"{self.pair_problem}, so it cannot be ranked on its own. Use "
+                f"{SAFE_CALL}, which ranks all rows together."
+            )
+        return self.pair_model
+
+    def sums(self, values: Floats, order: Ints | None = None) -> Sums:
+        """Rank within each pair."""
+        return self.model.sums(values, self.scores, order)
+
+    @property
+    def statistics(self) -> Scores:
+        """The scores, so that each part of a hypothesis can be permuted on its own."""
+        return self.scores
+
+    def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
+        """Give shifts."""
+        return Shifts(self, fit.alignment, self.threshold)
+
+
+class Pooled(Pairwise):
+    """The paper's test, whose scale is pooled over the pairs."""
+
+    name, summary = "pwr_w", "pairwise ranks, pooled scale"
+    scale, has_one_scale, default_align = "pooled", True, "robust"
+    threshold = staticmethod(pooled_threshold)
+
+    def complete(self, options: Options) -> Options:
+        """Pool only over pairs that a hypothesis makes equal."""
+        adjust = "closed" if options.family.n_groups <= MAX_CLOSED_GROUPS else "step-down"
+        return super().complete(replace(options, adjust=options.adjust or adjust))
+
+
+class SteelDwass(Pairwise):
+    """Each pair with its variance under the null."""
+
+    name, summary = "sdcf", "Steel-Dwass-Critchlow-Fligner"
+    scale, default_align = "null", "robust"
+
+    def complete(self, options: Options) -> Options:
+        """Take the classical distribution where it applies."""
+        dist = "range" if options.allows_range and not self.design.nuisance.terms else "normal"
+        return super().complete(replace(options, dist=options.dist or dist))
+
+    @property
+    def uses_t(self) -> bool:
+        """Whether the degrees of freedom count; the classical test has none."""
+        return self.options.dist not in ("normal", "range")
+
+    @staticmethod
+    def threshold(critical: Floats, level: Sums) -> Floats:
+        """Give Critchlow and Fligner's limits."""
+        return critical * np.sqrt(null_variance(level)[0])
+
+
+class RankTransform(AlignedRanks):
+    """The analysis of covariance of scores, ranked over all groups."""
+
+    name, summary = "art", "aligned rank transform"
+    model: ContrastModel
+
+    @classmethod
+    def cannot(cls, matrix: DesignMatrix, options: Options) -> str | None:
+        """Take no strata, whose effects would stay in the ranks."""
+        if options.family.n_strata > 1:
+            return "ranks all rows together, so it does not take strata"
+        return super().cannot(matrix, options)
+
+    def sums(self, values: Floats, order: Ints | None = None) -> Sums:
+        """Rank all groups together."""
+        return self.model.sums(self.scores.of(values, order))
+
+    def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
+        """Give shifts or, where a pair cannot be ranked alone, differences of means."""
+        if self.pair_problem:
+            aligned = align_fitted(self.matrix.full, fit.y, robust=False)
+            sums = self.model.sums(aligned.values, aligned.tolerance, aligned.slopes)
+            null = residual_null(self, Fit(fit.y, aligned, sums))
+            return partial(mean_effects, self, sums.s[0] * self.model.unit_error, sums, null)
+        return Shifts(self, fit.alignment, pooled_threshold)

@@ -1,0 +1,140 @@
+"""
+Find the shifts of large groups to 0.001 of their standard error, from binned values.
+
+With Wilcoxon scores, ``s`` sums one group's distribution function over the other's rows. Binned on
+a fine grid, as for a kernel density estimate, that is two inner products for each shift. This holds
+only where ``s`` is smooth; otherwise the answer is NaN, and `shifts` finds the exact one.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Floats
+from .shift_search import SortedGroup
+
+# The error allowed, in standard errors. tests/ranks/test_binned.py holds the settings below to it.
+_ERROR = 1e-3
+# In smaller groups, single jumps of s come close to that error; and the exact search is quick.
+_MANY_ROWS = 10_000
+# Bins in the narrowest group's interquartile range.
+_BINS_PER_IQR = 2**13
+# Bins on each side of a group's median. Rows beyond them are handled one by one.
+_REACH = 2**15
+# How many bins a shift may lie from the difference of the medians.
+_MARGIN = 2**13
+# The most rows in one bin, over the root of the group's size. More are an atom, where s jumps.
+_FULLEST_BIN = 0.25
+# The least share of rows within the allowed error of the next. With fewer, values are in steps.
+_CLOSE_SHARE = 0.01
+# With a larger share of its rows beyond the bins, a group is searched faster the exact way.
+_MOST_OUTSIDE = 0.15
+# A statistic so bent that interpolation needs more steps is left to the exact search.
+_MAX_STEPS = 20
+# The standard deviation of s under the null hypothesis, with Wilcoxon scores.
+_SD_OF_S = 12**-0.5
+
+
+class BinnedGroup:
+    """One group's distinct values, on a grid around its median."""
+
+    def __init__(self, group: SortedGroup, spacing: float) -> None:
+        self.group, self.spacing, self.centre = group, spacing, group.quartiles[1]
+        reach = _REACH * spacing
+        first, last = np.searchsorted(group.values, [self.centre - reach, self.centre + reach])
+        self._inner, self.outer = slice(first, last), np.r_[:first, last : len(group.values)]
+        place = (group.values[self._inner] - self.centre) / spacing + _REACH
+        self._bins = np.clip(place.astype(np.intp), 0, 2 * _REACH - 1)
+        self._upper_share = place - self._bins
+        self.counts = self.binned(group.counts)
+        self.midranks = (group.starts[:-1] + group.starts[1:]) / 2
+        points = self.centre + spacing * np.arange(-_REACH - _MARGIN, _REACH + _MARGIN + 1)
+        self.values_below = np.searchsorted(group.values, points)
+        self.rows_below = group.starts.take(self.values_below).astype(float)
+
+    def binned(self, weights: np.ndarray) -> Floats:
+        """Share each value's weight between the two grid points around it, keeping its mean."""
+        inner, size = weights[self._inner], 2 * _REACH + 1
+        upper = np.bincount(self._bins, inner * self._upper_share, size)
+        totals = np.subtract(np.bincount(self._bins, inner, size), upper, dtype=float)
+        totals[1:] += upper[:-1]
+        return totals
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the values have neither an atom nor steps, either of which bins would blur."""
+        group, root = self.group, np.sqrt(self.group.size)
+        close = np.count_nonzero(np.diff(group.values) < _ERROR * group.iqr / root)
+        fullest = max(self.counts.max(), group.counts.max())
+        return bool(close >= _CLOSE_SHARE * group.size and fullest <= _FULLEST_BIN * root)
+
+
+def bin_groups(groups: list[SortedGroup]) -> dict[int, BinnedGroup]:
+    """Bin the groups that are large and continuous, with one spacing."""
+    large = {k: g for k, g in enumerate(groups) if g.size >= _MANY_ROWS and g.iqr > 0}
+    spacing = min((group.iqr for group in large.values()), default=0) / _BINS_PER_IQR
+    binned = {k: BinnedGroup(group, spacing) for k, group in large.items()}
+    return {
+        k: group
+        for k, group in binned.items()
+        if group.is_continuous and len(group.outer) <= _MOST_OUTSIDE * group.group.size
+    }
+
+
+class BinnedSearch:
+    """The statistic ``s`` of one pair, as a function of the shift in bins."""
+
+    def __init__(
+        self, groups: tuple[BinnedGroup, BinnedGroup], weights: tuple[Floats, Floats]
+    ) -> None:
+        # The two groups are not treated alike, so their values and not their names say which is u.
+        self._sign = 1 if groups[0].group.iqr <= groups[1].group.iqr else -1
+        self._u, self._v = u, v = groups[:: self._sign]
+        own, other = weights[:: self._sign]
+        cu, cv = self._sign * u.group.collect(own), self._sign * v.group.collect(other)
+        self._n = u.group.size + v.group.size
+        # The weights sum to zero, so the scores need no centring.
+        self._all_below = cu @ u.midranks + cv @ v.midranks + u.group.size * cv.sum()
+        self._cu, self._cv_below = u.binned(cu), np.append(0, np.cumsum(cv))
+        self._cv_table = self._cv_below.take(v.values_below)
+        self._outer = u.group.values[u.outer] - u.centre, cu[u.outer], u.group.counts[u.outer]
+        self._known: dict[int, float] = {}
+
+    @cached_property
+    def estimate(self) -> float:
+        """Where ``s`` changes sign."""
+        return self._crossing(0.0)
+
+    def interval(self, threshold: float) -> tuple[float, float]:
+        """Bound the shifts at which ``s`` is within `threshold` of zero."""
+        return self._crossing(threshold), self._crossing(-threshold)
+
+    def _crossing(self, level: float) -> float:
+        level, end = self._sign * level, _MARGIN - 2
+        if not self._at(-end) > level > self._at(end):
+            return np.nan
+        for _ in range(_MAX_STEPS):
+            # Interpolate between the nearest known shifts, until they are neighbours.
+            right = min(bins for bins, s in self._known.items() if s <= level)
+            left = max(bins for bins in self._known if bins < right)
+            place = left + (right - left) * (self._at(left) - level) / (
+                self._at(left) - self._at(right)
+            )
+            if right - left == 1:
+                break
+            self._at(min(max(round(place), left + 1), right - 1))
+        falls = -np.diff([self._at(left + k) for k in range(-1, 3)])
+        if right - left > 1 or np.ptp(falls) > min(_ERROR * _SD_OF_S, falls.min() / 4):
+            return np.nan
+        return self._sign * float(self._u.centre - self._v.centre + place * self._u.spacing)
+
+    def _at(self, bins: int) -> float:
+        """Compute ``s`` at a shift of so many `bins` more than the difference of the medians."""
+        if bins not in self._known:
+            u, v, (values, cu, counts) = self._u, self._v, self._outer
+            window = slice(_MARGIN - bins, _MARGIN - bins + len(u.counts))
+            gain = self._cu @ v.rows_below[window] - u.counts @ self._cv_table[window]
+            below = np.searchsorted(v.group.values, values + (v.centre - bins * v.spacing))
+            gain += cu @ v.group.starts.take(below) - counts @ self._cv_below.take(below)
+            self._known[bins] = float(self._all_below + gain) / (self._n + 1)
+        return self._known[bins]

@@ -1,0 +1,139 @@
+"""
+Judge what aligning does to a response with many ties.
+
+However small the slopes, they sort tied responses by their fitted values. That adds
+the ranks of those values to the scores, and a linear adjustment leaves some in.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Bools, Floats
+from ..linear.layout import Layout
+from ..linear.marginal_means import Sums
+from .scores import Scores, coarse, rank_spans
+
+# Below this chance of a tie within a group, breaking the ties cannot bias a test.
+_HEAVY_TIES = 0.02
+# A response with at most this many values is taken for a rating scale.
+_FEW_POINTS = 7
+# The chance of a tie that makes a rating scale coarse, and that which makes any response so.
+_COARSE_ON_FEW_POINTS = 0.125
+_COARSE = 0.25
+# Fewer tied pairs of rows than this cannot show that a response is coarse.
+_FEW_TIES = 10
+# From this many rows a group, hashing rules out heavy ties faster than sorting does.
+_MANY_ROWS = 1000
+# The hash has 2^12 buckets, so chance collisions stay far below the share of heavy ties.
+_HASH_BITS = 12
+# Knuth's multiplier for hashing: 2^64 over the golden ratio.
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# In standard errors. This much raises a rate of 0.05 to 0.07.
+_HARMFUL_BIAS = 0.4
+# Slopes with a t statistic under 5 are safer ignored than used to break ties.
+_SLIGHT_EVIDENCE = 25
+# Slopes that move ranks this much further than breaking ties would have smoothed them out.
+_SMOOTHED = 7
+
+
+class TieBias(NamedTuple):
+    """For each batch row: the pairs that its slopes bias, and whether the slopes are slight."""
+
+    biased: Bools
+    is_slight: Bools
+
+
+def tie_bias(
+    y: Floats,
+    slopes: Floats,
+    layout: Layout,
+    scores: Scores,
+    sums: Callable[[Floats], Sums],
+    n_pairs: int,
+) -> TieBias:
+    """Judge the alignment of `y` by `slopes`."""
+    biased, is_slight = np.zeros((len(y), n_pairs), dtype=bool), np.zeros(len(y), dtype=bool)
+    if slopes.any() and (rows := _has_ties(y, layout)).any():
+        fitted = coarse(np.broadcast_to(slopes, (len(y), len(layout.x)))[rows] @ layout.x)
+        ties = _measure(y[rows], fitted, layout)
+        is_slight[rows] = ties.evidence < _SLIGHT_EVIDENCE
+        matters = (ties.chance >= _HEAVY_TIES) & (ties.displacement < _SMOOTHED)
+        bias = (matters * ties.chance)[:, None] * np.abs(sums(fitted).s)
+        biased[rows] = bias > _HARMFUL_BIAS * scores.of(np.arange(float(layout.nobs))[None]).std()
+    return TieBias(biased, is_slight)
+
+
+class _Ties(NamedTuple):
+    """Measures taken within groups, one for each batch row."""
+
+    # The chance that two responses are equal.
+    chance: Floats
+    # The squared t statistic of the response's ranks on the fitted values.
+    evidence: Floats
+    # How far aligning moves the ranks, where merely breaking the ties gives 1.
+    displacement: Floats
+
+
+def _has_ties(y: Floats, layout: Layout) -> Bools:
+    """Flag the batch rows that may be heavily tied, by a cheap bound."""
+    if all(_is_hardly_tied(row, layout) for row in y):
+        return np.zeros(len(y), dtype=bool)
+    repeats = np.zeros(len(y))
+    for rows in layout.slices:
+        repeats += (np.diff(np.sort(y[:, rows], axis=1), axis=1) == 0).sum(axis=1) ** 2.0
+    return 2 * repeats >= _HEAVY_TIES * max((layout.sizes * (layout.sizes - 1)).sum(), 1)
+
+
+def _is_hardly_tied(y: Floats, layout: Layout) -> bool:
+    """Rule out heavy ties in large groups without a sort, as equal values have equal hashes."""
+    if layout.nobs < _MANY_ROWS * layout.n_groups:
+        return False
+    collisions = 0
+    for rows in layout.slices:
+        # Adding zero gives -0.0 the bits of 0.0.
+        hashes = ((y[rows] + 0.0).view(np.uint64) * _GOLDEN) >> np.uint64(64 - _HASH_BITS)
+        counts = np.bincount(hashes.astype(np.intp))
+        collisions += int(counts @ (counts - 1))
+    return bool(collisions < _HEAVY_TIES * (layout.sizes @ (layout.sizes - 1)))
+
+
+def _measure(y: Floats, fitted: Floats, layout: Layout) -> _Ties:
+    """Compare the ranks of `y`, in which some values tie, with those of ``y - fitted``."""
+    ranks, widths = _ranks(y, layout)
+    chance = (widths - 1).sum(axis=1) / (layout.sizes * (layout.sizes - 1)).sum()
+    by_ties = ((widths**2 - 1) / layout.by_group(layout.sizes) ** 2).sum(axis=1) / 12
+    moved = ((_ranks(y - fitted, layout)[0] - ranks) ** 2).sum(axis=1)
+    centred = fitted - layout.by_group(layout.group_means(fitted))
+    explained = (ranks * centred).sum(axis=1) ** 2
+    left = (ranks**2).sum(axis=1) * (centred**2).sum(axis=1) - explained
+    evidence = np.divide(explained, left, out=np.full(len(y), np.inf), where=left > 0)
+    return _Ties(chance, layout.nobs * evidence, moved / by_ties)
+
+
+def _ranks(values: Floats, layout: Layout) -> tuple[Floats, Floats]:
+    """Give centred midranks within groups, as shares, and the size of each value's tie."""
+    ranks, widths = np.empty((2, *values.shape))
+    for rows, size in zip(layout.slices, layout.sizes, strict=True):
+        _, below, through = rank_spans(values[:, rows])
+        through = below + 1 if through is None else through
+        ranks[:, rows], widths[:, rows] = (below + through) / (2 * size) - 0.5, through - below
+    return ranks, widths
+
+
+def is_coarse(y: Floats, layout: Layout) -> bool:
+    """Whether so many rows of a group tie that a shift between groups says little."""
+    if _is_hardly_tied(y, layout):
+        return False
+    tied, points = np.zeros(layout.n_groups), set[float]()
+    for k, rows in enumerate(layout.slices):
+        values, counts = np.unique(y[rows], return_counts=True)
+        points.update(values[: _FEW_POINTS + 1].tolist())
+        tied[k] = counts @ (counts - 1)
+    chance = _COARSE_ON_FEW_POINTS if len(points) <= _FEW_POINTS else _COARSE
+    pairs = layout.sizes * (layout.sizes - 1)
+    # One group may be all one value, as a control scaled to 1 is, while the others show a shift.
+    others = np.arange(len(tied)) != tied.argmax()
+    is_shared = tied[others].sum() >= chance / 4 * pairs[others].sum()
+    return bool(is_shared and tied.sum() >= max(chance * pairs.sum(), 2 * _FEW_TIES))

@@ -1,0 +1,113 @@
+"""
+Rank within clusters and between them, which gives pseudo-observations for a random intercept.
+
+Kloke, McKean and Rashid (2009) began rank fits for clusters. The page on variances has the steps.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._typing import Floats, Ints
+from ..linear.mixed_model import TwoLevelModel, fit_reml
+from ..linear.numerics import median
+from ..linear.ols import LinearModel
+from .joint_fit import JointFit, fit_joint, smoothing_width
+
+# A cell's density leans on that of all rows as if by this many of them (benchmarks/clusters.py).
+_PRIOR_ROWS = 4
+# Huber's location at this many widths varies about as the ranks' mean does (test_clustered.py).
+_LOCATING = 1.4
+_LOCATING_STEPS = 12
+
+
+class TwoLevelRanks:
+    """The fit of one design. `cells` holds each row's group or cell, in layout order."""
+
+    def __init__(self, model: TwoLevelModel, cells: Ints, smallest: int) -> None:
+        self._model, cells = model, cells[model.order]
+        # A cluster of one row has nothing to rank within it.
+        ranked = cells[model.n_single :]
+        width = smoothing_width(np.bincount(ranked), smallest, model.df_within)
+        self._within = _Level(model.within, ranked, width)
+        kinds = _kinds_of_cluster(cells, model.codes)
+        counts = np.bincount(kinds)
+        width = smoothing_width(counts, counts.min(), model.df_between)
+        self._between = _Level(model.between, kinds, width)
+
+    def __call__(self, y: Floats, centre: Floats) -> JointFit:
+        """Give the least-squares fit of the pseudo-observations; `ranks` holds its residuals."""
+        model, start = self._model, self._model.n_single
+        values = y.take(model.order, axis=1)
+        within, fitted, errors = self._within.fit(values[:, start:], centre)
+        values[:, start:] = fitted
+        levels = model.means(values)
+        values[:, start:] += errors
+        deviations = values - model.by_row(model.means(values))
+
+        # Columns that vary at both levels are fitted from both, before the levels are ranked.
+        expected: Floats = np.zeros(levels.shape)
+        if model.rank > model.n_between:
+            expected = self._fitted_levels(deviations, levels)
+        between, fitted, errors = self._between.fit(levels - expected, centre)
+        pseudo = model.joined(deviations, expected + fitted + errors)
+
+        params = model.model.fit(pseudo)
+        predicted = model.model.predict(params)
+        density = np.minimum(within.density.min(axis=1), between.density.min(axis=1))
+        return JointFit(
+            params=params,
+            resid=y - predicted,
+            ranks=pseudo - predicted,
+            density=np.broadcast_to(density[:, None], y.shape),
+            scale=np.maximum(within.scale, between.scale),
+            collapsed=within.collapsed & between.collapsed,
+            centring=np.zeros((len(y), 1)),
+            converged=within.converged & between.converged,
+        )
+
+    def _fitted_levels(self, deviations: Floats, levels: Floats) -> Floats:
+        model = self._model
+        values = model.joined(deviations, levels)
+        params = model.model.solve(values)
+        found = fit_reml(model, *model.split(values - model.model.predict(params)))
+        return (model.coordinates(params) + found.coordinates) @ model.cluster_means
+
+
+class _Level:
+    """The joint fit at one level, whose rows lie in `cells`."""
+
+    def __init__(self, model: LinearModel, cells: Ints, width: float) -> None:
+        self._model, self._cells, self._width = model, cells, width
+        self._sizes = np.bincount(cells)
+        self._members = sparse.csr_matrix((np.ones(len(cells)), (cells, np.arange(len(cells)))))
+
+    def fit(self, y: Floats, centre: Floats) -> tuple[JointFit, Floats, Floats]:
+        """Give the fit, its fitted values, and its ranks in the response's units."""
+        own = median(y)
+        fit = fit_joint(self._model, y - own, np.abs(centre) + np.abs(own), self._width, None)
+        typical = fit.density.mean(axis=1, keepdims=True)
+        used = 1 - self._model.df_resid / y.shape[1]
+        correction = 1 + used * fit.density.var(axis=1, keepdims=True) / typical**2
+        totals = (self._members @ fit.density.T).T + _PRIOR_ROWS * typical
+        density = (totals / (self._sizes + _PRIOR_ROWS)).take(self._cells, axis=1)
+        return fit, y - fit.resid + self._location(fit), correction * fit.ranks / density
+
+    def _location(self, fit: JointFit) -> Floats:
+        """Locate the residuals, as ranks fix only differences."""
+        reach = _LOCATING * np.maximum(self._width, fit.centring) * fit.scale
+        location = np.zeros(reach.shape)
+        for _ in range(_LOCATING_STEPS):
+            step = np.clip(fit.resid - location, -reach, reach).mean(axis=1, keepdims=True)
+            location += step
+            if (np.abs(step) <= 1e-9 * reach).all():
+                break
+        return location
+
+
+def _kinds_of_cluster(cells: Ints, clusters: Ints) -> Ints:
+    """Sort clusters into the sets that share no cell, such as the arms of a trial."""
+    incidence = sparse.csr_matrix((np.ones(len(cells)), (cells, clusters)))
+    kinds = np.empty(incidence.shape[1], dtype=np.intp)
+    kinds[clusters] = connected_components(incidence @ incidence.T)[1][cells]
+    return kinds

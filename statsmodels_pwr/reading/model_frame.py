@@ -1,0 +1,188 @@
+"""The model frame: the formula's variables and the clusters' labels, on the complete rows."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._limits import check_size
+from .._messages import unknown
+from .._typing import Bools, Floats, Ints
+from .columns import is_missing, kind_of
+from .expressions import Evaluation, Expression, Formula, Rows
+from .levels import factorize
+from .misread import question_merged_cells
+from .table import Table
+from .variables import Variable, read_response, read_variable, value_columns
+
+# Up to this many labels of text are searched for look-alikes, which takes a loop over them.
+_MOST_CHECKED = 5000
+
+
+class ModelFrame(NamedTuple):
+    """Typed columns, from which a design is built."""
+
+    response: Expression
+    y: Floats
+    # In order, if the response is their codes.
+    categories: list[str]
+    # The other variables in written order, and the terms that they form.
+    variables: list[Variable]
+    terms: list[tuple[Variable, ...]]
+    # The inputs on all rows of the table; the rows of the subset; and those that are complete.
+    columns: dict[Hashable, pd.Series]
+    chosen: Rows
+    rows: Rows
+    # The codes of each column that makes the clusters.
+    clusters: dict[Hashable, Ints]
+
+
+def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> ModelFrame:
+    """Drop the incomplete rows, and evaluate every factor of the formula on the rest."""
+    if not isinstance(missing, str) or missing not in ("drop", "raise"):
+        raise unknown("missing", missing, ["drop", "raise"])
+    table, expressions, terms, _ = formula
+    columns = _inputs(formula)
+    chosen = Rows(table, table.rows(subset))
+    plain = [e for e in expressions[1:] if e.code is None and not e.is_coded]
+    check_size(len(chosen.positions), sum(columns[e.source].dtype.kind in "iuf" for e in plain))
+    # Code that fills in missing values must see them. The rest runs on complete rows.
+    tried = {e: _with_gaps(e, columns, chosen) for e in expressions if e.imputed}
+    early = {e: found for e, found in tried.items() if found is not None}
+    labels = cluster_columns(table, cluster)
+    gaps = _gaps(expressions, early, columns, chosen)
+    gaps |= {name: is_missing(column)[chosen.positions] for name, column in labels.items()}
+    kept = _complete(gaps, len(chosen.positions), missing)
+    if not kept.all():
+        factors = {name: columns[name] for name in _factor_columns(expressions[1:], columns)}
+        for name, column in (factors | labels).items():
+            question_merged_cells(chosen.take(column), name)
+    rows = Rows(table, chosen.positions[kept])
+    values = {
+        e: read_variable(e, early[e], kept)
+        if e in early
+        else read_variable(e, e.evaluate(columns, rows), None)
+        for e in expressions
+    }
+    response, *others = expressions
+    y, categories = read_response(values[response])
+    written = [tuple(values[e] for e in term) for term in terms]
+    variables = [values[e] for e in others]
+    clusters = {name: cluster_codes(rows.take(column), name) for name, column in labels.items()}
+    return ModelFrame(response, y, categories, variables, written, columns, chosen, rows, clusters)
+
+
+def _inputs(formula: Formula) -> dict[Hashable, pd.Series]:
+    """Read each input from the table, or else from the caller's variables."""
+    table = formula.table
+    names = dict.fromkeys(name for e in formula.expressions for name in e.inputs.values())
+    return {
+        name: table.column(name)
+        if name in table.names
+        else table.conform(formula.namespace[str(name)], name)
+        for name in names
+    }
+
+
+def _factor_columns(
+    expressions: list[Expression], columns: dict[Hashable, pd.Series]
+) -> list[Hashable]:
+    """Name the columns that enter the formula as factors, unchanged."""
+    direct = [e for e in expressions if e.source is not None]
+    names = [e.source for e in direct if e.is_coded or kind_of(columns[e.source]) != "number"]
+    return list(dict.fromkeys(names))
+
+
+def _with_gaps(
+    expression: Expression, columns: dict[Hashable, pd.Series], rows: Rows
+) -> Evaluation | None:
+    """Evaluate code on incomplete rows too; None if they stop it, or spoil the other rows."""
+    absent = np.any([is_missing(columns[name]) for name in expression.inputs.values()], axis=0)
+    try:
+        found = expression.evaluate(columns, rows)
+    except ValueError:
+        return None
+    return None if (_lost(expression, found) & ~absent[rows.positions]).any() else found
+
+
+def _lost(expression: Expression, evaluation: Evaluation) -> Bools:
+    """Flag the rows for which code gave a missing value."""
+    return np.any([is_missing(part) for part in value_columns(expression, evaluation)], axis=0)
+
+
+def _gaps(
+    expressions: list[Expression],
+    early: dict[Expression, Evaluation],
+    columns: dict[Hashable, pd.Series],
+    rows: Rows,
+) -> dict[Hashable, Bools]:
+    """Find the rows in which each input is missing, and stays so."""
+    absent = {name: is_missing(column)[rows.positions] for name, column in columns.items()}
+    imputed = {e: e.imputed if e in early else set() for e in expressions}
+    gaps = {n: absent[n] for e in expressions for n in e.inputs.values() if n not in imputed[e]}
+    for expression, evaluation in early.items():
+        left = _lost(expression, evaluation)
+        gaps[expression.text] = left & np.any([absent[name] for name in expression.imputed], axis=0)
+    return gaps
+
+
+def _complete(gaps: dict[Hashable, Bools], count: int, missing: str) -> Bools:
+    keep, counts = np.ones(count, dtype=bool), []
+    for name, absent in gaps.items():
+        keep &= ~absent
+        if absent.any():
+            counts.append(f"{name!r} ({absent.sum()} of {count} rows)")
+    if counts and missing == "raise":
+        raise ValueError(
+            f"Values are missing in {', '.join(counts)}. Fill them in, or pass "
+            "missing='drop' to leave those rows out."
+        )
+    if not keep.any():
+        cause = f"values are missing in {', '.join(counts)}"
+        raise ValueError(
+            f"No rows are left to analyse: {cause if counts else 'the data or subset is empty'}."
+        )
+    return keep
+
+
+class Labels(str):
+    """The name of labels that came as values, and are no column of the table."""
+
+
+def cluster_columns(table: Table, cluster: Any) -> dict[Hashable, pd.Series]:
+    """Give the columns whose combinations are the clusters, on all rows of the table."""
+    if cluster is None:
+        return {}
+    if isinstance(cluster, bool | dict | set) or callable(cluster):
+        raise TypeError(
+            "Expected cluster as a column, a list of columns, or one label for each row, got "
+            f"{type(cluster).__name__}."
+        )
+    names = [cluster] if np.isscalar(cluster) else cluster
+    if not isinstance(names, list | tuple) or _are_labels(names, table):
+        return {Labels("cluster"): table.conform(cluster, "cluster")}
+    if not names:
+        raise ValueError("Expected cluster to name one or more columns, but it is empty.")
+    for name in names:
+        if name not in table.names:
+            raise ValueError(
+                f"{unknown('column', name, table.names)} cluster= takes columns of the table, or "
+                f"one label for each of its {table.length} rows."
+            )
+    return {name: table.column(name) for name in names}
+
+
+def _are_labels(values: list | tuple, table: Table) -> bool:
+    return len(values) == table.length and not (len(values) < 4 and set(values) <= set(table.names))
+
+
+def cluster_codes(column: pd.Series, name: Hashable) -> Ints:
+    """Code the labels of one column."""
+    try:
+        codes, labels = pd.factorize(column)
+    except TypeError as error:
+        raise TypeError(f"The labels of {name!r} must be hashable: {error}.") from None
+    if kind_of(column) == "number" or len(labels) > _MOST_CHECKED:
+        return codes
+    return factorize(column, str(name)).codes

@@ -1,0 +1,81 @@
+"""The table and the summary of several responses."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..findings.several_responses import Responses
+from . import frames
+from .record import comparisons_record
+from .summary import comparison_rows, in_signs, in_words
+from .tables import Report, TextTable
+
+_FIGURES = ["effect", "std_err", "ci_lower", "ci_upper"]
+
+
+class Part(NamedTuple):
+    """One response."""
+
+    name: Hashable
+    view: frames.View
+    formula: str | None
+    # The method of its own result.
+    method: str
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of its comparisons in the family."""
+        return [f"{self.name}: {label}" for label in self.view.labels]
+
+
+def comparisons(family: Responses, parts: list[Part], xname: Sequence[str] | None) -> pd.DataFrame:
+    """Stack the responses' tables, with the family's p-values and limits."""
+    names = [label for part in parts for label in part.labels] if xname is None else xname
+    if isinstance(names, str) or len(names) != len(family.df):
+        raise ValueError(f"Expected xname as a list of {len(family.df)} names, got {names!r}.")
+    frame, alpha = pd.concat([frames.comparisons(part.view) for part in parts]), parts[0].view.alpha
+    reach = family.critical_value(alpha) * frame["std_err"].to_numpy()
+    frame["ci_lower"] = np.where(family.sides < 0, -np.inf, frame["effect"] - reach)
+    frame["ci_upper"] = np.where(family.sides > 0, np.inf, frame["effect"] + reach)
+    frame["pvalue_adj"], frame["reject"] = family.pvalue, family.pvalue <= alpha
+    frame["df"] = family.df
+    responses = [part.name for part in parts for _ in part.labels]
+    frame.insert(0, "response", responses, allow_duplicates=True)
+    return frame.set_axis(list(names))
+
+
+def summary(
+    family: Responses, parts: list[Part], xname: Sequence[str] | None, title: str | None
+) -> Report:
+    """Lay out the results."""
+    frame, alpha = comparisons(family, parts, xname), parts[0].view.alpha
+    records = [comparisons_record(part.view) for part in parts]
+    header, rows, start = [], [], 0
+    notes = [f"* Rejected at familywise level {alpha:g}, over all responses."]
+    for part, record in zip(parts, records, strict=True):
+        design, lines = record.design, record.method.lines
+        facts = [part.formula or design.response_name, f"{len(design.response)} rows"]
+        facts += [f"clusters: {lines['Clusters']}"] if "Clusters" in lines else []
+        facts += [lines["Method"], in_signs(record)]
+        header.append([f"{str(part.name)[:20]}:", "; ".join(facts)])
+        own = frame.iloc[start : (start := start + len(record.frame))]
+        rows += comparison_rows(own, own[_FIGURES].to_numpy().T, record.is_unbounded, with_df=True)
+        notes += [
+            f"{part.name}: {n}"
+            for n in (*in_words(record), record.measure.note, *record.method.notes)
+        ]
+        if part.method != part.view.analysis.method.name:
+            notes.append(f"{part.name}: it enters by its joint fit, in place of {part.method}.")
+    if not any(record.design.clusters for record in records):
+        header.append(["Rows:", "taken as independent"])
+    adjustment = "single-step, by the correlation of the responses"
+    header.append(
+        ["Adjustment:", "Bonferroni, for equivalence" if family.is_bonferroni else adjustment]
+    )
+    confidence = min((record.confidence for record in records), key=lambda text: float(text[:-1]))
+    notes[0] += f" Intervals have {confidence} joint confidence."
+    columns = ["effect", "std err", "df", "t", "P raw", "P adj", "lower", "upper", ""]
+    title = "Simultaneous Tests of Several Responses" if title is None else str(title)
+    return Report([TextTable(header, title=title), TextTable(rows, columns)], notes)

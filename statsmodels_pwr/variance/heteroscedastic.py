@@ -1,0 +1,304 @@
+"""A variance for each group, separate or moderated. ``docs/variances.rst`` gives the formulas."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._limits import MAX_VALUES
+from .._messages import listing
+from .._typing import Bools, Floats, Ints
+from ..design.matrix import DesignMatrix
+from ..linear.hypotheses import Hypothesis
+from ..linear.layout import EPS, run_sums
+from ..ranks.joint_fit import Centre, JointFit, squared_tau
+from .pooled import FTest, Variance, Variances
+
+# A row whose leverage is this close to 1 fits itself, and says nothing of its spread.
+_FREE = 1e-8
+# As a share of the largest variance. It keeps every contrast's variance above 0.
+_FLOOR = 1e-12
+# A constant group borrows this many degrees of freedom from the others (test_moderated.py).
+_BORROWED_DF = 2
+# Fewer weights than this multiply faster as they are than as a sparse matrix.
+_DENSE = 10_000
+# The most numbers in one working array.
+_CHUNK = MAX_VALUES // 8
+
+
+# A group with less has no residual to speak of.
+_LEAST_SEPARATE_DF = 0.5
+
+
+# The fewest degrees of freedom of a group. Fewer would let one outlier in a group of two rows
+# blind the whole family (benchmarks/default.py).
+_LEAST_DF = 3
+# Johansen's test costs the cube of a term's degrees of freedom; past these, Box's stands in.
+_MOST_JOHANSEN_DF = 100
+# Heterogeneity this close to 1 is rounding error.
+_NONE = 1e-12
+
+
+class GroupVariances(NamedTuple):
+    """Shaped (batch, groups)."""
+
+    fit: JointFit
+    variance: Floats
+    df: Floats
+    # The weight of each group's own rows in its variance.
+    own_weight: Floats
+
+
+class _RowWeights(NamedTuple):
+    """The weights that the means put on the rows, summed up for each group."""
+
+    # Shaped (groups, means).
+    totals: Floats
+    # Shaped (means, sum of lengths): for each group, columns with the weights' cross-products.
+    roots: Floats
+    lengths: Ints
+
+
+class ByGroup(Variance[GroupVariances]):
+    """
+    A sandwich whose filling is constant within groups: ``var = sum(u[g(k)] C[k]^2)``.
+
+    ``C`` holds a contrast's weights on the rows. With strata, a group is a cell.
+    """
+
+    def __init__(self, matrix: DesignMatrix) -> None:
+        super().__init__(matrix)
+        self.groups = groups = matrix.variance_groups
+        free = 1 - matrix.full.leverages()
+        # Each group's share of the residual degrees of freedom.
+        self.df: Floats = groups.sums(free)
+        self._unbiasing = np.where(free > _FREE, 1 / np.maximum(free, _FREE), 0)
+        self._unbiasing /= groups.by_row(np.maximum(groups.sums(1.0 * (free > _FREE)), 1))
+
+    @abstractmethod
+    def estimate(self, fit: JointFit) -> GroupVariances:
+        """Give each group a variance, with its degrees of freedom."""
+
+    def own_variances(self, fit: JointFit) -> Floats:
+        """Estimate each group's variance from its own rows."""
+        found = self._average(self._errors(fit) ** 2)
+        pooled = found @ self.df[:, None] / self.df_resid
+        borrowed = pooled * _BORROWED_DF / (_BORROWED_DF + self.df)
+        found = np.maximum(found, borrowed * constant_groups(self.matrix, fit))
+        return np.maximum(found, _FLOOR * found.max(axis=1, keepdims=True) + 1e-250)
+
+    def of_contrasts(self, estimate: GroupVariances, weights: Floats) -> Variances:
+        """Sum the groups' parts."""
+        return satterthwaite(estimate.variance, self.shares(weights), estimate.df)
+
+    def covariance(self, estimate: GroupVariances) -> Floats:
+        """Fill the sandwich."""
+        roots, lengths = self.matrix.means.centred(self._weights.roots), self._weights.lengths
+        return (np.repeat(estimate.variance, lengths, axis=1)[:, None] * roots) @ roots.T
+
+    def of_means(self, estimate: GroupVariances, centre: Centre) -> Variances:
+        """Sum the groups' parts."""
+        parts = self.parts_of_means(estimate, centre)
+        # A part can be negative, as it holds a covariance.
+        parts = np.maximum(parts, 1e-280)
+        (variance,), (df,) = satterthwaite(np.ones((1, len(parts))), parts, estimate.df)
+        return Variances(variance, df)
+
+    def parts_of_means(self, estimate: GroupVariances, centre: Centre) -> Floats:
+        """Split the variance of one data set's means: (groups, means)."""
+        return self.own_parts(estimate.fit, estimate.variance[0], centre)
+
+    def own_parts(self, fit: JointFit, variance: Floats, centre: Centre) -> Floats:
+        """Split it where the centre follows each group in proportion to its rows nearby."""
+        sizes, totals = self.groups.sizes[:, None], self._weights.totals
+        share = self.groups.sums(centre.sensitivity)[:, None]
+        cross = self._average(self._errors(fit)[0] * centre.influence)[:, None]
+        parts = variance[:, None] * self.shares_about(share) + 2 * cross * (totals - share)
+        return parts + sizes * self._average(centre.influence**2)[:, None]
+
+    def test(self, estimate: GroupVariances, hypothesis: Hypothesis) -> FTest:
+        """Give Johansen's (1980) test, which in a one-way layout is Welch's."""
+        basis, q = hypothesis.basis(), hypothesis.df
+        z = self.matrix.full.predict(estimate.fit.params) @ basis.T
+        largest = estimate.variance.max(axis=1)
+        relative = estimate.variance / largest[:, None]
+        inverse = np.linalg.inv((basis * self.groups.by_row(relative)[:, None]) @ basis.T)
+        # Johansen's A: how uncertain the covariance is.
+        a = np.zeros(len(z))
+        for rows, own, df in zip(self.groups.rows, relative.T, estimate.df.T, strict=True):
+            share = own[:, None, None] * inverse @ basis[:, rows] @ basis[:, rows].T
+            a += (np.einsum("bij,bji->b", share, share) + np.einsum("bii->b", share) ** 2) / df / 2
+        wald = np.einsum("bi,bij,bj->b", z, inverse, z) / largest
+        with np.errstate(divide="ignore"):
+            return FTest(wald / (q + 2 * a - 6 * a / (q + 2)), q * (q + 2) / (3 * a))
+
+    def shares(self, weights: Floats) -> Floats:
+        """Give each contrast's variance at a variance of 1 in one group: (groups, contrasts)."""
+        _, roots, lengths = self._weights
+        step = max(_CHUNK // roots.shape[1], 1)
+        matrix = sparse.csr_matrix(weights) if weights.size > _DENSE else weights
+        chunks = (matrix[k : k + step] for k in range(0, len(weights), step))
+        return np.concatenate([run_sums((chunk @ roots) ** 2, lengths) for chunk in chunks]).T
+
+    def shares_about(self, share: Floats) -> Floats:
+        """Give `shares` of the means, less an average in which each group has its `share`."""
+        totals, roots, lengths = self._weights
+        sizes = self.groups.sizes[:, None]
+        return run_sums(roots**2, lengths).T + (share - 2 * totals) * share / sizes
+
+    def densities(self, fit: JointFit) -> Floats:
+        """Give each row its group's mean density, which turns ranks into the response's units."""
+        return self.groups.by_row(self.groups.sums(fit.density) / self.groups.sizes)
+
+    def _errors(self, fit: JointFit) -> Floats:
+        return fit.ranks / self.densities(fit)
+
+    def _average(self, products: Floats) -> Floats:
+        """Average products of residuals within groups, undoing what the fit took from them."""
+        return self.groups.sums(products * self._unbiasing)
+
+    @cached_property
+    def _weights(self) -> _RowWeights:
+        totals, roots = zip(*map(self._summed_up, self.groups.rows), strict=True)
+        lengths = np.array([root.shape[1] for root in roots])
+        return _RowWeights(np.array(totals), np.concatenate(roots, axis=1), lengths)
+
+    def _summed_up(self, rows: Ints) -> tuple[Floats, Floats]:
+        means = self.matrix.means
+        count = len(means.groups)
+        totals, root = np.zeros(count), np.empty((count, 0))
+        for chunk in np.array_split(rows, len(rows) * count // _CHUNK + 1):
+            weights = means.model.predict_rows(means.representers, chunk)
+            totals += weights.sum(axis=1)
+            root = np.concatenate([root, weights], axis=1)
+            if root.shape[1] > count:
+                root = np.asarray(np.linalg.qr(root.T, mode="r")).T
+        return totals, root
+
+
+def constant_groups(matrix: DesignMatrix, fit: JointFit) -> Bools:
+    """Flag the groups of several rows that all have one response."""
+    groups, y = matrix.variance_groups, matrix.full.predict(fit.params) + fit.resid
+    first = y[:, [rows[0] for rows in groups.rows]]
+    differs = np.abs(y - groups.by_row(first)) > 64 * EPS * np.abs(y).mean(axis=1, keepdims=True)
+    return (groups.sums(1.0 * differs) == 0) & (groups.sizes > 1)
+
+
+def satterthwaite(variance: Floats, shares: Floats, df: Floats) -> Variances:
+    """Sum ``variance * shares`` over the groups, whose variances have `df`."""
+    total, largest = variance @ shares, variance.max(axis=1, keepdims=True)
+    # Relative sizes, so that squares neither overflow nor vanish.
+    variance, shares = variance / largest, shares / shares.max(axis=0)
+    with np.errstate(divide="ignore"):
+        return Variances(total, (variance @ shares) ** 2 / ((variance**2 / df) @ shares**2))
+
+
+class SeparateVariances(ByGroup):
+    """The variances of Welch's test and of Games and Howell's, in any linear model."""
+
+    has_one_df = has_common_scale = False
+
+    def __init__(self, matrix: DesignMatrix) -> None:
+        super().__init__(matrix)
+        if lone := [self.groups.levels[k] for k in np.flatnonzero(self.df < _LEAST_SEPARATE_DF)]:
+            raise ValueError(
+                f"{matrix.design.groups.name!r} has too few rows for {listing(lone)} to have a "
+                "spread of its own. Leave out those rows, or equal_var=False."
+            )
+
+    def estimate(self, fit: JointFit) -> GroupVariances:
+        """Take each group's own variance."""
+        variance = self.own_variances(fit)
+        ones = np.ones(variance.shape)
+        return GroupVariances(fit, variance, self.df * ones, ones)
+
+    def describe(self, estimate: GroupVariances) -> dict[str, str]:
+        """Say what has a spread."""
+        is_split = len(self.df) > self.matrix.layout.n_groups
+        return {"Spreads": "one for each group" + (" in each stratum" if is_split else "")}
+
+
+class ModeratedVariances(ByGroup):
+    """
+    Empirical Bayes variances, ``(d0 tau^2 + d u) / (d0 + d)``, after Smyth (2004).
+
+    A group's own variance ``u`` has ``d`` degrees of freedom. The prior's ``d0`` is estimated by
+    moments, and is infinite if the ``u`` differ no more than chance would have them.
+    """
+
+    has_one_df = has_common_scale = True
+
+    @property
+    def least_df(self) -> float:
+        """The fewest degrees of freedom that a family can have."""
+        return min(max(float(self.df.min()), _LEAST_DF), self.df_resid)
+
+    def estimate(self, fit: JointFit) -> GroupVariances:
+        """Moderate each group's variance."""
+        own = self.own_variances(fit)
+        prior_df = self._prior_df(own)
+        weight = self.df / (prior_df + self.df)
+        variance = (1 - weight) * squared_tau(fit, self.df_resid) + weight * own
+        df = np.maximum(prior_df + self.df, _LEAST_DF)
+        return GroupVariances(fit, np.maximum(variance, 1e-250), df, weight)
+
+    def densities(self, fit: JointFit) -> Floats:
+        """Let a cell of two rows speak for itself: lying far apart, they fix its mean poorly."""
+        found, cells = super().densities(fit), self.matrix.cell_codes
+        rows = np.flatnonzero(self.matrix.cell_sizes[cells] == 2)
+        pairs = rows[np.argsort(cells[rows], kind="stable")].reshape(-1, 2)
+        found[:, pairs] = fit.density[:, pairs].mean(axis=2, keepdims=True)
+        return found
+
+    def _prior_df(self, own: Floats) -> Floats:
+        d, v = self.df, self.df_resid
+        between = max(int((d > 1e-6).sum()) - 1, 1)
+        # About 1 if the spreads are equal.
+        heterogeneity = (own / (own @ d / v)[:, None] - 1) ** 2 @ d / (2 * between)
+        excess = heterogeneity[:, None] - 1
+        typical = (v - d @ d / v) / between
+        return np.divide(typical, excess, out=np.full(excess.shape, np.inf), where=excess > _NONE)
+
+    def of_contrasts(self, estimate: GroupVariances, weights: Floats) -> Variances:
+        """Give the family the harmonic mean of its contrasts' degrees of freedom."""
+        variance, df = super().of_contrasts(estimate, weights)
+        shared = 1 / np.mean(1 / np.minimum(df, self.df_resid), axis=1, keepdims=True)
+        shared[(df >= self.df_resid).all(axis=1)] = self.df_resid
+        return Variances(variance, np.broadcast_to(shared, variance.shape))
+
+    def of_means(self, estimate: GroupVariances, centre: Centre) -> Variances:
+        """Bound the degrees of freedom by the residual ones."""
+        variance, df = super().of_means(estimate, centre)
+        return Variances(variance, np.minimum(df, self.df_resid))
+
+    def parts_of_means(self, estimate: GroupVariances, centre: Centre) -> Floats:
+        """Weigh each group's own part against its part under one variance."""
+        fit, rows = estimate.fit, self.matrix.layout.nobs
+        share = self.groups.sizes[:, None] / rows
+        pooled = squared_tau(fit, self.df_resid) * self.shares_about(share)
+        pooled += share * (centre.influence @ centre.influence) * rows / self.df_resid
+        weight = estimate.own_weight.T
+        own = self.own_parts(fit, self.own_variances(fit)[0], centre)
+        return (1 - weight) * pooled + weight * own
+
+    def test(self, estimate: GroupVariances, hypothesis: Hypothesis) -> FTest:
+        """Give Johansen's test, on at most the residual degrees of freedom."""
+        is_large = hypothesis.df > _MOST_JOHANSEN_DF or not hypothesis.has_room
+        f, df = (self._box if is_large else super().test)(estimate, hypothesis)
+        return FTest(f, np.minimum(df, self.df_resid))
+
+    def _box(self, estimate: GroupVariances, hypothesis: Hypothesis) -> FTest:
+        """Divide the sum of squares by what the groups' variances lead one to expect."""
+        shares = np.maximum(self.groups.sums(hypothesis.leverages()), 0)[:, None]
+        expected, df = satterthwaite(estimate.variance, shares, estimate.df)
+        gain = hypothesis.sum_of_squares(self.matrix.full.predict(estimate.fit.params))
+        return FTest(gain / expected[:, 0], df[:, 0])
+
+    def describe(self, estimate: GroupVariances) -> dict[str, str]:
+        """Say how far the spreads were pooled."""
+        pooled = 1 - estimate.own_weight[0] @ self.df / self.df_resid
+        if pooled == 1:
+            return {"Spreads": "pooled fully (auto): the groups' spreads agree"}
+        return {"Spreads": f"pooled {min(pooled, 0.99):.0%} (auto); the rest is each group's own"}
