@@ -189,11 +189,11 @@ def search_share(rows: int) -> dict[str, str]:
     from statsmodels_pwr.checks.undeclared_clusters import undeclared_clusters
 
     warnings.simplefilter("ignore")
-    glance, seconds, shares = model.glance, [], []
+    sample_unused_columns, seconds, shares = model.sample_unused_columns, [], []
 
     def timed(*arguments: Any) -> Any:
         start = time.perf_counter()
-        found = glance(*arguments)
+        found = sample_unused_columns(*arguments)
         seconds.append(time.perf_counter() - start)
         return found
 
@@ -201,7 +201,7 @@ def search_share(rows: int) -> dict[str, str]:
         data = make_data(Case("", 6, rows // 6, "x0", "summary", None, None, 0), seed)
         idle = np.random.default_rng(seed).integers(rows // 4, size=(8, len(data)))
         data = data.assign(**{f"k{k}": c if k % 2 else c.astype(str) for k, c in enumerate(idle)})
-        with mock.patch.object(model, "glance", timed):
+        with mock.patch.object(model, "sample_unused_columns", timed):
             start = time.perf_counter()
             str(res := pairwise_rank_test("y ~ C(g) + x0", data))
         middle = time.perf_counter()

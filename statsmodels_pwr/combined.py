@@ -34,8 +34,10 @@ class CombinedResults(ContrastResults):
     def __init__(self, results: Mapping[Hashable, PairwiseRankResults], alpha: float) -> None:
         # ContrastResults.__init__ would compute unadjusted p-values.
         self.alpha, self._results = alpha, dict(results)
-        self._family = Responses({n: own._analysis.as_regression for n, own in results.items()})
-        self._assigned = [own._names for own in results.values()]
+        self._family = Responses(
+            {n: result._analysis.as_regression for n, result in results.items()}
+        )
+        self._assigned = [result._names for result in results.values()]
 
     def __getstate__(self) -> storage.State:
         state = {"format": storage.FORMAT, "results": self._results, "alpha": self.alpha}
@@ -51,10 +53,10 @@ class CombinedResults(ContrastResults):
             combined_summary.Part(
                 name,
                 frames.View(analysis, alpha, names, keeps_shifts=True),
-                own.model.formula,
-                own.method,
+                result.model.formula,
+                result.method,
             )
-            for (name, own), analysis, names in zip(
+            for (name, result), analysis, names in zip(
                 self._results.items(), self._family.analyses, self._assigned, strict=True
             )
         ]
@@ -192,7 +194,7 @@ def combine(results: Any, alpha: float | None = None) -> CombinedResults:
     (['weight: c39 - c52', 'vitamin: c39 - c52'], array([ True,  True]))
     """
     named = _by_name(results)
-    levels = sorted({own.alpha for own in named.values()})
+    levels = sorted({result.alpha for result in named.values()})
     if alpha is None and len(levels) > 1:
         raise ValueError(f"The results have different levels, {levels}. Pass the family's alpha=.")
     return CombinedResults(named, levels[0] if alpha is None else level(alpha))
@@ -201,12 +203,16 @@ def combine(results: Any, alpha: float | None = None) -> CombinedResults:
 def _by_name(results: Any) -> dict[Hashable, PairwiseRankResults]:
     members = list(results.values()) if isinstance(results, Mapping) else results
     if not isinstance(members, list | tuple) or not all(
-        isinstance(own, PairwiseRankResults) for own in members
+        isinstance(result, PairwiseRankResults) for result in members
     ):
         raise TypeError("Expected a dict of results of pairwise_rank_test, as in {'pain': res}.")
     if not members:
         raise ValueError("Expected results to combine, but there are none.")
-    names = results if isinstance(results, Mapping) else [own.model.endog_names for own in members]
+    names = (
+        results
+        if isinstance(results, Mapping)
+        else [result.model.endog_names for result in members]
+    )
     if len(set(names)) < len(members):
         raise ValueError("Some results have the same response. Pass a dict that names each.")
     return dict(zip(names, members, strict=True))

@@ -8,7 +8,7 @@ from typing import Any
 from . import storage
 from ._arguments import choice
 from ._messages import unknown, warn
-from .checks import cautions
+from .checks import warnings_for
 from .design.build import build_design, design_from_arrays
 from .design.matrix import DesignMatrix
 from .design.spec import Design
@@ -19,7 +19,7 @@ from .methods import METHODS
 from .methods.choice import Plan, choose, named
 from .reading.formula import capture, read_formula
 from .reading.model_frame import read_frame
-from .reading.unused_columns import glance
+from .reading.unused_columns import sample_unused_columns
 from .results import PairwiseRankResults
 
 
@@ -144,9 +144,9 @@ class PairwiseRank:
         env = capture(eval_env, depth=1)
         frame = read_frame(read_formula(formula, data, env), subset, missing, cluster)
         design = build_design(frame, group, Request(by, at, weights, slope))
-        bystanders = glance(frame.rows, set(frame.response.inputs.values()))
+        unused_columns = sample_unused_columns(frame.rows, set(frame.response.inputs.values()))
         model = cls.__new__(cls)
-        model._set_up(replace(design, bystanders=bystanders), formula)
+        model._set_up(replace(design, unused_columns=unused_columns), formula)
         return model
 
     @property
@@ -250,7 +250,7 @@ class PairwiseRank:
         given = dict(locals())
         analysis = analyse(prepare(self._matrix, given))
         results = PairwiseRankResults(self, analysis)
-        for message in cautions(analysis):
+        for message in warnings_for(analysis):
             warn(message)
         return results
 

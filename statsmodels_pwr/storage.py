@@ -20,25 +20,23 @@ from .inference.options import Options
 from .methods import METHODS
 from .methods.base import Estimates
 from .reading.levels import Factor
-from .reading.unused_columns import Bystanders
 
-FORMAT = 3
+FORMAT = 4
 
 State = dict[str, Any]
 
 _FIELDS: dict[type, str] = {
     Design: "response response_name categories groups nuisance index n_dropped grid model_terms "
-    "clusters bystanders",
-    Bystanders: "rows codes checksums",
+    "clusters",
     Clusters: "columns codes",
     Grid: "strata keys weights offsets sizes codes slope derivatives",
-    ModelTerms: "response terms group_codes absorbed sources factor_parts has_covariate held "
+    ModelTerms: "response terms group_codes absorbed sources factor_parts has_covariate at_values "
     "centres covariate_rows",
     Covariate: "name code values rows",
     Factor: "name codes levels is_alphabetical",
     Blocks: "factor names position contrast",
     Nuisance: "columns offsets names column_terms interactions group_slopes indicators covariates "
-    "covariate_offsets terms blocks block_weights factors averaged_over held_at empty_cell",
+    "covariate_offsets terms blocks block_weights factors averaged_over at_means empty_cell",
     Options: "family direction scores align slopes adjust dist alpha n_resamples seed "
     "equal_var may_keep_ties margin",
     Margin: "low high",
@@ -55,7 +53,7 @@ _RECORDS: dict[str, type] = {
     "groups": Factor, "factor": Factor, "factors": Factor, "blocks": Blocks, "nuisance": Nuisance,
     "family": Family, "tests": Tests, "description": Description, "grid": Grid,
     "model_terms": ModelTerms, "sources": Covariate, "means": AdjustedMeans,
-    "margin": Margin, "clusters": Clusters, "bystanders": Bystanders,
+    "margin": Margin, "clusters": Clusters,
 }  # fmt: skip
 
 
@@ -90,7 +88,7 @@ def load_design(state: State) -> Design:
             f"statsmodels-pwr reads up to format {FORMAT}. Upgrade the package."
         )
     design = state["design"]
-    for migrate in (_design_from_format_1, _design_from_format_2)[state["format"] - 1 :]:
+    for migrate in _MIGRATIONS[state["format"] - 1 :]:
         design = migrate(design)
     return _load(Design, design)
 
@@ -110,6 +108,18 @@ def _design_from_format_2(design: State) -> State:
     return design | {"model_terms": terms and terms | {"has_covariate": terms["loads"]}}
 
 
+def _design_from_format_3(design: State) -> State:
+    """Rename two fields. What format 3 held of unused columns is not among ours, and is shed."""
+    terms, nuisance = design["model_terms"], design["nuisance"]
+    return design | {
+        "model_terms": terms and terms | {"at_values": terms["held"]},
+        "nuisance": nuisance | {"at_means": nuisance["held_at"]},
+    }
+
+
+_MIGRATIONS = (_design_from_format_1, _design_from_format_2, _design_from_format_3)
+
+
 def dump_analysis(analysis: Analysis, alpha: float) -> State:
     """Compute all that a summary shows, so that no later release mixes in its own figures."""
     method = analysis.method
@@ -122,7 +132,7 @@ def dump_analysis(analysis: Analysis, alpha: float) -> State:
         "options": _dump(method.options),
         "found": _dump(analysis),
         "estimates": {alpha: _dump(found) for alpha, found in analysis.known_estimates.items()},
-        "chances": {alpha: _dump(found) for alpha, found in analysis.known_chances.items()},
+        "chances": {alpha: _dump(found) for alpha, found in analysis.known_superiority.items()},
     }
 
 
@@ -135,7 +145,7 @@ def load_analysis(state: State, matrix: DesignMatrix) -> Analysis:
     for alpha, found in state["estimates"].items():
         analysis.known_estimates[alpha] = _load(Estimates, found)
     for alpha, found in state["chances"].items():
-        analysis.known_chances[alpha] = _load(Estimates, found)
+        analysis.known_superiority[alpha] = _load(Estimates, found)
     return analysis
 
 

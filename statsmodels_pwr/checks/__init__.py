@@ -7,14 +7,14 @@ from ..methods.aligned_ranks import AlignedRanks
 from . import aligned, cluster_variance, degenerate
 from .curvature import bent_covariate
 from .margins import lopsided_range
-from .power import blind_test
+from .power import low_power
 from .spreads import no_spread, unequal_spreads
 from .undeclared_clusters import nested_factor, undeclared_clusters
 
 _OF_ALL_METHODS = (
     degenerate.left_out,
     lopsided_range,
-    blind_test,
+    low_power,
     degenerate.unconverged,
     degenerate.collapsed_scale,
     degenerate.perfect_fits,
@@ -35,7 +35,7 @@ _OF_ALIGNED_RANKS = (
 )
 
 
-def cautions(analysis: Analysis) -> Iterator[str]:
+def warnings_for(analysis: Analysis) -> Iterator[str]:
     """Give every warning that applies."""
     own = _OF_ALIGNED_RANKS if isinstance(analysis.method, AlignedRanks) else ()
     undeclared = [*nested_factor(analysis)] or [*undeclared_clusters(analysis)]

@@ -50,7 +50,7 @@ def thin_interactions(analysis: Analysis) -> Iterator[str]:
     method = analysis.method
     nuisance = method.design.nuisance
     if method.options.align != "given" and method.matrix.has_thin_cells:
-        partners = " and ".join([*nuisance.averaged_over, *nuisance.held_at])
+        partners = " and ".join([*nuisance.averaged_over, *nuisance.at_means])
         yield (
             f"{method.design.groups.name!r} interacts with {partners}, and there are fewer "
             f"than {ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or "

@@ -23,12 +23,12 @@ _FAR = 100
 _MISSED = 0.2
 # A pair that the single step rejects at alpha over this needs no stepwise trial.
 _ROOM = 4
-# With this reach, or more rows a group than this to permute, a test is not worth the trial.
-_AMPLE_REACH = 1.25
+# With this `max_t_ratio`, or more rows a group than this to permute, a test is not worth the trial.
+_AMPLE_RATIO = 1.25
 _FEW_TO_PERMUTE = 12
 
 
-def blind_test(analysis: Analysis) -> Iterator[str]:
+def low_power(analysis: Analysis) -> Iterator[str]:
     """Try the weakest pair on made-up data, in which one of its groups is far from all others."""
     method = analysis.method
     options = method.options
@@ -50,13 +50,13 @@ def blind_test(analysis: Analysis) -> Iterator[str]:
 
 
 def _weakest(method: Method) -> int | None:
-    """Find the comparison that is likeliest to be blind, if any may be."""
+    """Find the comparison that is likeliest to have no power, if any may have none."""
     options, sizes = method.options, method.layout.sizes
     if isinstance(method, AlignedRanks):
         if method.pair_problem:
             return int(method.model.unit_error.argmax())
-        if (reach := method.reach(options.alpha)).min() < _AMPLE_REACH:
-            return int(reach.argmin())
+        if (ratio := method.max_t_ratio(options.alpha)).min() < _AMPLE_RATIO:
+            return int(ratio.argmin())
     if options.dist != "permutation" or sizes.min() > _FEW_TO_PERMUTE:
         return None
     return int((np.abs(options.family.weights) @ (1 / sizes)).argmax())

@@ -54,7 +54,7 @@ class _Sample(NamedTuple):
 def undeclared_clusters(analysis: Analysis) -> Iterator[str]:
     """Test the ranks of the residuals for the effects of each column's cells."""
     design, layout = analysis.design, analysis.method.layout
-    table = design.bystanders
+    table = design.unused_columns
     if design.clusters is not None or table is None or not table.codes:
         return
     rows = layout.restore(np.arange(layout.nobs))[table.rows]
@@ -66,13 +66,13 @@ def undeclared_clusters(analysis: Analysis) -> Iterator[str]:
         factors={factor.name: factor.codes[table.rows] for factor in design.nuisance.factors},
         free_share=analysis.method.matrix.full.df_resid / layout.nobs,
     )
-    found = [own for column in table.codes.items() for own in _tests(sample, *column) if own]
+    found = [test for column in table.codes.items() for test in _tests(sample, *column) if test]
     level = min(_LEVEL, _FAMILY_LEVEL / max(len(found), 1))
     if clear := [evidence for evidence in found if evidence.pvalue < level]:
         best = max(clear, key=lambda evidence: evidence.strength)
         # If a subject's effect also differs by group, its rows in each group are the clusters.
-        finer = [own for own in clear if own.columns[0] == best.columns[0]]
-        yield _message(design, max(finer, key=lambda own: len(own.columns)).columns)
+        finer = [test for test in clear if test.columns[0] == best.columns[0]]
+        yield _message(design, max(finer, key=lambda test: len(test.columns)).columns)
 
 
 def nested_factor(analysis: Analysis) -> Iterator[str]:

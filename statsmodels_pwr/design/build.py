@@ -22,7 +22,7 @@ from .nuisance import build_nuisance, dense_columns
 from .reference_grid import (
     Reference,
     build_grid,
-    check_reach,
+    check_extrapolation,
     check_slopes,
     differentiated,
     reference_grid,
@@ -37,18 +37,20 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     """Split the groups off from the other terms, and lay out the grid of means."""
     weights = _weights(request.weights)
     axes = with_slope_axis(request.slope, read_axes(request, frame.variables), frame)
-    held = {variable for axis in axes for variable in axis.variables}
-    compared, groups = _groups(frame, group, held)
-    model = classify(frame.terms, compared, groups, held)
+    fixed = {variable for axis in axes for variable in axis.variables}
+    compared, groups = _groups(frame, group, fixed)
+    model = classify(frame.terms, compared, groups, fixed)
     clusters = build_clusters(frame, model)
     if request.slope is not None:
         check_slopes(request.slope, axes, model, frame.response.text)
-    columns = {name: frame.rows.take(own) for name, own in frame.columns.items()} if axes else {}
+    columns = (
+        {name: frame.rows.take(column) for name, column in frame.columns.items()} if axes else {}
+    )
     strata = read_strata(axes, model, columns)
     warn_of_same_answers(axes, model, frame.response.text)
     dense, keys = dense_columns(model), [axis.name for axis in axes if axis.makes_strata]
     reference = reference_grid(model, dense, strata, weights)
-    check_reach(model, dense, reference, axes)
+    check_extrapolation(model, dense, reference, axes)
     grid = build_grid(model, reference, strata, keys, weights)
     if request.slope is not None:
         grid = differentiated(grid, request.slope, axes, strata, model, dense, columns)
@@ -57,7 +59,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
         response_name=frame.response.name,
         categories=frame.categories,
         groups=groups,
-        nuisance=build_nuisance(model, dense, reference, held),
+        nuisance=build_nuisance(model, dense, reference, fixed),
         index=frame.rows.index.copy(),
         n_dropped=len(frame.chosen.positions) - len(frame.y),
         grid=grid,
@@ -78,11 +80,11 @@ def _weights(weights: Any) -> str:
 
 
 def _groups(
-    frame: ModelFrame, group: Any, held: set[Variable]
+    frame: ModelFrame, group: Any, fixed: set[Variable]
 ) -> tuple[dict[Variable, Factor], Factor]:
     """Code each compared variable, and the groups that they make together."""
     compared = {}
-    for variable in choose_groups(frame.variables, frame.terms, group, held):
+    for variable in choose_groups(frame.variables, frame.terms, group, fixed):
         column = frame.columns.get(variable.expression.source)
         chosen = None if column is None else frame.chosen.take(column)
         compared[variable] = code_group(variable, chosen, column)
@@ -131,7 +133,7 @@ def build_model_terms(
         sources=_sources(model, columns, rows),
         factor_parts=reference.factor_parts.mean(axis=0),
         has_covariate=reference.has_covariate,
-        held=reference.held.mean(axis=0),
+        at_values=reference.at_values.mean(axis=0),
         centres=np.concatenate([[], *(x.mean(axis=1) for x in model.covariates.values())]),
         covariate_rows={v.expression.text: rows for v, rows in _rows(model).items()},
     )
@@ -153,7 +155,7 @@ def _rows(model: Model) -> dict[Variable, Ints]:
 def _sources(model: Model, columns: Mapping[Hashable, pd.Series], rows: Rows) -> list[Covariate]:
     """Trace each covariate to its one numeric column; failing that, it stands for itself."""
     found: dict[str, Covariate] = {}
-    for variable, own in _rows(model).items():
+    for variable, places in _rows(model).items():
         expression, numbers = variable.expression, model.covariates[variable]
         name, code, values = expression.text, expression.text, numbers[0]
         inputs = set(expression.inputs.values())
@@ -164,7 +166,7 @@ def _sources(model: Model, columns: Mapping[Hashable, pd.Series], rows: Rows) ->
             name, code, values = str(source), as_code(source), as_floats(raw, source)
         elif len(numbers) > 1:
             continue
-        earlier = found[name].rows if name in found else own[:0]
+        earlier = found[name].rows if name in found else places[:0]
         if np.isfinite(values).all():
-            found[name] = Covariate(name, code, values, np.append(earlier, own))
+            found[name] = Covariate(name, code, values, np.append(earlier, places))
     return list(found.values())

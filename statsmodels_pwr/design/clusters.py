@@ -105,9 +105,9 @@ def all_factors(design: Design) -> list[Factor]:
     """List the compared factors, then the others. Only their names and codes are filled in."""
     if design.model_terms is None:
         return [design.groups, *design.nuisance.factors]
-    groups, own = design.groups.codes, design.model_terms.group_codes
+    groups, of_groups = design.groups.codes, design.model_terms.group_codes
     return [
-        Factor(name, codes[groups], ()) for name, codes in own.items()
+        Factor(name, codes[groups], ()) for name, codes in of_groups.items()
     ] + design.nuisance.factors
 
 
@@ -126,8 +126,10 @@ def cluster_lines(design: Design) -> dict[str, str]:
     rows = f"{sizes.min():,}" + (f" to {sizes.max():,}" if np.ptp(sizes) else "")
     counts, groups = "", design.groups
     if is_nested(design.clusters.codes, groups.codes):
-        own = np.bincount(groups.codes, 1 / sizes[design.clusters.codes]).round().astype(int)
-        counts = f" ({', '.join(f'{g}: {n}' for g, n in zip(groups.labels, own, strict=True))})"
+        per_group = np.bincount(groups.codes, 1 / sizes[design.clusters.codes]).round().astype(int)
+        counts = (
+            f" ({', '.join(f'{g}: {n}' for g, n in zip(groups.labels, per_group, strict=True))})"
+        )
     within = [factor.name for factor in factors_within(design)]
     between = [factor.name for factor in all_factors(design) if factor.name not in within]
     sides = {"between clusters": between, "within clusters": within}

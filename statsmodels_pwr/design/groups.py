@@ -38,17 +38,17 @@ def find_factors(given: Any, variables: list[Variable], option: str) -> list[Var
 
 
 def choose_groups(
-    variables: list[Variable], terms: list[tuple[Variable, ...]], group: Any, held: set[Variable]
+    variables: list[Variable], terms: list[tuple[Variable, ...]], group: Any, fixed: set[Variable]
 ) -> list[Variable]:
     """Find the factors to compare among `variables`, which are in written order."""
     if group is not None:
         chosen = find_factors(group, variables, "group")
     else:
-        free = [variable for variable in variables if variable not in held]
+        free = [variable for variable in variables if variable not in fixed]
         has_factor = any(variable.numbers is None for variable in free)
         chosen = _default(free if has_factor else variables, terms)
     for variable in variables:
-        is_named = variable in held or (variable in chosen and group is not None)
+        is_named = variable in fixed or (variable in chosen and group is not None)
         if is_named or (variable in chosen and _is_only_factor(variable, variables)):
             continue
         if variable.numbers is None and not variable.expression.is_coded:
@@ -113,8 +113,8 @@ def _default(variables: list[Variable], terms: list[tuple[Variable, ...]]) -> li
             f"pass group={name!r}."
         )
     # Without a main effect, as in C(a):C(b), the cells are the groups.
-    own = min((term for term in terms if first in term), key=len)
-    crossed = [variable for variable in factors if variable in own]
+    shortest = min((term for term in terms if first in term), key=len)
+    crossed = [variable for variable in factors if variable in shortest]
     has_main_effect = any(len(term) == 1 and term[0] in crossed for term in terms)
     return [first] if has_main_effect else crossed
 

@@ -32,9 +32,11 @@ class VarianceGroups:
     """The groups or, if they are compared within levels of other factors, their cells."""
 
     def __init__(self, design: Design, layout: Layout) -> None:
-        groups, held = design.groups, stratifying_factors(design)
+        groups, fixed = design.groups, stratifying_factors(design)
         codes = (
-            cross_codes([f.codes for f in (groups, *held)])[layout.order] if held else layout.groups
+            cross_codes([f.codes for f in (groups, *fixed)])[layout.order]
+            if fixed
+            else layout.groups
         )
         self.sizes = np.bincount(codes)
         self._codes, self._order = codes, np.argsort(codes, kind="stable")
@@ -42,8 +44,8 @@ class VarianceGroups:
         self.levels = []
         for row in (layout.order[rows[0]] for rows in self.rows):
             level = groups.levels[groups.codes[row]]
-            stratum = ", ".join(f"{f.name}={f.levels[f.codes[row]]}" for f in held)
-            self.levels.append(f"{level} | {stratum}" if held else level)
+            stratum = ", ".join(f"{f.name}={f.levels[f.codes[row]]}" for f in fixed)
+            self.levels.append(f"{level} | {stratum}" if fixed else level)
 
     def sums(self, values: Floats) -> Floats:
         """Sum the last axis within each set."""
@@ -127,8 +129,8 @@ class DesignMatrix:
     def blocks(self) -> LinearModel:
         """The model of the nuisance factors alone."""
         layout, columns = self.layout, self.design.nuisance.indicators
-        own = layout.with_columns(layout.x[columns], layout.offsets[columns])
-        return LinearModel(own, with_groups=False)
+        factors = layout.with_columns(layout.x[columns], layout.offsets[columns])
+        return LinearModel(factors, with_groups=False)
 
     @property
     def has_small_blocks(self) -> bool:
@@ -154,11 +156,11 @@ class DesignMatrix:
         """Whether the groups have cells or slopes of their own, with few rows for each."""
         layout = self.layout
         # Under treatment coding, the last group has all the columns that any one has.
-        own = layout.x[self.design.nuisance.interactions, layout.slices[-1]]
-        if not own.any():
+        last = layout.x[self.design.nuisance.interactions, layout.slices[-1]]
+        if not last.any():
             return False
-        length = np.linalg.norm(own, axis=1)
-        effects = 1 + np.linalg.matrix_rank(own / np.where(length > 0, length, 1)[:, None])
+        length = np.linalg.norm(last, axis=1)
+        effects = 1 + np.linalg.matrix_rank(last / np.where(length > 0, length, 1)[:, None])
         return bool(layout.nobs < ROWS_PER_EFFECT * effects * layout.n_groups)
 
     @cached_property
@@ -175,7 +177,7 @@ class DesignMatrix:
         if len(columns) > 1 and (is_mixed[strata].mean() < 0.5 or not (present @ present.T).all()):
             # Crossed factors, as in a Latin square, would leave little to permute.
             return layout.blocks, False
-        return strata, all(is_binary) and not nuisance.averaged_over and not nuisance.held_at
+        return strata, all(is_binary) and not nuisance.averaged_over and not nuisance.at_means
 
     @cached_property
     def is_proportional(self) -> bool:

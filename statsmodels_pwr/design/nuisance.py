@@ -25,7 +25,7 @@ _TOO_WIDE = (
 
 
 def build_nuisance(
-    model: Model, columns: list[Column], reference: Reference, held: set[Variable]
+    model: Model, columns: list[Column], reference: Reference, fixed: set[Variable]
 ) -> Nuisance:
     """Build all that the terms hold besides the groups."""
     rows, interactions = len(model.groups.codes), model.interactions
@@ -38,7 +38,7 @@ def build_nuisance(
     means = covariates.mean(axis=1)
     discrete = model.factors.keys() - model.compared
     discrete |= {v for v, x in model.covariates.items() if is_two_valued(x).all()}
-    factors = {v: factor for v, factor in model.factors.items() if v not in model.own}
+    factors = {v: factor for v, factor in model.factors.items() if v not in model.grouping}
     partners = {v for term in interactions for v in term}
     terms = [column.term for column in columns]
     return Nuisance(
@@ -58,10 +58,10 @@ def build_nuisance(
         block_weights=reference.block_weights,
         factors=sorted(factors.values(), key=lambda factor: factor.name),
         averaged_over=[factor.name for v, factor in factors.items() if v in partners],
-        held_at={
+        at_means={
             v.expression.name: x.mean(axis=1)
             for v, x in model.covariates.items()
-            if v in partners - held
+            if v in partners - fixed
         },
         empty_cell=_empty_cell(interactions, model.factors),
     )
@@ -81,7 +81,9 @@ def dense_columns(model: Model) -> list[Column]:
     check_size(rows, total, what, cure)
     dense = [term for term in model.terms if term != (model.absorbed,)]
     columns = code_terms(dense, model.factors, model.compared)
-    return [column for column in columns if not model.own_in(column.term).issuperset(column.parts)]
+    return [
+        column for column in columns if not model.grouping_in(column.term).issuperset(column.parts)
+    ]
 
 
 def _width(model: Model, term: Term, present: set[frozenset[Variable]]) -> int:

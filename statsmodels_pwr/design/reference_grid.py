@@ -22,13 +22,13 @@ from .spec import Grid
 from .strata import Axis, Stratum, interacts, rows_of, stratum_at, variables_using, with_interaction
 
 # The level of a factor by its position, or the values of a covariate.
-Held = Mapping[Variable, Any]
+Fixed = Mapping[Variable, Any]
 
 
 # A reference value within this multiple of a column's largest costs it a digit at most.
 _NEAR = 10
 # The largest rounding error, as a share of what a column adds to those before it. Up to here,
-# test_far_values_are_right_or_refused in tests/reading/test_held.py finds four right digits.
+# test_far_values_are_right_or_refused in tests/reading/test_new_data.py finds four right digits.
 _MOST_ERROR = 1e-6
 # A column that adds less than this share of its size repeats the others, and has nothing to lose.
 _REDUNDANT = 1e-12
@@ -44,13 +44,15 @@ class Cells(NamedTuple):
     codes: dict[Variable, Ints]
     weights: Floats
 
-    def given(self, held: Held) -> "Cells":
-        """Keep the cells in which factors have their `held` levels."""
+    def given(self, fixed: Fixed) -> "Cells":
+        """Keep the cells in which factors have their `fixed` levels."""
         weights = self.weights
-        for variable in self.codes.keys() & held.keys():
-            weights = weights * (self.codes[variable] == held[variable])
+        for variable in self.codes.keys() & fixed.keys():
+            weights = weights * (self.codes[variable] == fixed[variable])
         if not weights.any():
-            names = " and ".join(sorted(v.expression.name for v in self.codes.keys() & held.keys()))
+            names = " and ".join(
+                sorted(v.expression.name for v in self.codes.keys() & fixed.keys())
+            )
             raise ValueError(f"The data have no rows at the chosen levels of {names}.")
         return Cells(self.codes, weights / weights.sum())
 
@@ -67,13 +69,13 @@ def _averaged(model: Model, weights: str, strata: list[Stratum]) -> list[Cells]:
     sets = [_equal(model, linked) for linked in model.linked]
     if weights == "equal":
         return sets
-    held = set(strata[0].held)
-    alone = [cells for cells in sets if len(cells.codes) == 1 and held.issuperset(cells.codes)]
-    rest = [v for cells in sets for v in cells.codes if len(cells.codes) > 1 or v not in held]
+    fixed = set(strata[0].fixed)
+    alone = [cells for cells in sets if len(cells.codes) == 1 and fixed.issuperset(cells.codes)]
+    rest = [v for cells in sets for v in cells.codes if len(cells.codes) > 1 or v not in fixed]
     if not rest:
         return alone
     # As in emmeans, the frequencies are those of all strata together, and of all groups.
-    rows = reduce(np.logical_or, (rows_of(model, stratum.held) for stratum in strata))
+    rows = reduce(np.logical_or, (rows_of(model, stratum.fixed) for stratum in strata))
     if not rows.any():
         raise ValueError("The data have no rows at the levels of at=, to take proportions from.")
     codes, counts = _filled({v: model.factors[v].codes[rows] for v in rest})
@@ -86,7 +88,7 @@ def _filled(codes: dict[Variable, Ints]) -> tuple[dict[Variable, Ints], Ints]:
     counts = np.bincount(cell)
     row = np.empty(len(counts), dtype=np.intp)
     row[cell] = np.arange(len(cell))
-    return {variable: own[row] for variable, own in codes.items()}, counts
+    return {variable: column[row] for variable, column in codes.items()}, counts
 
 
 def _equal(model: Model, linked: list[Variable]) -> Cells:
@@ -103,15 +105,15 @@ def _equal(model: Model, linked: list[Variable]) -> Cells:
 
 def _factor_part(model: Model, column: Column, sets: list[Cells]) -> Floats:
     """Give a column's value in each group's mean, leaving out its covariates."""
-    value, own = np.ones(len(model.groups.levels)), model.own_in(column.term)
-    for variable in own.intersection(column.parts):
+    value, grouping = np.ones(len(model.groups.levels)), model.grouping_in(column.term)
+    for variable in grouping.intersection(column.parts):
         value *= model.groups.by_level(row_values(model, variable, column.parts[variable]))
     for cells in sets:
         parts = [part[cells.codes[v]] for v, part in column.parts.items() if v in cells.codes]
         if parts:
             value *= cells.weights @ np.prod(parts, axis=0)
     # A variable that recodes the groups, in a term that is about to be refused.
-    for variable in model.own.intersection(column.parts) - own:
+    for variable in model.grouping.intersection(column.parts) - grouping:
         value *= np.mean(row_values(model, variable, column.parts[variable]))
     return value
 
@@ -130,7 +132,7 @@ class Reference(NamedTuple):
     # Its factors, as `ModelTerms` describes them.
     factor_parts: Floats
     has_covariate: Bools
-    held: Floats
+    at_values: Floats
     block_weights: Floats
 
 
@@ -145,16 +147,16 @@ def reference_grid(
     )
     has_covariate = has_covariate.reshape(len(columns), len(rows))
     means = {v: x.mean(axis=1) for v, x in model.covariates.items()}
-    held = np.array([[s.held.get(v, means[v])[k] for v, k in rows] for s in strata])
+    fixed = np.array([[s.fixed.get(v, means[v])[k] for v, k in rows] for s in strata])
     check_size(len(strata) * len(model.groups.levels), len(columns), "The grid of means")
     parts = np.empty((len(strata), len(model.groups.levels), len(columns)))
     for stratum, part in zip(strata, parts, strict=True):
-        given = [cells.given(stratum.held) for cells in sets]
+        given = [cells.given(stratum.fixed) for cells in sets]
         for k, column in enumerate(columns):
             part[:, k] = _factor_part(model, column, given)
-    products = np.where(has_covariate, held[:, None, :], 1).prod(axis=2)
+    products = np.where(has_covariate, fixed[:, None, :], 1).prod(axis=2)
     return Reference(
-        parts * products[:, None], parts, has_covariate, held, _block_weights(model, sets)
+        parts * products[:, None], parts, has_covariate, fixed, _block_weights(model, sets)
     )
 
 
@@ -165,7 +167,7 @@ def build_grid(
     groups, count = model.groups.codes, len(model.groups.levels)
     sizes, codes, times = [], np.zeros_like(groups), np.zeros_like(groups)
     for k, stratum in enumerate(strata):
-        rows = rows_of(model, stratum.held) if stratum.held else slice(None)
+        rows = rows_of(model, stratum.fixed) if stratum.fixed else slice(None)
         sizes.append(np.bincount(groups[rows], minlength=count))
         if len(strata) > 1:
             codes[rows] = k
@@ -176,7 +178,7 @@ def build_grid(
     return Grid(values, keys, weights, offsets, np.array(sizes), codes if is_split else None)
 
 
-def check_reach(
+def check_extrapolation(
     model: Model, columns: list[Column], reference: Reference, axes: list[Axis]
 ) -> None:
     """Refuse a reference row whose subtraction would round away a column's own digits."""
@@ -187,7 +189,7 @@ def check_reach(
     is_far = subtracted > _NEAR * sizes
     if not is_far.any():
         return
-    spreads = _own_spreads(np.array([_on_rows(model, column) for column in columns]), sizes)
+    spreads = _residual_spreads(np.array([_on_rows(model, column) for column in columns]), sizes)
     is_lost = is_far & (spreads > 0) & (EPS * subtracted > _MOST_ERROR * spreads)
     for k in np.flatnonzero(is_lost):
         term = columns[k].term
@@ -204,7 +206,7 @@ def _on_rows(model: Model, column: Column) -> Floats:
     return np.asarray(math.prod(row_values(model, *part) for part in column.parts.items()))
 
 
-def _own_spreads(values: Floats, sizes: Floats) -> Floats:
+def _residual_spreads(values: Floats, sizes: Floats) -> Floats:
     """Give each column's standard deviation about its fit on those before it; 0 if redundant."""
     count = values.shape[1]
     basis, spreads = np.full((1, count), count**-0.5), np.zeros(len(values))
@@ -244,7 +246,7 @@ def with_slope_axis(name: Any, axes: list[Axis], frame: ModelFrame) -> list[Axis
 def check_slopes(name: Hashable, axes: list[Axis], model: Model, response: str) -> None:
     """Refuse a covariate in which the formula gives all groups one slope."""
     (axis,) = (axis for axis in axes if axis.name == str(name))
-    if model.own.intersection(axis.variables):
+    if model.grouping.intersection(axis.variables):
         raise ValueError(f"{name!r} is constant within each group, so no group has a slope in it.")
     if not interacts(axis, model):
         raise ValueError(
@@ -276,7 +278,7 @@ def differentiated(
     rows = []
     for end in ends:
         values = (s.values | {str(name): v} for s, v in zip(strata, end.tolist(), strict=True))
-        moved = [stratum_at(own, axes, model, columns) for own in values]
+        moved = [stratum_at(point, axes, model, columns) for point in values]
         rows.append(reference_grid(model, dense, moved, grid.weights).marginal)
     derivatives = (rows[1] - rows[0]) / (ends[1] - ends[0])[:, None, None]
     return replace(grid, slope=str(name), derivatives=derivatives)

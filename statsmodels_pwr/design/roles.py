@@ -24,7 +24,7 @@ class Model(NamedTuple):
     factors: dict[Variable, Factor]
     compared: set[Variable]
     # The compared variables, and those in interactions that only recode them.
-    own: set[Variable]
+    grouping: set[Variable]
     covariates: dict[Variable, Floats]
     absorbed: Variable | None
     # The other factors, in sets whose levels do not all occur together; and (inner, outer).
@@ -36,57 +36,61 @@ class Model(NamedTuple):
         """The terms that hold more than the groups."""
         return [term for term in self.terms if not self.compared.issuperset(term)]
 
-    def own_in(self, term: Term) -> set[Variable]:
+    def grouping_in(self, term: Term) -> set[Variable]:
         """Give the variables that keep a group's own value in its mean of a term."""
         # A term that only recodes the groups keeps its columns, so that it is refused.
-        return self.compared if self.own.issuperset(term) else self.own
+        return self.compared if self.grouping.issuperset(term) else self.grouping
 
     @property
     def interactions(self) -> list[Term]:
         """The nuisance terms that involve the groups."""
-        return [term for term in self.nuisance_terms if self.own.intersection(term)]
+        return [term for term in self.nuisance_terms if self.grouping.intersection(term)]
 
 
 def classify(
-    terms: list[Term], compared: dict[Variable, Factor], groups: Factor, held: set[Variable]
+    terms: list[Term], compared: dict[Variable, Factor], groups: Factor, fixed: set[Variable]
 ) -> Model:
-    """Give each variable its role. Those that are `held` at chosen values need columns."""
+    """Give each variable its role. Those that are `fixed` at chosen values need columns."""
     others = [v for v in dict.fromkeys(itertools.chain(*terms)) if v not in compared]
     factors = {
         v: factorize(v.column, v.expression.name, v.levels) for v in others if v.numbers is None
     }
-    own = set(compared)
+    grouping = set(compared)
     for v in others:
         values = factors[v].codes[None] if v.numbers is None else v.numbers
         if any(v in term and len(term) > 1 for term in terms) and _follows(values, groups):
-            own.add(v)
-    covariates = {v: v.numbers for v in others if v.numbers is not None and v not in own}
+            grouping.add(v)
+    covariates = {v: v.numbers for v in others if v.numbers is not None and v not in grouping}
     if not any(compared.keys() & term and not covariates.keys() & term for term in terms):
         text = next(iter(compared)).expression.text
         raise ValueError(
             f"{text} appears only with a covariate, so the groups have no level of their "
             f"own. Add the term {text}, or use * in place of :."
         )
-    linked, nested = _links(terms, {v: f for v, f in factors.items() if v not in own}, own)
-    bound = {v for members in linked if not held.isdisjoint(members) for v in members}
+    linked, nested = _links(
+        terms, {v: f for v, f in factors.items() if v not in grouping}, grouping
+    )
+    bound = {v for members in linked if not fixed.isdisjoint(members) for v in members}
     absorbed = _choose_absorbed(terms, {v: f for v, f in factors.items() if v not in bound})
     coded = factors | compared
-    return Model(terms, groups, coded, set(compared), own, covariates, absorbed, linked, nested)
+    return Model(
+        terms, groups, coded, set(compared), grouping, covariates, absorbed, linked, nested
+    )
 
 
 def _links(
-    terms: list[Term], factors: dict[Variable, Factor], own: set[Variable]
+    terms: list[Term], factors: dict[Variable, Factor], grouping: set[Variable]
 ) -> tuple[list[list[Variable]], Pairs]:
     """Find the factors that must be averaged together, as some of their cells do not exist."""
     pairs = itertools.permutations(factors, 2)
     nested = {(a, b) for a, b in pairs if _determines(factors[a], factors[b])}
     links = set(nested)
     used = {v: _terms_using(v, terms, nested) for v in factors}
-    partners = {v for v in factors if any(own.intersection(term) for term in used[v])}
+    partners = {v for v in factors if any(grouping.intersection(term) for term in used[v])}
     for term in terms:
         inside = [v for v in term if v in factors]
         # The weights of what interacts with the groups define the effects, and must stay equal.
-        keeps_weights = len(partners.intersection(inside)) > 1 and not own.intersection(term)
+        keeps_weights = len(partners.intersection(inside)) > 1 and not grouping.intersection(term)
         if keeps_weights or not _has_empty_cells([factors[v] for v in inside]):
             continue
         for a, b in itertools.permutations(inside, 2):

@@ -10,7 +10,7 @@ from .._typing import Bools, Floats, Ints
 from ..linear.marginal_means import Means
 from ..linear.ols import LinearModel
 from ..reading.levels import Factor
-from ..reading.unused_columns import Bystanders
+from ..reading.unused_columns import UnusedColumns
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Nuisance:
     factors: list[Factor]
     # What interacts with the group: factors, and covariates with their means.
     averaged_over: list[str]
-    held_at: dict[str, Floats]
+    at_means: dict[str, Floats]
     empty_cell: str | None
 
     @property
@@ -157,11 +157,11 @@ class ModelTerms:
     group_codes: dict[str, Ints]
     absorbed: str | None
     sources: list[Covariate]
-    # ``L`` is `factor_parts` (groups, columns), times the `held` value of each covariate that
+    # ``L`` is `factor_parts` (groups, columns), times the `at_values` of the covariates that
     # `has_covariate` (columns, covariates) flags.
     factor_parts: Floats
     has_covariate: Bools
-    held: Floats
+    at_values: Floats
     # What was taken from each row of `Nuisance.covariates`.
     centres: Floats
     # Each numeric variable's rows there. Format 2 did not store them.
@@ -208,7 +208,7 @@ class Design:
     model_terms: ModelTerms | None
     clusters: Clusters | None = None
     # None for arrays, and in what older formats stored.
-    bystanders: Bystanders | None = None
+    unused_columns: UnusedColumns | None = None
 
 
 def with_columns(design: Design, added: Floats, sizes: Floats) -> Design:

@@ -49,7 +49,7 @@ class Stratum(NamedTuple):
     """The axes' values, and what they make of the formula's factors: a level, or numbers."""
 
     values: dict[str, Hashable]
-    held: dict[Variable, Any]
+    fixed: dict[Variable, Any]
 
 
 def read_axes(request: Request, variables: list[Variable]) -> list[Axis]:
@@ -123,7 +123,7 @@ def read_strata(
     sources = {str(name): name for name in columns}
     choices = []
     for axis in axes:
-        if model.own.intersection(axis.variables):
+        if model.grouping.intersection(axis.variables):
             raise ValueError(
                 f"{axis.name!r} is the factor that is compared, or is constant within its "
                 "levels, so it cannot be in by= or at=. Name another factor with group=, or list "
@@ -140,34 +140,34 @@ def read_strata(
     strata = [stratum_at(values, axes, model, columns) for values in chosen]
     # Combinations of by= factors that do not occur are no strata.
     by = {v for axis in axes if axis.values is None for v in axis.variables}
-    return [s for s in strata if rows_of(model, {v: s.held[v] for v in by}).any()]
+    return [s for s in strata if rows_of(model, {v: s.fixed[v] for v in by}).any()]
 
 
 def stratum_at(
     values: dict[str, Any], axes: list[Axis], model: Model, columns: Mapping[Hashable, pd.Series]
 ) -> Stratum:
     """Hold each axis at one value."""
-    raw, held = {name: values[str(name)] for name in columns if str(name) in values}, {}
+    raw, fixed = {name: values[str(name)] for name in columns if str(name) in values}, {}
     for name, variable in ((axis.name, v) for axis in axes for v in axis.variables):
         if variable.numbers is None and variable.expression.name == name:
-            held[variable] = find_level(model.factors[variable], values[name], "level")
+            fixed[variable] = find_level(model.factors[variable], values[name], "level")
         else:
-            held[variable] = _held(variable, values_at(variable, raw), model, name)
-    return Stratum(values, held)
+            fixed[variable] = _fixed_value(variable, values_at(variable, raw), model, name)
+    return Stratum(values, fixed)
 
 
-def rows_of(model: Model, held: Mapping[Variable, Any]) -> Bools:
-    """Flag the rows in which factors have their `held` levels."""
+def rows_of(model: Model, fixed: Mapping[Variable, Any]) -> Bools:
+    """Flag the rows in which factors have their `fixed` levels."""
     rows = np.ones(len(model.groups.codes), dtype=bool)
-    for variable in held.keys() & model.factors.keys():
-        rows &= model.factors[variable].codes == held[variable]
+    for variable in fixed.keys() & model.factors.keys():
+        rows &= model.factors[variable].codes == fixed[variable]
     return rows
 
 
 def _values(axis: Axis, model: Model, column: pd.Series | None) -> list[Any]:
-    own = [v for v in axis.variables if v.numbers is None and v.expression.name == axis.name]
-    if own or column is None:
-        factor = model.factors[own[0]]
+    factors = [v for v in axis.variables if v.numbers is None and v.expression.name == axis.name]
+    if factors or column is None:
+        factor = model.factors[factors[0]]
         what = f"level of {axis.name!r}"
         if axis.values is None:
             return list(factor.levels)
@@ -190,7 +190,7 @@ def _values(axis: Axis, model: Model, column: pd.Series | None) -> list[Any]:
     return values
 
 
-def _held(variable: Variable, parts: list[pd.Series], model: Model, name: str) -> Any:
+def _fixed_value(variable: Variable, parts: list[pd.Series], model: Model, name: str) -> Any:
     """Reduce a factor's values to one level, or to their means over the other inputs."""
     text = variable.expression.text
     if variable.numbers is not None:
@@ -223,9 +223,9 @@ def interacts(axis: Axis, model: Model) -> bool:
 
 def with_interaction(axis: Axis, model: Model, response: str) -> str:
     """Write the formula in which it does."""
-    own = [term for term in model.terms if model.compared.issuperset(term)]
+    of_groups = [term for term in model.terms if model.compared.issuperset(term)]
     mine = [term for term in model.terms if set(axis.variables).issuperset(term)]
-    sides = [list(map(term_text, terms)) for terms in (own, mine or [tuple(axis.variables)])]
+    sides = [list(map(term_text, terms)) for terms in (of_groups, mine or [tuple(axis.variables)])]
     product = " * ".join(s[0] if len(s) == 1 else f"({' + '.join(s)})" for s in sides)
-    rest = [term_text(term) for term in model.terms if term not in own + mine]
+    rest = [term_text(term) for term in model.terms if term not in of_groups + mine]
     return f"{response} ~ {' + '.join([product, *rest])}"

@@ -20,7 +20,7 @@ from ..variance.clustered import RandomInterceptVariance
 from .adjusted_means import AdjustedMeans, adjusted_means
 from .description import Description, describe
 from .parallel_slopes import slopes_note, unlike_slopes
-from .superiority import Chances, superiority
+from .superiority import Superiority, superiority
 
 
 class Tests(NamedTuple):
@@ -48,7 +48,7 @@ class Analysis:
             self.fit = fit
         self.method, self.design = method, method.given.design
         self.known_estimates: dict[float, Estimates] = {}
-        self.known_chances: dict[float, Estimates] = {}
+        self.known_superiority: dict[float, Estimates] = {}
 
     @cached_property
     def fit(self) -> Fit:
@@ -177,7 +177,7 @@ class Analysis:
         return self.known_estimates[alpha]
 
     @cached_property
-    def _chances(self) -> Chances:
+    def _superiority(self) -> Superiority:
         # Slopes fitted without the groups have taken up part of the groups' differences.
         is_reduced = self.method.options.align == "reduced"
         return superiority(self.method, self.regression[1] if is_reduced else self.fit)
@@ -190,13 +190,13 @@ class Analysis:
 
     def superiority(self, alpha: float) -> Estimates:
         """Give the probabilities of superiority, with limits at level `alpha`."""
-        if alpha not in self.known_chances:
-            found = self._chances
+        if alpha not in self.known_superiority:
+            found = self._superiority
             limits = found.limits(self._normal_critical_value(alpha))
             if direction := self.method.options.sides:
                 limits[:, 1 if direction > 0 else 0] = 1 if direction > 0 else 0
-            self.known_chances[alpha] = Estimates(found.probability, found.std_err, limits)
-        return self.known_chances[alpha]
+            self.known_superiority[alpha] = Estimates(found.probability, found.std_err, limits)
+        return self.known_superiority[alpha]
 
     @cached_property
     def is_too_coarse(self) -> bool:
@@ -211,7 +211,7 @@ class Analysis:
         if self.method.options.margin is not None:
             return False
         try:
-            return self.is_too_coarse and bool(np.isfinite(self._chances.probability).all())
+            return self.is_too_coarse and bool(np.isfinite(self._superiority.probability).all())
         except ValueError:
             return False
 

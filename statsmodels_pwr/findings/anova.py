@@ -100,7 +100,9 @@ def hypotheses(matrix: DesignMatrix, model_terms: ModelTerms, typ: int) -> dict[
     for text, term in terms.items():
         others = {name: other for name, other in terms.items() if not other > term and name != text}
         models = (others, others | {text: term})
-        found[text] = Nested(*(_submodel(matrix, model_terms, own, numeric) for own in models))
+        found[text] = Nested(
+            *(_submodel(matrix, model_terms, chosen, numeric) for chosen in models)
+        )
         containing = [other for other in terms.values() if other > term]
         if typ == 3 and containing:
             coded = [centred_columns(matrix, other, set(terms.values())) for other in containing]
@@ -124,7 +126,7 @@ def _submodel(
     layout, codes = matrix.layout, model_terms.group_codes
     chosen = np.array([text in terms for text in matrix.design.nuisance.column_terms], bool)
     # The columns as the formula has them, before each group's mean was taken out.
-    marginal = model_terms.marginal(model_terms.held)[:, chosen].T
+    marginal = model_terms.marginal(model_terms.at_values)[:, chosen].T
     x = [layout.x[chosen] + layout.by_group(marginal - marginal[:, :1])]
     spanned = {term.intersection(codes) for term in terms.values() if numeric.isdisjoint(term)}
     with_groups = frozenset(codes) in spanned
@@ -157,10 +159,12 @@ def _part(matrix: DesignMatrix, name: str, *, is_centred: bool) -> Floats:
     assert terms is not None
     if name in terms.covariate_rows:
         rows = terms.covariate_rows[name]
-        shift = terms.centres[rows] - is_centred * terms.held[rows]
+        shift = terms.centres[rows] - is_centred * terms.at_values[rows]
         return design.nuisance.covariates[rows] + shift[:, None]
     codes = {factor.name: factor.codes for factor in design.nuisance.factors}
-    codes |= {factor: own[design.groups.codes] for factor, own in terms.group_codes.items()}
+    codes |= {
+        factor: of_groups[design.groups.codes] for factor, of_groups in terms.group_codes.items()
+    }
     if name not in codes:
         raise ValueError(
             f"A type III test cannot average over {name}: it only recodes the groups, or the "

@@ -22,7 +22,7 @@ class Lines(NamedTuple):
     y: Floats
     is_adjusted: bool
     # Whether the groups have slopes of their own.
-    are_own: bool
+    are_separate: bool
 
 
 def residuals(analysis: Analysis) -> Floats:
@@ -45,15 +45,15 @@ def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
     grid = Means(method.matrix.full, design.grid.offsets, design.nuisance.block_weights)
     means = levels(grid, fit).reshape(-1, len(design.groups.levels)).mean(axis=0)
     means += method.variance.centre(fit.estimate).value
-    line, marginal = means[groups], model_terms.marginal(model_terms.held)
+    line, marginal = means[groups], model_terms.marginal(model_terms.at_values)
     columns = np.flatnonzero(model_terms.has_covariate[:, source.rows].any(axis=1))
     for column in columns:
         values = model_terms.factor_parts[groups, column]
         for row in np.flatnonzero(model_terms.has_covariate[column]):
-            own = design.nuisance.covariates[row] + model_terms.centres[row]
-            values = values * (own if row in source.rows else model_terms.held[row])
+            raw = design.nuisance.covariates[row] + model_terms.centres[row]
+            values = values * (raw if row in source.rows else model_terms.at_values[row])
         line = line + slopes[column] * (values - marginal[groups, column])
     y = line + residuals(analysis)
     is_adjusted = np.abs(y - design.response).max() > 1e-6 * np.ptp(design.response)
-    are_own = bool(design.nuisance.group_slopes[columns].any())
-    return Lines(name, source.values, line, y, bool(is_adjusted), are_own)
+    are_separate = bool(design.nuisance.group_slopes[columns].any())
+    return Lines(name, source.values, line, y, bool(is_adjusted), are_separate)

@@ -65,12 +65,12 @@ def _by_refit(
     method: Regression, columns: Floats, offsets: Floats, hypothesis: Nested
 ) -> ContrastResults:
     """Test the interactions in the model that has them, as its table of terms would."""
-    layout, own = method.layout, len(method.layout.x)
+    layout, width = method.layout, len(method.layout.x)
     both = layout.with_columns(
         np.concatenate([layout.x, columns]), np.append(layout.offsets, offsets)
     )
     # A repeat of the model's own columns would contradict their values on the grid.
-    new = [k - own for k in LinearModel(both, with_groups=True).kept if k >= own]
+    new = [k - width for k in LinearModel(both, with_groups=True).kept if k >= width]
     columns = columns[new][:, np.argsort(layout.order)]
     try:
         wider = method.refitted(DesignMatrix(with_columns(method.design, columns, offsets[new])))
@@ -109,8 +109,10 @@ def slopes_note(method: Method, fit: Fit, suspects: list[Covariate]) -> Iterator
         return
     compared, rows = set(terms.group_codes), {row for s in suspects for row in s.rows}
     groups = [text for text, names in terms.terms.items() if compared.issuperset(names)]
-    own = [name for name, its in terms.covariate_rows.items() if rows.intersection(its)]
-    added = [f"{group}:{name}" for name in own or [s.code for s in suspects] for group in groups]
+    written = [name for name, its in terms.covariate_rows.items() if rows.intersection(its)]
+    added = [
+        f"{group}:{name}" for name in written or [s.code for s in suspects] for group in groups
+    ]
     yield (
         f"The slopes clearly differ between the groups (slopes_test() has p = {pvalue:.1g}), so "
         f"the effects depend on {listing(s.name for s in suspects)}, and these are averages. "

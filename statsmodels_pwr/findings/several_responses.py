@@ -35,28 +35,28 @@ class Responses:
 
     def __init__(self, analyses: Mapping[Hashable, Analysis]) -> None:
         self.analyses = list(analyses.values())
-        self._units = independent_units({name: own.design for name, own in analyses.items()})
-        options = [own.method.options for own in self.analyses]
-        self.sizes = [len(own.family) for own in options]
+        self._units = independent_units({name: part.design for name, part in analyses.items()})
+        options = [part.method.options for part in self.analyses]
+        self.sizes = [len(part.family) for part in options]
         if sum(self.sizes) > MAX_COMPARISONS:
             raise ValueError(
                 f"There would be {sum(self.sizes):,} comparisons, and the limit is "
                 f"{MAX_COMPARISONS:,}. Use control=, contrasts= or fewer responses."
             )
-        self._directions = np.repeat([own.direction for own in options], self.sizes)
-        self.sides = np.repeat([own.sides for own in options], self.sizes)
+        self._directions = np.repeat([part.direction for part in options], self.sizes)
+        self.sides = np.repeat([part.sides for part in options], self.sizes)
         # The direction of a claim of equivalence is unknown, and so is its correlation.
-        self.is_bonferroni = any(own.is_equivalence for own in options)
-        tests = [own.tests for own in self.analyses]
+        self.is_bonferroni = any(part.is_equivalence for part in options)
+        tests = [part.tests for part in self.analyses]
         self.statistic = np.concatenate([test.statistic for test in tests])
         self.df = np.concatenate([np.resize(t.df_denom, len(t.statistic)) for t in tests])
-        self.pvalue_raw = np.concatenate([own.pvalue_raw for own in self.analyses])
+        self.pvalue_raw = np.concatenate([part.pvalue_raw for part in self.analyses])
 
     @cached_property
     def loadings(self) -> Floats:
         """Factor the correlation of all the statistics."""
         count = max(int(units.max()) for units in self._units) + 1
-        check_size(count, 2 * sum(own.method.options.family.n_groups for own in self.analyses))
+        check_size(count, 2 * sum(part.method.options.family.n_groups for part in self.analyses))
         bases = [_basis(*pair, count) for pair in zip(self.analyses, self._units, strict=True)]
         stacked = np.concatenate(bases)
         # Where a response's rows show no error, its estimates count as independent of the others.
@@ -64,14 +64,14 @@ class Responses:
         values, vectors = np.linalg.eigh(stacked @ stacked.T + unseen)
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         # Within a response, the correlation stays that of its own variance.
-        own = [analysis.method.loadings(analysis.fit).toarray() for analysis in self.analyses]
-        loadings = linalg.block_diag(*own) @ root
+        part = [analysis.method.loadings(analysis.fit).toarray() for analysis in self.analyses]
+        loadings = linalg.block_diag(*part) @ root
         return loadings / np.linalg.norm(loadings, axis=1, keepdims=True)
 
     @cached_property
     def _maximum(self) -> Maximum:
         """The largest deviate. Among one-sided tests, a two-sided one counts with both signs."""
-        weights = linalg.block_diag(*(own.method.options.family.weights for own in self.analyses))
+        weights = linalg.block_diag(*(part.method.options.family.weights for part in self.analyses))
         rows, signs = np.arange(len(weights)), np.where(self._directions, self._directions, 1)
         if two_sided := not self._directions.any():
             signs = np.ones(len(rows))
@@ -104,8 +104,10 @@ def _basis(analysis: Analysis, units: Ints, count: int) -> Floats:
     method, fit = analysis.regression
     if not fit.sums.rss.any():
         raise ValueError(f"The fit of {analysis.design.response_name!r} is perfect. Leave it out.")
-    influence, own = method.variance.influence(fit.estimate), units[method.layout.order]
-    totals = np.array([np.bincount(own, row, count) for row in influence - influence.mean(axis=0)])
+    influence, of_rows = method.variance.influence(fit.estimate), units[method.layout.order]
+    totals = np.array(
+        [np.bincount(of_rows, row, count) for row in influence - influence.mean(axis=0)]
+    )
     left, lengths, right = np.linalg.svd(totals, full_matrices=False)
     kept = lengths > _NOTHING * lengths[0]
     return left[:, kept] @ right[kept]
@@ -140,20 +142,20 @@ def independent_units(designs: Mapping[Hashable, Design]) -> list[Ints]:
 def _differing(a: Design, b: Design, i: Ints, j: Ints) -> Iterator[Hashable]:
     """Name the columns whose values differ between the rows `i` of one and `j` of the other."""
     factors = {factor.name: factor for factor in (b.groups, *b.nuisance.factors)}
-    for own in (a.groups, *a.nuisance.factors):
-        if (other := factors.get(own.name)) is not None:
-            first, second = (np.array(factor.labels) for factor in (own, other))
-            if (first[own.codes[i]] != second[other.codes[j]]).any():
-                yield own.name
+    for mine in (a.groups, *a.nuisance.factors):
+        if (other := factors.get(mine.name)) is not None:
+            first, second = (np.array(factor.labels) for factor in (mine, other))
+            if (first[mine.codes[i]] != second[other.codes[j]]).any():
+                yield mine.name
     sources = (
         {source.name: source.values for source in b.model_terms.sources} if b.model_terms else {}
     )
     for source in a.model_terms.sources if a.model_terms else ():
         if source.name in sources and not np.allclose(source.values[i], sources[source.name][j]):
             yield source.name
-    if a.bystanders is None or b.bystanders is None:
+    if a.unused_columns is None or b.unused_columns is None:
         return
-    ours, theirs = a.bystanders.checksums, b.bystanders.checksums
+    ours, theirs = a.unused_columns.checksums, b.unused_columns.checksums
     for name in (name for name in ours if name in theirs):
         first, second = np.array(ours[name]), np.array(theirs[name])
         known = (i < len(first)) & (j < len(second))
@@ -165,18 +167,18 @@ def _differing(a: Design, b: Design, i: Ints, j: Ints) -> Iterator[Hashable]:
 
 def _merged(rows: list[Ints], designs: list[Design]) -> list[Ints]:
     """Join the rows that share a cluster in any design."""
-    count = max(int(own.max()) for own in rows) + 1
+    count = max(int(places.max()) for places in rows) + 1
     links, fewest = sparse.identity(count, format="csr"), None
-    for own, design in zip(rows, designs, strict=True):
+    for places, design in zip(rows, designs, strict=True):
         if design.clusters is not None:
             leaders = np.empty(design.clusters.codes.max() + 1, dtype=np.intp)
-            leaders[design.clusters.codes] = own
-            pairs = (own, leaders[design.clusters.codes])
-            links += sparse.csr_matrix((np.ones(len(own)), pairs), (count, count))
+            leaders[design.clusters.codes] = places
+            pairs = (places, leaders[design.clusters.codes])
+            links += sparse.csr_matrix((np.ones(len(places)), pairs), (count, count))
             fewest = min(fewest or count, len(leaders))
     if fewest is None:
         return rows
     found, units = connected_components(links, directed=False)
     if found < fewest:
         raise ValueError("The results have clusters that cross each other. Give all one cluster=.")
-    return [units[own] for own in rows]
+    return [units[places] for places in rows]

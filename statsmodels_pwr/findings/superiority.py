@@ -30,7 +30,7 @@ _PRIOR_ROWS_APART = 0.5
 _NO_LIKE_ROWS = 1e-7
 
 
-class Chances(NamedTuple):
+class Superiority(NamedTuple):
     """One entry for each pair; NaN where it has no like rows."""
 
     probability: Floats
@@ -41,11 +41,13 @@ class Chances(NamedTuple):
     def limits(self, critical: Floats) -> Floats:
         """Solve ``(p - t)^2 = critical^2 relative t (1 - t)``, as Wilson did for a share."""
         p, k = self.probability, critical**2 * self.relative
-        centre, reach = p + k / 2, np.sqrt(k * p * (1 - p) + k**2 / 4)
-        return np.clip(np.column_stack([centre - reach, centre + reach]) / (1 + k[:, None]), 0, 1)
+        centre, half_width = p + k / 2, np.sqrt(k * p * (1 - p) + k**2 / 4)
+        return np.clip(
+            np.column_stack([centre - half_width, centre + half_width]) / (1 + k[:, None]), 0, 1
+        )
 
 
-def chances(model: PairModel, values: Floats, partners: list[Ints]) -> Chances:
+def _estimate_pairs(model: PairModel, values: Floats, partners: list[Ints]) -> Superiority:
     """
     Estimate each pair's probability from values that are aligned for the covariates.
 
@@ -64,7 +66,7 @@ def chances(model: PairModel, values: Floats, partners: list[Ints]) -> Chances:
     # Groups that lie almost apart hide their variance, so lean on its bound, p (1 - p) / count.
     prior = (_PRIOR_ROWS + _PRIOR_ROWS_APART * (2 * p - 1) ** 2) / count
     relative = (variance + prior / count) / (p * (1 - p) + prior)
-    return Chances(p, np.sqrt(variance), relative)
+    return Superiority(p, np.sqrt(variance), relative)
 
 
 def _estimate(
@@ -107,7 +109,7 @@ def _within_cells(influence: Floats, cells: Ints, c: Floats) -> float:
     return float(np.where(size > 1, squares * size / np.maximum(size - 1, 1), c**2 / 12).sum())
 
 
-def superiority(method: Method, fit: Fit) -> Chances:
+def superiority(method: Method, fit: Fit) -> Superiority:
     """Estimate each pair's probability, with the slopes of a `fit` that holds the groups."""
     if method.design.clusters is not None:
         raise ValueError(
@@ -128,4 +130,4 @@ def superiority(method: Method, fit: Fit) -> Chances:
     y = cells.design.response[layout.order][None]
     aligned = subtract(layout, y, median(y), slopes, np.zeros((1, layout.n_blocks)), error)
     partners = [factor.codes[layout.order] for factor in interacting_factors(cells.design)]
-    return chances(PairModel(layout, *family.pairs), aligned.values[0], partners)
+    return _estimate_pairs(PairModel(layout, *family.pairs), aligned.values[0], partners)

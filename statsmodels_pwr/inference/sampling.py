@@ -38,9 +38,9 @@ _MAX_BLOCK_VALUES = 2**25
 _KEPT_VALUES = 2**21
 # The maxima are counted in bins this fine, up to this many standard deviations.
 _BINS_PER_UNIT = 128
-_REACH = 8
+_SPAN = 8
 # How far from a focus the error is watched.
-_FOCUS_REACH = 0.15
+_FOCUS_RADIUS = 0.15
 # The size of the table of normal quantiles.
 _LEVELS = 2**14
 # Loadings with a smaller share of nonzero entries multiply faster as a sparse matrix.
@@ -181,12 +181,12 @@ class TailSample:
         self._hits = np.empty((count, len(_KNOTS), _TAIL_DRAWS // 8), dtype=np.uint8)
         self._weights = np.empty((len(_KNOTS), _TAIL_DRAWS), dtype=np.float32)
         self._shares = np.empty((count, len(_KNOTS)))
-        z, own = np.empty_like(rest), forced * _TAIL_DRAWS + draws
+        z, forced_places = np.empty_like(rest), forced * _TAIL_DRAWS + draws
         for k, x in enumerate(_KNOTS):
             np.multiply(slope, beyond[k], out=z)
             z += rest
             hit = (np.abs(z, out=z) if two_sided else z) >= np.float32(x)
-            hit.put(own, True)
+            hit.put(forced_places, True)
             self._hits[:, k] = np.packbits(hit, axis=1)
             z[:] = hit
             self._weights[k] = 1 / z.sum(axis=0)
@@ -225,7 +225,7 @@ def body_sf(
     x, kernel = grid(two_sided), _kernel(dimension, two_sided)
     probes = slice(0, int(np.searchsorted(x, 5)), 8)
     probe_kernel = np.ascontiguousarray(kernel[:, probes])
-    is_watched = ~np.min(np.abs(x[probes] - focus[:, :, None]) > _FOCUS_REACH, axis=1)
+    is_watched = ~np.min(np.abs(x[probes] - focus[:, :, None]) > _FOCUS_RADIUS, axis=1)
     sides = [_for_products(side) for side in (loadings, control) if side is not None]
     buffer = np.empty((loadings.shape[0], size), dtype=np.float32)
 
@@ -258,7 +258,7 @@ def body_sf(
 
 def _count_maxima(values: Floats, plan: _Plan, two_sided: bool) -> Floats:
     """Count each set's largest statistic in the bins of `_kernel`. Overwrites `values`."""
-    n_bins = _REACH * _BINS_PER_UNIT * (1 if two_sided else 2)
+    n_bins = _SPAN * _BINS_PER_UNIT * (1 if two_sided else 2)
     if two_sided:
         np.abs(values, out=values)
     else:
@@ -272,8 +272,8 @@ def _count_maxima(values: Floats, plan: _Plan, two_sided: bool) -> Floats:
 
 @lru_cache(maxsize=8)
 def _kernel(dimension: int, two_sided: bool) -> Floats:
-    low = 0 if two_sided else -_REACH
-    tops = low + (np.arange((_REACH - low) * _BINS_PER_UNIT) + 0.5) / _BINS_PER_UNIT
+    low = 0 if two_sided else -_SPAN
+    tops = low + (np.arange((_SPAN - low) * _BINS_PER_UNIT) + 0.5) / _BINS_PER_UNIT
     return _radial_kernel(tops, grid(two_sided), dimension)
 
 

@@ -9,7 +9,7 @@ from .._typing import Bools, Floats, Ints
 from ..linear.marginal_means import Sums
 from .tail_curves import marginal_sf
 
-Scale = Literal["pooled", "own", "null"]
+Scale = Literal["pooled", "separate", "null"]
 
 
 class Sets(Protocol):
@@ -70,7 +70,7 @@ def _ratio(s: Floats, variance: Floats) -> Floats:
 @dataclass(frozen=True)
 class Studentizer:
     """
-    A rule for the scale: "pooled" over the set, each pair's "own", or its "null".
+    A rule for the scale: "pooled" over the set, "separate" for each pair, or its "null".
 
     Where scores are fitted perfectly and no residual variance is left, the null
     variance stands in. That keeps the statistic finite.
@@ -85,7 +85,7 @@ class Studentizer:
         """Make larger mean more extreme."""
         return self.direction * values if self.direction else np.abs(values)
 
-    def own(self, sums: Sums) -> tuple[Floats, Floats]:
+    def separate(self, sums: Sums) -> tuple[Floats, Floats]:
         """Give the variance and degrees of freedom of each pair taken alone."""
         variance = null_variance(sums)
         if self.scale != "null":
@@ -109,12 +109,12 @@ class Studentizer:
             everything = FixedSets(np.ones((1, len(sums.df)), dtype=bool))
             variance, df = (np.broadcast_to(v, sums.s.shape) for v in self.pooled(sums, everything))
         else:
-            variance, df = self.own(sums)
+            variance, df = self.separate(sums)
         return _ratio(sums.s, variance), variance, df
 
     def alone(self, sums: Sums) -> tuple[Floats, Floats]:
         """Give each pair's oriented statistic and df when it is tested alone."""
-        variance, df = self.own(sums)
+        variance, df = self.separate(sums)
         return self.orient(_ratio(sums.s, variance)), df
 
     def extremeness(self, sums: Sums) -> Floats:

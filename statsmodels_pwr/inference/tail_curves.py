@@ -98,9 +98,9 @@ class Curves:
             rows = np.flatnonzero(part >= 0)
             at, h = part[rows, None] * (len(self._grid) - 1) + piece[rows], offset[rows]
             a, b, c, d = self._pieces.take(at, axis=1)
-            own = np.exp(((a * h + b) * h + c) * h + d)
+            of_part = np.exp(((a * h + b) * h + c) * h + d)
             # P(A or B) = P(A) + P(B) - P(A) P(B), over the single tail.
-            ratio[rows] += own * (1 - ratio[rows] * single[rows])
+            ratio[rows] += of_part * (1 - ratio[rows] * single[rows])
         return ratio
 
 
@@ -123,8 +123,8 @@ def _spline_pieces(x: Floats, y: Floats) -> Floats:
 
 def _log_scale_range(df: Floats) -> tuple[Floats, Floats]:
     """Bound the log of ``chi / sqrt(df)``, outside which it has under 1e-10 of its mass."""
-    reach = 7.5 / np.sqrt(2 * df)
-    return -np.maximum(reach + 12 / df, 25 / df), reach / (1 + reach / 4)
+    half_width = 7.5 / np.sqrt(2 * df)
+    return -np.maximum(half_width + 12 / df, 25 / df), half_width / (1 + half_width / 4)
 
 
 def _node_count(df: Floats) -> int:

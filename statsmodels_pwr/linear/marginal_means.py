@@ -27,9 +27,9 @@ class Means:
         self._block_weights = are_levels * block_weights
         self.groups = np.tile(np.arange(offsets.shape[1]), len(offsets))
         self.offsets = offsets.reshape(len(self.groups), offsets.shape[2])
-        own = are_levels * np.eye(offsets.shape[1])[self.groups]
+        indicators = are_levels * np.eye(offsets.shape[1])[self.groups]
         self.representers, self._effects = model.representers(
-            own, self.offsets, self._block_weights
+            indicators, self.offsets, self._block_weights
         )
         self._coordinates = self.representers[:, : len(model.kept)]
         # At unit error variance.

@@ -103,7 +103,7 @@ class TwoLevelModel:
     @cached_property
     def between_products(self) -> Floats:
         """The cross-products of the clusters' means, for each size."""
-        parts = (self.cluster_means[:, own.clusters] for own in self.classes)
+        parts = (self.cluster_means[:, size_class.clusters] for size_class in self.classes)
         return np.array([part @ part.T for part in parts])
 
     @cached_property
@@ -157,8 +157,8 @@ class _Likelihood:
 
     def __init__(self, model: TwoLevelModel, deviations: Floats, means: Floats) -> None:
         self._model = model
-        self._sizes = np.array([own.size for own in model.classes])
-        self._counts = np.array([own.clusters.stop - own.clusters.start for own in model.classes])
+        self._sizes = np.array([c.size for c in model.classes])
+        self._counts = np.array([c.clusters.stop - c.clusters.start for c in model.classes])
         self._within = np.pad(deviations @ model.deviations.T, [(0, 0), (model.n_between, 0)])
         parts = [means[:, c.clusters] @ model.cluster_means[:, c.clusters].T for c in model.classes]
         self._between = np.stack(parts, axis=1)
@@ -219,7 +219,7 @@ def sensitivity(model: TwoLevelModel, fit: RandomIntercept) -> Floats:
 
 def satterthwaite_df(model: TwoLevelModel, fit: RandomIntercept, growth: Floats) -> Floats:
     """Give the df of variances whose logs grow with the ratio at the rates `growth`: (batch, k)."""
-    counts = np.array([own.clusters.stop - own.clusters.start for own in model.classes])
+    counts = np.array([c.clusters.stop - c.clusters.start for c in model.classes])
     m = fit.weights
     second, third = (fit.covariance @ np.tensordot(m**k, model.between_products, 1) for k in (2, 3))
     # Twice the expected information, for the log of the variance and for the ratio.

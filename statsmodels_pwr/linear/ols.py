@@ -54,7 +54,7 @@ class LinearModel:
         return params + self.step(y - self.predict(params), ones)
 
     def solve(self, y: Floats) -> Floats:
-        """Fit by least squares in one quick pass, for iterations that mend their own rounding."""
+        """Fit by least squares in one quick pass, for iterations that correct its rounding."""
         cells = self.layout.cell_sums(y)
         effects = self._solve_effects(cells.sum(axis=2), cells.sum(axis=1))
         return np.concatenate([y @ self._basis.T, effects], axis=1)
@@ -119,16 +119,16 @@ class LinearModel:
         _, groups, blocks = self._split(params)
         return Coefficients(slopes, groups, blocks)
 
-    def representers(self, own: Floats, x: Floats, blocks: Floats) -> tuple[Floats, Floats]:
+    def representers(self, groups: Floats, x: Floats, blocks: Floats) -> tuple[Floats, Floats]:
         """
-        Describe means by their weights on the groups (`own`), columns (`x`) and `blocks`.
+        Describe means by their weights on the `groups`, columns (`x`) and `blocks`.
 
         Returns parameters whose fitted values are each mean's weights on the rows, and the
         part that groups and blocks have in the means' covariance, at unit error variance.
         """
-        weights = np.tile(blocks, (len(own), 1))
-        effects = np.concatenate([own[:, : self._n_effects], weights], axis=1)
-        solved, coordinates = self._solve_effects(own, weights), np.empty((len(own), 0))
+        weights = np.tile(blocks, (len(groups), 1))
+        effects = np.concatenate([groups[:, : self._n_effects], weights], axis=1)
+        solved, coordinates = self._solve_effects(groups, weights), np.empty((len(groups), 0))
         if len(self.kept):
             free = x[:, self.kept] - effects @ self._explained.T
             coordinates = solve_triangular(self._triangle, free.T, trans="T").T

@@ -18,7 +18,7 @@ from ..inference.tail_curves import marginal_isf
 from ..linear.marginal_means import Sums
 from ..ranks.alignment import Alignment, align_fitted, align_fixed
 from ..ranks.binned_shifts import BinnedSearch, bin_groups
-from ..ranks.pairs import PairModel, check_pairs, reach
+from ..ranks.pairs import PairModel, check_pairs, max_t_ratio
 from ..ranks.scores import Scores, rank_spans, sort_rows
 from ..ranks.shift_search import ShiftSearch, SortedGroup
 from ..ranks.tied_responses import TieBias, tie_bias
@@ -121,12 +121,12 @@ class AlignedRanks(Method):
             return f"The pair {self.names[p]} {cause}"
         return None
 
-    def reach(self, alpha: float) -> Floats:
+    def max_t_ratio(self, alpha: float) -> Floats:
         """Give each pair's largest statistic over what Bonferroni's bound asks of it."""
         df = np.maximum(self.pair_model.df.sum(), 1)
         critical = marginal_isf(alpha / len(self.options.family), df, self.options.direction == 0)
         free_share = self.matrix.reduced.df_resid / self.layout.nobs
-        return reach(self.pair_model, free_share, float(critical))
+        return max_t_ratio(self.pair_model, free_share, float(critical))
 
     def fit(self, y: Floats) -> AlignedFit:
         """Align, unless that would bias a response with many ties; then rank."""
@@ -202,8 +202,8 @@ class Shifts:
         sums = method.pair_model.sums(centred, method.scores, order)
         total = (sums.rss + sums.s**2).mean(axis=0, keepdims=True)
         self._level = Sums(np.zeros_like(total), total, sums.df)
-        own = self._level if method.model is method.pair_model else method.sums(centred[:1])
-        self._reference = method.null.of(centred[0], own, method.statistics)
+        at_null = self._level if method.model is method.pair_model else method.sums(centred[:1])
+        self._reference = method.null.of(centred[0], at_null, method.statistics)
 
     def __call__(self, alpha: float) -> Estimates:
         """Compute effects with limits at level `alpha`."""
@@ -245,7 +245,7 @@ def _read_off(
     return effect, sd, *limits
 
 
-def own_threshold(critical: Floats, level: Sums) -> Floats:
+def separate_threshold(critical: Floats, level: Sums) -> Floats:
     """Invert a test on each pair's own scale."""
     return _inverted(critical, level.rss[0], level.df)
 

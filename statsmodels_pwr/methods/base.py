@@ -105,7 +105,7 @@ class Method(ABC):
 
     name: ClassVar[str]
     summary: ClassVar[str]
-    scale: ClassVar[Scale] = "own"
+    scale: ClassVar[Scale] = "separate"
     # Whether the tests share one scale and its degrees of freedom.
     has_one_scale: bool = True
     # What the method ranks by; None if it does not rank.
@@ -116,8 +116,10 @@ class Method(ABC):
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
         if problem := self.cannot(matrix, options):
             call = "method='joint'" if options.equal_var is False else SAFE_CALL
-            has_own = options.align or options.scores != "wilcoxon" or options.dist == "permutation"
-            rest = ", without align=, scores= and dist=" if has_own else ""
+            has_options = (
+                options.align or options.scores != "wilcoxon" or options.dist == "permutation"
+            )
+            rest = ", without align=, scores= and dist=" if has_options else ""
             raise ValueError(f"method={self.name!r} {problem}. Use {call}, or method='ls'{rest}.")
         # The model as the user gave it, and as this method arranges it.
         self.given, self.matrix = matrix, self.arrange(matrix)

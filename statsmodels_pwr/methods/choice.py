@@ -16,11 +16,11 @@ from .base import Method
 from .paper_tests import Pooled
 from .regression import Joint, Regression
 
-# By the number of pairs: the reach at which ranking them alone keeps 0.85 of the power of
+# By the number of pairs: the `max_t_ratio` at which ranking them alone keeps 0.85 of the power of
 # Tukey's test under normal errors. Checked by benchmarks/default.py.
 _PAIRS = (3, 6, 10, 15, 21, 28, 45, 190, 4950)
-_REACH = (1.07, 1.15, 1.22, 1.27, 1.5, 1.7, 2.2, 3.2, 4.5)
-# How much more reach is needed for the share of rows that nuisance terms use up (the same).
+_NEEDED_RATIO = (1.07, 1.15, 1.22, 1.27, 1.5, 1.7, 2.2, 3.2, 4.5)
+# How much more is needed for the share of rows that nuisance terms use up (the same).
 _COST_OF_BLOCKS = 0.6
 _USUAL_LEVEL = 0.05
 # The share of a pair's contrast that the nuisance terms leave.
@@ -129,9 +129,9 @@ def _weakness(pooled: Pooled) -> str:
         return "the groups are too small to rank each pair alone"
     if matrix.has_thin_cells:
         return "the interaction leaves too few rows to rank pairs alone"
-    needed = np.interp(np.log(len(options.family)), np.log(_PAIRS), _REACH)
+    needed = np.interp(np.log(len(options.family)), np.log(_PAIRS), _NEEDED_RATIO)
     needed *= 1 + _COST_OF_BLOCKS * (1 - (matrix.reduced.df_resid + 1) / layout.nobs)
-    if pooled.reach(min(options.alpha, _USUAL_LEVEL)).min() >= needed:
+    if pooled.max_t_ratio(min(options.alpha, _USUAL_LEVEL)).min() >= needed:
         return ""
     model = pooled.pair_model
     kept = model.unit_error**2 / (1 / layout.sizes[model.first] + 1 / layout.sizes[model.second])

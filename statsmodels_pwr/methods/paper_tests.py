@@ -16,7 +16,7 @@ from ..linear.marginal_means import ContrastModel, Sums
 from ..ranks.alignment import align_fitted
 from ..ranks.pairs import PairModel
 from ..ranks.scores import Scores
-from .aligned_ranks import AlignedRanks, Shifts, own_threshold, pooled_threshold
+from .aligned_ranks import AlignedRanks, Shifts, pooled_threshold, separate_threshold
 from .base import Estimates, Fit
 from .regression import mean_effects, residual_null
 
@@ -26,7 +26,7 @@ class Pairwise(AlignedRanks):
 
     name, summary = "pwr", "pairwise ranks, each pair's own scale"
     has_one_scale = False
-    threshold = staticmethod(own_threshold)
+    threshold = staticmethod(separate_threshold)
 
     @cached_property
     def model(self) -> PairModel:

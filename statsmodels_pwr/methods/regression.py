@@ -155,9 +155,9 @@ def mean_effects(
     method: Method, effect: Floats, sums: Sums, null: Reference, alpha: float
 ) -> Estimates:
     """Give the effects of a regression their standard errors and limits."""
-    sd = np.sqrt(method.studentizer.own(sums)[0][0]) * method.model.unit_error
-    reach = null.critical_value(alpha) * sd
-    return Estimates(effect, sd, np.column_stack([effect - reach, effect + reach]))
+    sd = np.sqrt(method.studentizer.separate(sums)[0][0]) * method.model.unit_error
+    half_width = null.critical_value(alpha) * sd
+    return Estimates(effect, sd, np.column_stack([effect - half_width, effect + half_width]))
 
 
 class LeastSquares(Regression):

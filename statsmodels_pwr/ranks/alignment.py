@@ -94,8 +94,8 @@ def align_fitted(
     blocks = model.layout.centre_blocks(blocks)
     if averaged is not None:
         resid = centred - model.predict(params)
-        own, columns = averaged
-        extra = own.coefficients(own.fit(resid))
+        factors, columns = averaged
+        extra = factors.coefficients(factors.fit(resid))
         slopes[:, columns] += extra.slopes
         # The median, so that one wild block does not move all the others.
         blocks += extra.blocks - median(extra.blocks)

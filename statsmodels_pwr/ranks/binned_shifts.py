@@ -20,7 +20,7 @@ _MANY_ROWS = 10_000
 # Bins in the narrowest group's interquartile range.
 _BINS_PER_IQR = 2**13
 # Bins on each side of a group's median. Rows beyond them are handled one by one.
-_REACH = 2**15
+_HALF_BINS = 2**15
 # How many bins a shift may lie from the difference of the medians.
 _MARGIN = 2**13
 # The most rows in one bin, over the root of the group's size. More are an atom, where s jumps.
@@ -40,21 +40,23 @@ class BinnedGroup:
 
     def __init__(self, group: SortedGroup, spacing: float) -> None:
         self.group, self.spacing, self.centre = group, spacing, group.quartiles[1]
-        reach = _REACH * spacing
-        first, last = np.searchsorted(group.values, [self.centre - reach, self.centre + reach])
+        half_width = _HALF_BINS * spacing
+        first, last = np.searchsorted(
+            group.values, [self.centre - half_width, self.centre + half_width]
+        )
         self._inner, self.outer = slice(first, last), np.r_[:first, last : len(group.values)]
-        place = (group.values[self._inner] - self.centre) / spacing + _REACH
-        self._bins = np.clip(place.astype(np.intp), 0, 2 * _REACH - 1)
+        place = (group.values[self._inner] - self.centre) / spacing + _HALF_BINS
+        self._bins = np.clip(place.astype(np.intp), 0, 2 * _HALF_BINS - 1)
         self._upper_share = place - self._bins
         self.counts = self.binned(group.counts)
         self.midranks = (group.starts[:-1] + group.starts[1:]) / 2
-        points = self.centre + spacing * np.arange(-_REACH - _MARGIN, _REACH + _MARGIN + 1)
+        points = self.centre + spacing * np.arange(-_HALF_BINS - _MARGIN, _HALF_BINS + _MARGIN + 1)
         self.values_below = np.searchsorted(group.values, points)
         self.rows_below = group.starts.take(self.values_below).astype(float)
 
     def binned(self, weights: np.ndarray) -> Floats:
         """Share each value's weight between the two grid points around it, keeping its mean."""
-        inner, size = weights[self._inner], 2 * _REACH + 1
+        inner, size = weights[self._inner], 2 * _HALF_BINS + 1
         upper = np.bincount(self._bins, inner * self._upper_share, size)
         totals = np.subtract(np.bincount(self._bins, inner, size), upper, dtype=float)
         totals[1:] += upper[:-1]
@@ -90,8 +92,8 @@ class BinnedSearch:
         # The two groups are not treated alike, so their values and not their names say which is u.
         self._sign = 1 if groups[0].group.iqr <= groups[1].group.iqr else -1
         self._u, self._v = u, v = groups[:: self._sign]
-        own, other = weights[:: self._sign]
-        cu, cv = self._sign * u.group.collect(own), self._sign * v.group.collect(other)
+        first, other = weights[:: self._sign]
+        cu, cv = self._sign * u.group.collect(first), self._sign * v.group.collect(other)
         self._n = u.group.size + v.group.size
         # The weights sum to zero, so the scores need no centring.
         self._all_below = cu @ u.midranks + cv @ v.midranks + u.group.size * cv.sum()

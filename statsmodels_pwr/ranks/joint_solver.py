@@ -24,13 +24,13 @@ _MAX_NEWTON_STEPS = 100
 # Points in the table of ranks. It only gives a start, so no result depends on it.
 _TABLE_POINTS = 2**15
 # How many widths the table spans on each side of the median.
-_TABLE_REACH = 8
+_TABLE_SPAN = 8
 
 
 # The ranks' regression on the design counts as zero below this share of the scale.
 TOLERANCE = 1e-9
 # A search over scales needs each fit to be closer than the answer it seeks.
-_HELD_TOLERANCE = TOLERANCE / 10
+_FIXED_TOLERANCE = TOLERANCE / 10
 # Most harsh data sets need under 30 steps; those past this limit go to `scale_search`.
 _MAX_STEPS = 100
 # Below this curvature a step is reweighted, not lengthened; see the test of a wild outlier.
@@ -101,13 +101,13 @@ def tabulated_ranks(values: Floats, ordered: Floats, width: float) -> tuple[Floa
 
     `ordered` holds them sorted, and both are centred. Also returns their mean density.
     """
-    n, reach = len(ordered), _TABLE_REACH * width
-    points, spacing = np.linspace(-reach, reach, _TABLE_POINTS, retstep=True)
+    n, half_width = len(ordered), _TABLE_SPAN * width
+    points, spacing = np.linspace(-half_width, half_width, _TABLE_POINTS, retstep=True)
     low, high = np.searchsorted(ordered, [points - width, points + width])
     sums = np.append(0, np.cumsum(ordered[low[0] : high[-1]]))
     near = (high - low) * points - sums[high - low[0]] + sums[low - low[0]]
     table = (near + width * (low + high - n)) / n
-    place = np.clip((values + reach) / spacing, 0, _TABLE_POINTS - 1.001)
+    place = np.clip((values + half_width) / spacing, 0, _TABLE_POINTS - 1.001)
     index = place.astype(np.intp)
     place -= index
     place *= np.diff(table).take(index)
@@ -170,18 +170,18 @@ def put_rows(batch: Batch, rows: Bools | Ints, part: Batch) -> None:
 
 
 def descend(
-    model: LinearModel, problem: Problem, params: Floats, held: Floats | None = None
+    model: LinearModel, problem: Problem, params: Floats, fixed: Floats | None = None
 ) -> Iterate:
     """
     Step from `params`, dropping each response from the batch once it is solved.
 
-    The width follows the residuals' own scale, unless a scale is `held`.
+    The width follows the residuals' own scale, unless a scale is `fixed`.
     """
     live, last, found = np.arange(len(params)), None, None
     scale, take_step = np.full((len(params), 1), np.inf), _common_step
     for count in range(1, _MAX_STEPS + 1):
         now, gradient = evaluate(
-            model, problem, params, scale, None if held is None else held[live]
+            model, problem, params, scale, None if fixed is None else fixed[live]
         )
         done = now.converged | (count == _MAX_STEPS)
         if found is None:
@@ -202,16 +202,16 @@ def descend(
 
 
 def evaluate(
-    model: LinearModel, problem: Problem, params: Floats, guess: Floats, held: Floats | None = None
+    model: LinearModel, problem: Problem, params: Floats, guess: Floats, fixed: Floats | None = None
 ) -> tuple[Iterate, _Gradient]:
     """Compute the scale, from a `guess`, and the ranks; judge whether they solve the equations."""
     params, resid, order, ordered = _centred_residuals(model, problem.y, params)
     scale = huber_scale(ordered, model.df_resid, guess)
     collapsed = scale <= problem.floor
-    if held is None:
+    if fixed is None:
         h, tolerance = problem.width * np.where(collapsed, 1, scale), TOLERANCE * scale
     else:
-        h, tolerance = problem.width * held, _HELD_TOLERANCE * held
+        h, tolerance = problem.width * fixed, _FIXED_TOLERANCE * fixed
     ranks, density = (_unsorted(part, order) for part in smoothed_ranks(ordered, h))
     direction = model.solve(ranks)
     fitted = model.predict(direction)
@@ -304,10 +304,10 @@ def _safeguarded(newton: Floats, slope: Floats, last: _Step) -> Floats:
 def rough_start(model: LinearModel, problem: Problem) -> Floats:
     """Come close to the solution with ranks read off a table, which is quicker on many rows."""
     params, n = model.solve(problem.y), problem.y.shape[1]
-    for own, y, width in zip(params[:, None], problem.y, problem.width[:, 0], strict=True):
+    for start, y, width in zip(params[:, None], problem.y, problem.width[:, 0], strict=True):
         scale = np.full((1, 1), np.inf)
         for _ in range(_ROUGH_STEPS):
-            resid = y - model.predict(own)[0]
+            resid = y - model.predict(start)[0]
             ordered = np.sort(resid)
             middle = ordered[(n - 1) // 2 : n // 2 + 1].mean()
             ordered -= middle
@@ -317,7 +317,7 @@ def rough_start(model: LinearModel, problem: Problem) -> Floats:
                 break
             ranks, density = tabulated_ranks(resid, ordered, h)
             change = model.solve(ranks[None]) / density
-            own += change
+            start += change
             if np.abs(model.predict(change)).max() < _ROUGH_TOLERANCE * h:
                 break
     return params
@@ -330,7 +330,7 @@ def _unsorted(values: Floats, order: Ints) -> Floats:
 
 
 class _Trial(NamedTuple):
-    """A held scale, the fit there, and by how much its residuals' scale exceeds the held one."""
+    """A fixed scale, the fit there, and by how much its residuals' scale exceeds the fixed one."""
 
     scale: Floats
     params: Floats
@@ -355,7 +355,7 @@ def search_scale(model: LinearModel, problem: Problem, found: Iterate) -> Iterat
     live, scale, start = np.arange(len(found.scale)), found.scale.copy(), found.params
     bracket, last = _Bracket(np.zeros(scale.shape), np.full(scale.shape, np.inf)), None
     for _ in range(_MAX_TRIALS):
-        fit = descend(model, problem, start, held=scale)
+        fit = descend(model, problem, start, fixed=scale)
         trial = _Trial(scale, fit.params, fit.scale - scale)
         now = _judge(model, problem, trial, last)
         put_rows(found, live, now)

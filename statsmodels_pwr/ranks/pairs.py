@@ -207,18 +207,18 @@ def _scores_by_partner(
     through = below + 1 if through is None else through
     tied = np.flatnonzero(through > below + 1)
     below, tied_through = below + row, (through + row).take(tied)
-    own = [rank_spans(values[:, rows], order[:, rows] - rows.start)[1:] for rows in layout.slices]
-    own_below = np.concatenate([low for low, _ in own], axis=1, dtype=np.int32)
-    tops = [low + 1 if up is None else up for low, up in own]
-    own_through = np.concatenate(tops, axis=1, dtype=np.int32)
+    spans = [rank_spans(values[:, rows], order[:, rows] - rows.start)[1:] for rows in layout.slices]
+    below_in_group = np.concatenate([low for low, _ in spans], axis=1, dtype=np.int32)
+    tops = [low + 1 if up is None else up for low, up in spans]
+    through_in_group = np.concatenate(tops, axis=1, dtype=np.int32)
     counted = np.zeros((batch, n + 1), dtype=np.int32)
     is_balanced = (layout.sizes == layout.sizes[0]).all()
     for partner, size in enumerate(layout.sizes.tolist()):
         np.cumsum(sorted_groups == partner, axis=1, out=counted[:, 1:])
         low = counted.take(below)
-        high = low + own_through
+        high = low + through_in_group
         high.ravel()[tied] += counted.take(tied_through) - low.take(tied)
-        low += own_below
+        low += below_in_group
         if is_balanced:
             yield scores.between(low, high, 2 * size)
             continue
@@ -230,11 +230,11 @@ def _scores_by_partner(
         yield a
 
 
-def reach(model: PairModel, free_share: float, critical: float) -> Floats:
+def max_t_ratio(model: PairModel, free_share: float, critical: float) -> Floats:
     """
     Give each pair's ``s`` when its groups are far apart, over the pooled interval's threshold.
 
-    Near 1 or below, intervals are infinite and the test is close to blind. `free_share` is
+    Near 1 or below, intervals are infinite and the test has almost no power. `free_share` is
     the share of all degrees of freedom that the nuisance terms leave.
     """
     first, second = model.layout.sizes[model.first], model.layout.sizes[model.second]

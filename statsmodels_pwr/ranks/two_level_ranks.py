@@ -84,8 +84,8 @@ class _Level:
 
     def fit(self, y: Floats, centre: Floats) -> tuple[JointFit, Floats, Floats]:
         """Give the fit, its fitted values, and its ranks in the response's units."""
-        own = median(y)
-        fit = fit_joint(self._model, y - own, np.abs(centre) + np.abs(own), self._width, None)
+        middle = median(y)
+        fit = fit_joint(self._model, y - middle, np.abs(centre) + np.abs(middle), self._width, None)
         typical = fit.density.mean(axis=1, keepdims=True)
         used = 1 - self._model.df_resid / y.shape[1]
         correction = 1 + used * fit.density.var(axis=1, keepdims=True) / typical**2
@@ -95,12 +95,14 @@ class _Level:
 
     def _location(self, fit: JointFit) -> Floats:
         """Locate the residuals, as ranks fix only differences."""
-        reach = _LOCATING * np.maximum(self._width, fit.centring) * fit.scale
-        location = np.zeros(reach.shape)
+        half_width = _LOCATING * np.maximum(self._width, fit.centring) * fit.scale
+        location = np.zeros(half_width.shape)
         for _ in range(_LOCATING_STEPS):
-            step = np.clip(fit.resid - location, -reach, reach).mean(axis=1, keepdims=True)
+            step = np.clip(fit.resid - location, -half_width, half_width).mean(
+                axis=1, keepdims=True
+            )
             location += step
-            if (np.abs(step) <= 1e-9 * reach).all():
+            if (np.abs(step) <= 1e-9 * half_width).all():
                 break
         return location
 

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from .._typing import Bools, Floats
-from .rounding import mend
+from .rounding import restore_ties
 
 # read_sas gives this, the smallest IBM float, for each 0 in an XPORT file.
 _XPORT_ZERO = 16.0**-65
@@ -95,7 +95,7 @@ def as_floats(column: pd.Series, name: Hashable) -> Floats:
     if column.dtype.kind == "c":
         raise ValueError(f"{name!r} holds complex numbers. Use real ones.")
     values = native(column).to_numpy()
-    return mend(values) if values.dtype.kind == "f" else values.astype(float)
+    return restore_ties(values) if values.dtype.kind == "f" else values.astype(float)
 
 
 def native(column: pd.Series) -> pd.Series:

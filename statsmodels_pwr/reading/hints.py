@@ -75,7 +75,7 @@ def _refuse_random_effects(formula: str) -> None:
         )
     # The innermost level makes the clusters, and those above it are blocks.
     columns = names[-1] if len(names) == 1 else max(names[::-1], key=len)
-    blocks = [part for part, own in zip(parts, names, strict=True) if own is not columns]
+    blocks = [part for part, units in zip(parts, names, strict=True) if units is not columns]
     blocks += columns[:1] if len(found) == 1 and "/" in parts[0] else []
     above = "".join(f" + C({name})" for name in blocks)
     cluster = columns[0] if len(columns) == 1 else columns

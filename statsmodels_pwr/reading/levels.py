@@ -19,7 +19,7 @@ from .._limits import check_group_count
 from .._messages import listing, unknown, warn
 from .._typing import Floats, Ints
 from .columns import as_text, decode, kind_of
-from .rounding import mend
+from .rounding import restore_ties
 
 _TIMES = (datetime.date, np.datetime64)
 # The most replacements that a message spells out.
@@ -83,10 +83,12 @@ def factorize(
         raise TypeError(f"The levels of {name!r} must be hashable: {error}.") from None
     values = np.asarray(uniques)
     if values.dtype.kind == "f":
-        mended, merged = np.unique(mend(column.to_numpy(values.dtype)), return_inverse=True)
+        restored, merged = np.unique(
+            restore_ties(column.to_numpy(values.dtype)), return_inverse=True
+        )
         # Unless some must merge, the levels stay the user's own values.
-        if len(mended) < len(values) or values.dtype.itemsize < 8:
-            codes, uniques = merged, mended
+        if len(restored) < len(values) or values.dtype.itemsize < 8:
+            codes, uniques = merged, restored
     if is_group:
         check_group_count(name, len(uniques))
     levels = [_builtin(level) for level in uniques.tolist()]
@@ -179,17 +181,17 @@ def _warn_of_lookalikes(factor: Factor, column: pd.Series) -> None:
         return
     # The cures name the values as the column has them, which may be as bytes.
     _, first, counts = np.unique(factor.codes, return_index=True, return_counts=True)
-    own = column.iloc[first].tolist()
+    raw = column.iloc[first].tolist()
     if twins:
         commonest = {k: same[counts[same].argmax()] for same in twins for k in same}
-        merged = {own[k]: own[target] for k, target in commonest.items() if k != target}
+        merged = {raw[k]: raw[target] for k, target in commonest.items() if k != target}
         warn(
             f"{factor.name!r} has levels that differ only by case, spaces, Unicode spelling or "
             f"type: {listing(factor.levels[k] for k in commonest)}. They are kept apart. If they "
             f"are the same, clean the column with {_replacing(merged)}."
         )
     if blanks:
-        emptied = dict.fromkeys(own[k] for k in blanks)
+        emptied = dict.fromkeys(raw[k] for k in blanks)
         warn(
             f"{factor.name!r} has a blank level, which counts as a level like any other. If it "
             f"means missing, clean the column with {_replacing(emptied)}."

@@ -44,9 +44,9 @@ def refuse_disguised_numbers(column: pd.Series, name: Hashable, or_else: str = "
     odd = [value for value in others if not _is_readable(value)] or others
     row = column.index[column.astype(object).isin(odd).to_numpy()].tolist()[0]
     shown = listing([value if isinstance(value, str) else str(value) for value in odd], 5)
-    held = "text" if all(isinstance(value, str) for value in odd) else "dates or other values"
+    contents = "text" if all(isinstance(value, str) for value in odd) else "dates or other values"
     raise ValueError(
-        f"{name!r} looks numeric but holds {held}, first in row {row!r}, such as {shown}. "
+        f"{name!r} looks numeric but holds {contents}, first in row {row!r}, such as {shown}. "
         f"{_conversion(name, odd)}{or_else}"
     )
 

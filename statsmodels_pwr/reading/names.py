@@ -217,11 +217,11 @@ class _Resolver(ast.NodeTransformer):
 
     def _function(self, node: Any) -> ast.Name:
         name = node.id
-        own = self._env.namespace.get(name)
+        defined = self._env.namespace.get(name)
         if name == "C":
             function: Any = categorical
-        elif name != "I" and callable(own):
-            function = own
+        elif name != "I" and callable(defined):
+            function = defined
         else:
             function = _PATSY.get(name, getattr(builtins, name, None))
         if function is None:

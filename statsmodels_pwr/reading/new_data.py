@@ -13,8 +13,8 @@ from .variables import Variable, value_columns
 
 # Two runs of the same code may differ by this many last places, as sums change their order,
 _LAST_PLACES = 8
-# and by this share of the range, as mending ties depends on the other values. Both are margins
-# chosen by judgement; tests/reading/test_held.py has code on either side of them.
+# and by this share of the range, as restoring ties depends on the other values. Both are margins
+# chosen by judgement; tests/reading/test_new_data.py has code on either side of them.
 _SHARE_OF_RANGE = 1e-7
 
 

@@ -16,7 +16,7 @@ from .._typing import Bools, Floats, Ints
 from ..linear.layout import EPS
 
 # These thresholds were set together, against tests/reading/test_rounding.py: errors that must be
-# mended (test_gains_tie_as_their_exact_values_do), and close values that must not be
+# undone (test_gains_tie_as_their_exact_values_do), and close values that must not be
 # (test_values_that_differ_stay_apart). Those bound them loosely; no benchmark singles one out.
 
 # The error that any arithmetic may leave, in units of the last place.
@@ -69,23 +69,23 @@ _SUMS = (operator.add, operator.sub, np.add, np.subtract)
 _LARGEST = 9.2e18
 
 
-def mend(values: Floats) -> Floats:
+def restore_ties(values: Floats) -> Floats:
     """Give float64 values, equal where only rounding error sets them apart."""
     if not (is_finite := np.isfinite(values)).all():
-        mended = values.astype(float)
-        mended[is_finite] = mend(values[is_finite])
-        return mended
+        restored = values.astype(float)
+        restored[is_finite] = restore_ties(values[is_finite])
+        return restored
     if len(values) > _SAMPLE and values.dtype.itemsize == 8:
-        # Spare the sort where a sample shows nothing to mend.
+        # Spare the sort where a sample shows no split tie.
         sample, counts = np.unique(_sample(values), return_counts=True)
-        if (_mend_distinct(sample, counts) == sample).all():
+        if (_restore_distinct(sample, counts) == sample).all():
             return values.copy()
     distinct, where, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return _mend_distinct(distinct, counts)[where]
+    return _restore_distinct(distinct, counts)[where]
 
 
 def near_ties(values: Floats) -> list[float]:
-    """Give two mended values that look like one rounded two ways, if that is common."""
+    """Give two values that look like one rounded two ways, if that is common."""
     sample = _sample(values)
     distinct = np.unique(sample)
     if len(distinct) > _CONTINUOUS * len(sample):
@@ -108,7 +108,7 @@ def _sample(values: Floats) -> Floats:
     return values[np.random.default_rng(0).choice(len(values), _SAMPLE, replace=False)]
 
 
-def _mend_distinct(values: Floats, counts: Ints) -> Floats:
+def _restore_distinct(values: Floats, counts: Ints) -> Floats:
     exact = values.astype(float)
     # Widening 80.7 gives 80.69999695, which would break ties after alignment.
     shown = exact if values.dtype.itemsize >= 8 else values.astype(str).astype(float)
@@ -199,11 +199,13 @@ def _evenly_spaced(values: Floats, error: float) -> Floats:
 
 
 def safely(function: Callable[..., Any], *operands: Any) -> Any:
-    """Apply an operator or a ufunc in 64 bits, and mend a difference of two columns."""
-    result = integer_safely(function, *(_mended(x) if _is_narrow(x, "f") else x for x in operands))
+    """Apply an operator or a ufunc in 64 bits, and restore the ties in a difference of columns."""
+    result = integer_safely(
+        function, *(_with_ties(x) if _is_narrow(x, "f") else x for x in operands)
+    )
     # A later step, such as a division, would hide where the error came from.
     is_sum = function in _SUMS and _kind(result) == "f" and all(map(np.ndim, operands))
-    return _mended(result) if is_sum else result
+    return _with_ties(result) if is_sum else result
 
 
 def integer_safely(function: Callable[..., Any], *operands: Any) -> Any:
@@ -228,7 +230,7 @@ def compare(function: Callable[..., Any], left: Any, right: Any) -> Any:
         # A plain number takes the precision of the column, as it does in numpy.
         dtypes = [side.dtype for side in sides if _kind(side) == "f"] or [np.dtype(float)]
         both = np.concatenate([np.ravel(side) for side in sides]).astype(np.result_type(*dtypes))
-        parts = np.split(mend(both), [np.size(left)])
+        parts = np.split(restore_ties(both), [np.size(left)])
         sides = [_like(side, part) for side, part in zip(sides, parts, strict=True)]
     return function(*sides)
 
@@ -242,8 +244,8 @@ def _is_narrow(value: Any, kinds: str) -> bool:
     return _kind(value) in kinds and value.dtype.itemsize < 8
 
 
-def _mended(value: Any) -> Any:
-    return _like(value, mend(np.ravel(value)))
+def _with_ties(value: Any) -> Any:
+    return _like(value, restore_ties(np.ravel(value)))
 
 
 def _like(value: Any, flat: np.ndarray) -> Any:

@@ -30,7 +30,7 @@ SUBJECTS = re.compile(
 _MARKED_ROWS = 8
 
 
-class Bystanders(NamedTuple):
+class UnusedColumns(NamedTuple):
     """What is kept of the table. No value can be read back from it."""
 
     # The sampled rows, among those analysed; and on them, each column of labels that repeat.
@@ -40,7 +40,7 @@ class Bystanders(NamedTuple):
     checksums: dict[Hashable, list[int]]
 
 
-def glance(rows: Rows, response: set[Hashable]) -> Bystanders:
+def sample_unused_columns(rows: Rows, response: set[Hashable]) -> UnusedColumns:
     """Code the columns that may label clusters, which the `response` columns cannot."""
     table, count = rows.table, len(rows.positions)
     sample = np.arange(count)
@@ -51,7 +51,7 @@ def glance(rows: Rows, response: set[Hashable]) -> Bystanders:
     names = table.names
     if len(names) > _MOST_COLUMNS:
         names = sorted(names, key=lambda name: not SUBJECTS.search(str(name)))[:_MOST_COLUMNS]
-    found, positions = Bystanders(sample, {}, {}), rows.positions[sample]
+    found, positions = UnusedColumns(sample, {}, {}), rows.positions[sample]
     for name in names:
         try:
             values = table.peek(name, positions)

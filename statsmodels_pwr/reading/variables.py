@@ -186,15 +186,17 @@ def _question_order(column: pd.Series, variable: Variable) -> None:
 
 def _not_numeric(variable: Variable) -> ValueError:
     expression, column = variable.expression, variable.column
-    held = {"text": "text", "time": "dates or times"}.get(kind_of(column), "unordered categories")
+    contents = {"text": "text", "time": "dates or times"}.get(
+        kind_of(column), "unordered categories"
+    )
     # Bytes are shown as such, since the categories must match them.
     labels = dict.fromkeys(label if isinstance(label, bytes) else str(label) for label in column)
     if expression.source is None:
         cure = f"C({expression.text}, levels={_IN_ORDER})"
     else:
-        own = f"data[{expression.source!r}]"
-        cure = f"{own} = pd.Categorical({own}, categories={_IN_ORDER}, ordered=True)"
+        target = f"data[{expression.source!r}]"
+        cure = f"{target} = pd.Categorical({target}, categories={_IN_ORDER}, ordered=True)"
     return ValueError(
-        f"The response {expression.name!r} must be numeric, but holds {held}, such as "
+        f"The response {expression.name!r} must be numeric, but holds {contents}, such as "
         f"{listing(labels)}. Convert it to numbers, or list its labels in order: {cure}."
     )

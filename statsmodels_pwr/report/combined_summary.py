@@ -36,9 +36,9 @@ def comparisons(family: Responses, parts: list[Part], xname: Sequence[str] | Non
     if isinstance(names, str) or len(names) != len(family.df):
         raise ValueError(f"Expected xname as a list of {len(family.df)} names, got {names!r}.")
     frame, alpha = pd.concat([frames.comparisons(part.view) for part in parts]), parts[0].view.alpha
-    reach = family.critical_value(alpha) * frame["std_err"].to_numpy()
-    frame["ci_lower"] = np.where(family.sides < 0, -np.inf, frame["effect"] - reach)
-    frame["ci_upper"] = np.where(family.sides > 0, np.inf, frame["effect"] + reach)
+    half_width = family.critical_value(alpha) * frame["std_err"].to_numpy()
+    frame["ci_lower"] = np.where(family.sides < 0, -np.inf, frame["effect"] - half_width)
+    frame["ci_upper"] = np.where(family.sides > 0, np.inf, frame["effect"] + half_width)
     frame["pvalue_adj"], frame["reject"] = family.pvalue, family.pvalue <= alpha
     frame["df"] = family.df
     responses = [part.name for part in parts for _ in part.labels]
@@ -60,8 +60,10 @@ def summary(
         facts += [f"clusters: {lines['Clusters']}"] if "Clusters" in lines else []
         facts += [lines["Method"], in_signs(record)]
         header.append([f"{str(part.name)[:20]}:", "; ".join(facts)])
-        own = frame.iloc[start : (start := start + len(record.frame))]
-        rows += comparison_rows(own, own[_FIGURES].to_numpy().T, record.is_unbounded, with_df=True)
+        table = frame.iloc[start : (start := start + len(record.frame))]
+        rows += comparison_rows(
+            table, table[_FIGURES].to_numpy().T, record.is_unbounded, with_df=True
+        )
         notes += [
             f"{part.name}: {n}"
             for n in (*in_words(record), record.measure.note, *record.method.notes)

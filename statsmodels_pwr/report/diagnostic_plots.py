@@ -68,7 +68,9 @@ def plot_fit(design: Design, lines: Lines, ax: "Axes | None") -> "Figure":
     adjusted = ", adjusted for the other terms" if lines.is_adjusted else ""
     ax.set_xlabel(literal(lines.name))
     ax.set_ylabel(literal(design.response_name + adjusted, 50))
-    title = "Each group's own line" if lines.are_own else "Fitted lines, parallel by the formula"
+    title = (
+        "Each group's own line" if lines.are_separate else "Fitted lines, parallel by the formula"
+    )
     ax.set_title(f"{title}{_sample_note(shown, len(lines.x))}", fontsize="medium")
     return figure
 
@@ -89,10 +91,12 @@ def plot_residuals(design: Design, resid: Floats) -> "Figure":
     fitted.set_title("Look for a bend or a funnel", fontsize="medium")
 
     for k in range(len(labels)):
-        own = resid[design.groups.codes == k]
-        dots = own[evenly(own, max(_MOST_POINTS // len(labels), 2))]
+        in_group = resid[design.groups.codes == k]
+        dots = in_group[evenly(in_group, max(_MOST_POINTS // len(labels), 2))]
         grouped.plot(dots, k + 0.4 * jitter(len(dots)), **style)
-        grouped.hlines(k, *np.quantile(own, [0.25, 0.75]), colors="black", linewidth=2.5, zorder=3)
+        grouped.hlines(
+            k, *np.quantile(in_group, [0.25, 0.75]), colors="black", linewidth=2.5, zorder=3
+        )
     grouped.axvline(0, color=PLAIN, linewidth=0.8)
     grouped.set_xlabel("Residual (bars span the middle half)")
     label_rows(grouped, labels)

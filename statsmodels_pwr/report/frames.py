@@ -16,7 +16,7 @@ from ..inference.tail_curves import marginal_isf
 from .transforms import transform_of
 
 _LIMITS = ["ci_lower", "ci_upper"]
-CHANCES = ("probability", "probability_std_err", "probability_ci_lower", "probability_ci_upper")
+SUPERIORITY = ("probability", "probability_std_err", "probability_ci_lower", "probability_ci_upper")
 
 
 class View(NamedTuple):
@@ -83,8 +83,8 @@ def comparisons(view: View) -> pd.DataFrame:
         values = [design.grid.strata[k][name] for k in family.strata]
         columns[name + "_" if name in columns else name] = values
     if view.shows_superiority:
-        chances = zip(CHANCES, superiority(view).to_numpy().T, strict=True)
-        columns |= {name: values for name, values in chances if name not in columns}
+        probabilities = zip(SUPERIORITY, superiority(view).to_numpy().T, strict=True)
+        columns |= {name: values for name, values in probabilities if name not in columns}
     frame = pd.DataFrame(columns, index=pd.Index(names), copy=True)
     if view.back_transform:
         return transform_of(design.response_name).ratios(frame, "effect")
@@ -99,9 +99,9 @@ def adjusted_means(view: View) -> pd.DataFrame:
             "The design does not determine the adjusted means, though it does their differences: "
             "some cells of the other terms are empty. Drop an interaction or a redundant term."
         )
-    reach = marginal_isf(view.alpha, df, two_sided=True) * error
+    half_width = marginal_isf(view.alpha, df, two_sided=True) * error
     columns = {"n": design.grid.sizes.ravel(), "estimate": estimate, "std_err": error}
-    columns |= {"ci_lower": estimate - reach, "ci_upper": estimate + reach}
+    columns |= {"ci_lower": estimate - half_width, "ci_upper": estimate + half_width}
     frame = pd.DataFrame(columns, index=design.grid.index(design.groups), copy=True)
     if not view.back_transform:
         return frame

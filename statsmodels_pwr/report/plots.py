@@ -84,8 +84,8 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
         log_axis(ax)
     label = literal(measure.axis)
     if (rejected & record.holds_null).any():
-        held = "the margin" if margins else f"{measure.null:g}"
-        label += f"\n(a test can reject a pair whose interval holds {held})"
+        null = "the margin" if margins else f"{measure.null:g}"
+        label += f"\n(a test can reject a pair whose interval holds {null})"
     ax.set_xlabel(label)
     label_rows(ax, labels)
     part_strata(ax, record.family.strata)
@@ -173,11 +173,11 @@ def plot_aligned(
     for values, offset, colour, face, marker, label in strips:
         style: dict[str, Any] = {"color": colour, "markerfacecolor": face, "markersize": 3.5}
         for k in np.unique(codes):
-            own, row = values[codes == k], k + offset
-            shown = own[evenly(own, _MOST_POINTS)]
+            in_group, row = values[codes == k], k + offset
+            shown = in_group[evenly(in_group, _MOST_POINTS)]
             y = row + 0.2 * jitter(len(shown))
             ax.plot(shown, y, marker, alpha=0.7, label=None if k else label, **style)
-            ax.vlines(np.median(own), row - 0.16, row + 0.16, colors="black", zorder=3)
+            ax.vlines(np.median(in_group), row - 0.16, row + 0.16, colors="black", zorder=3)
     meaning = _write_letters(ax, letters if len(letters or ()) == len(labels) else None, strata)
     for k in range(1, len(labels)):
         ax.axhline(k - 0.5, color="0.88", linewidth=0.8)

@@ -10,7 +10,7 @@ from ..design.spec import Design
 from ..findings.description import Description
 from ..inference.families import Family
 from ..inference.margins import Margin
-from .frames import CHANCES, View, adjusted_means, comparisons
+from .frames import SUPERIORITY, View, adjusted_means, comparisons
 from .letters import has_letters, letters
 from .transforms import transform_of
 
@@ -125,7 +125,7 @@ def _measure(view: View) -> Measure:
             "half. See superiority()."
         )
         axis = f"Chance that the first group is higher in {name}"
-        return Measure("P(>)", 0.5, axis, note, CHANCES)
+        return Measure("P(>)", 0.5, axis, note, SUPERIORITY)
     units = "steps between the categories" if design.categories else "the units"
     effects = analysis.description.effects if are_pairs else "contrasts of adjusted means"
     note = f"Effects are {effects}, in {units} of {name}."

@@ -67,19 +67,19 @@ def _compared(design: Design, family: Family) -> Iterator[str]:
         yield f"each against the control {groups.labels[family.control]}"
     if isinstance(groups.levels[0], tuple):
         yield "each cell with a location of its own"
-    held = dict(grid.strata[0])
+    fixed = dict(grid.strata[0])
     if _is_straight(design):
-        del held[str(grid.slope)]
+        del fixed[str(grid.slope)]
     if grid.keys:
         yield f"for each {' and '.join(grid.keys)}, as one family"
     yield from (
         f"at {name} = {value:{'.6g' if isinstance(value, float) else ''}}"
-        for name, value in held.items()
+        for name, value in fixed.items()
         if name not in grid.keys
     )
-    if names := [name for name in nuisance.averaged_over if name not in held]:
+    if names := [name for name in nuisance.averaged_over if name not in fixed]:
         yield f"averaged over {' and '.join(names)} with {grid.weights} weights"
-    for name, means in nuisance.held_at.items():
+    for name, means in nuisance.at_means.items():
         yield f"at the mean of {name}" + (f" ({means[0]:.6g})" if len(means) == 1 else "")
 
 

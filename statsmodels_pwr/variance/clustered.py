@@ -244,7 +244,7 @@ class BlendedVariance(SandwichVariance):
         """
         Give the model's F, corrected by the sandwich as Huynh and Feldt correct it.
 
-        Hotelling's test would be all but blind for a term of many degrees of freedom.
+        Hotelling's test would have almost no power for a term of many degrees of freedom.
         """
         z, directions, model_df = self.standardized(estimate, hypothesis)
         relative, df = (part[:, 0] for part in self.relative(estimate, directions[:, None]))

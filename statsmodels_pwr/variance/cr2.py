@@ -35,35 +35,40 @@ class CR2:
 
     def __init__(self, model: TwoLevelModel) -> None:
         self._model = model
-        self._reduced = [self._reduce(own) for own in model.classes]
+        self._reduced = [self._reduce(size_class) for size_class in model.classes]
 
-    def _reduce(self, own: SizeClass) -> tuple[Floats, Floats]:
+    def _reduce(self, size_class: SizeClass) -> tuple[Floats, Floats]:
         """Give orthonormal contrasts of each cluster's rows, and the columns' values on them."""
-        columns = self._model.deviations[:, own.rows]
-        count = own.clusters.stop - own.clusters.start
-        deviations = columns.T.reshape(count, own.size, len(columns))
-        if own.size > len(columns) + 1:
+        columns = self._model.deviations[:, size_class.rows]
+        count = size_class.clusters.stop - size_class.clusters.start
+        deviations = columns.T.reshape(count, size_class.size, len(columns))
+        if size_class.size > len(columns) + 1:
             contrasts, values = np.linalg.qr(deviations)
             return contrasts, values
-        contrasts = helmert(own.size).T[None]
+        contrasts = helmert(size_class.size).T[None]
         return contrasts, contrasts.swapaxes(1, 2) @ deviations
 
     def of(self, root: Floats, weights: Floats, deviations: Floats, means: Floats) -> Sandwich:
         """Build it from the fit's residuals. `root` takes the model's basis to the whitened one."""
         model, rows, corrected, scores = self._model, [], [], []
-        for own, (contrasts, values), m in zip(
+        for size_class, (contrasts, values), m in zip(
             model.classes, self._reduced, weights.T, strict=True
         ):
             count, scale = len(values), np.sqrt(m)[:, None, None]
-            between = scale * (model.cluster_means[:, own.clusters].T @ root)
+            between = scale * (model.cluster_means[:, size_class.clusters].T @ root)
             flat = values.reshape(count * values.shape[1], values.shape[2])
             within = (flat @ root[:, model.n_between :]).reshape(
                 len(root), count, values.shape[1], model.rank
             )
             rows.append(np.concatenate([between[:, :, None], within], axis=2))
             corrected.append(_corrected(rows[-1]))
-            inside = deviations[:, own.rows].reshape(len(root), count, 1, own.size) @ contrasts
-            resid = np.concatenate([scale * means[:, own.clusters, None], inside[:, :, 0]], axis=2)
+            inside = (
+                deviations[:, size_class.rows].reshape(len(root), count, 1, size_class.size)
+                @ contrasts
+            )
+            resid = np.concatenate(
+                [scale * means[:, size_class.clusters, None], inside[:, :, 0]], axis=2
+            )
             scores.append(np.einsum("bck,bckp->bcp", resid, corrected[-1]))
         return Sandwich(rows, corrected, np.concatenate(scores, axis=1))
 
@@ -102,17 +107,17 @@ def moments(sandwich: Sandwich, directions: Floats) -> Moments:
 def _moments(sandwich: Sandwich, directions: Floats) -> Moments:
     batch, count, q, p = directions.shape
     flat = directions.reshape(batch, count * q, p).swapaxes(1, 2)
-    own, fitted = [], []
+    diagonal, fitted = [], []
     for rows, corrected in zip(sandwich.rows, sandwich.corrected, strict=True):
         # The estimates' weights on each cluster's residuals, and what the fit takes of those.
         _, clusters, k, _ = rows.shape
         g = (corrected.reshape(batch, clusters * k, p) @ flat).reshape(batch, clusters, k, -1)
         fitted.append((g.swapaxes(2, 3) @ rows).reshape(batch, clusters, count, q, p))
         g = g.reshape(batch, clusters, k, count, q)
-        own.append(np.einsum("bcksq,bcksr->bcsqr", g, g))
+        diagonal.append(np.einsum("bcksq,bcksr->bcsqr", g, g))
     h = np.concatenate(fitted, axis=1)
     taken = np.einsum("bcsqp,bcsrp->bcsqr", h, h)
-    left = np.concatenate(own, axis=1) - taken
+    left = np.concatenate(diagonal, axis=1) - taken
     # Sum over all pairs of clusters as if they differed, then put each cluster's own term right.
     variance = (_spread(left) - _spread(taken)).sum(axis=1)
     h = h.transpose(0, 2, 1, 3, 4)

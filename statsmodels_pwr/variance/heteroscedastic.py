@@ -33,7 +33,7 @@ _LEAST_SEPARATE_DF = 0.5
 
 
 # The fewest degrees of freedom of a group. Fewer would let one outlier in a group of two rows
-# blind the whole family (benchmarks/default.py).
+# take the power of the whole family (benchmarks/default.py).
 _LEAST_DF = 3
 # Johansen's test costs the cube of a term's degrees of freedom; past these, Box's stands in.
 _MOST_JOHANSEN_DF = 100
@@ -48,7 +48,7 @@ class GroupVariances(NamedTuple):
     variance: Floats
     df: Floats
     # The weight of each group's own rows in its variance.
-    own_weight: Floats
+    separate_weight: Floats
 
 
 class _RowWeights(NamedTuple):
@@ -81,7 +81,7 @@ class ByGroup(Variance[GroupVariances]):
     def estimate(self, fit: JointFit) -> GroupVariances:
         """Give each group a variance, with its degrees of freedom."""
 
-    def own_variances(self, fit: JointFit) -> Floats:
+    def separate_variances(self, fit: JointFit) -> Floats:
         """Estimate each group's variance from its own rows."""
         found = self._average(self._errors(fit) ** 2)
         pooled = found @ self.df[:, None] / self.df_resid
@@ -108,9 +108,9 @@ class ByGroup(Variance[GroupVariances]):
 
     def parts_of_means(self, estimate: GroupVariances, centre: Centre) -> Floats:
         """Split the variance of one data set's means: (groups, means)."""
-        return self.own_parts(estimate.fit, estimate.variance[0], centre)
+        return self.separate_parts(estimate.fit, estimate.variance[0], centre)
 
-    def own_parts(self, fit: JointFit, variance: Floats, centre: Centre) -> Floats:
+    def separate_parts(self, fit: JointFit, variance: Floats, centre: Centre) -> Floats:
         """Split it where the centre follows each group in proportion to its rows nearby."""
         sizes, totals = self.groups.sizes[:, None], self._weights.totals
         share = self.groups.sums(centre.sensitivity)[:, None]
@@ -127,8 +127,8 @@ class ByGroup(Variance[GroupVariances]):
         inverse = np.linalg.inv((basis * self.groups.by_row(relative)[:, None]) @ basis.T)
         # Johansen's A: how uncertain the covariance is.
         a = np.zeros(len(z))
-        for rows, own, df in zip(self.groups.rows, relative.T, estimate.df.T, strict=True):
-            share = own[:, None, None] * inverse @ basis[:, rows] @ basis[:, rows].T
+        for rows, variance, df in zip(self.groups.rows, relative.T, estimate.df.T, strict=True):
+            share = variance[:, None, None] * inverse @ basis[:, rows] @ basis[:, rows].T
             a += (np.einsum("bij,bji->b", share, share) + np.einsum("bii->b", share) ** 2) / df / 2
         wald = np.einsum("bi,bij,bj->b", z, inverse, z) / largest
         with np.errstate(divide="ignore"):
@@ -210,7 +210,7 @@ class SeparateVariances(ByGroup):
 
     def estimate(self, fit: JointFit) -> GroupVariances:
         """Take each group's own variance."""
-        variance = self.own_variances(fit)
+        variance = self.separate_variances(fit)
         ones = np.ones(variance.shape)
         return GroupVariances(fit, variance, self.df * ones, ones)
 
@@ -237,10 +237,10 @@ class ModeratedVariances(ByGroup):
 
     def estimate(self, fit: JointFit) -> GroupVariances:
         """Moderate each group's variance."""
-        own = self.own_variances(fit)
-        prior_df = self._prior_df(own)
+        separate = self.separate_variances(fit)
+        prior_df = self._prior_df(separate)
         weight = self.df / (prior_df + self.df)
-        variance = (1 - weight) * squared_tau(fit, self.df_resid) + weight * own
+        variance = (1 - weight) * squared_tau(fit, self.df_resid) + weight * separate
         df = np.maximum(prior_df + self.df, _LEAST_DF)
         return GroupVariances(fit, np.maximum(variance, 1e-250), df, weight)
 
@@ -252,11 +252,11 @@ class ModeratedVariances(ByGroup):
         found[:, pairs] = fit.density[:, pairs].mean(axis=2, keepdims=True)
         return found
 
-    def _prior_df(self, own: Floats) -> Floats:
+    def _prior_df(self, separate: Floats) -> Floats:
         d, v = self.df, self.df_resid
         between = max(int((d > 1e-6).sum()) - 1, 1)
         # About 1 if the spreads are equal.
-        heterogeneity = (own / (own @ d / v)[:, None] - 1) ** 2 @ d / (2 * between)
+        heterogeneity = (separate / (separate @ d / v)[:, None] - 1) ** 2 @ d / (2 * between)
         excess = heterogeneity[:, None] - 1
         typical = (v - d @ d / v) / between
         return np.divide(typical, excess, out=np.full(excess.shape, np.inf), where=excess > _NONE)
@@ -279,9 +279,9 @@ class ModeratedVariances(ByGroup):
         share = self.groups.sizes[:, None] / rows
         pooled = squared_tau(fit, self.df_resid) * self.shares_about(share)
         pooled += share * (centre.influence @ centre.influence) * rows / self.df_resid
-        weight = estimate.own_weight.T
-        own = self.own_parts(fit, self.own_variances(fit)[0], centre)
-        return (1 - weight) * pooled + weight * own
+        weight = estimate.separate_weight.T
+        separate = self.separate_parts(fit, self.separate_variances(fit)[0], centre)
+        return (1 - weight) * pooled + weight * separate
 
     def test(self, estimate: GroupVariances, hypothesis: Hypothesis) -> FTest:
         """Give Johansen's test, on at most the residual degrees of freedom."""
@@ -298,7 +298,7 @@ class ModeratedVariances(ByGroup):
 
     def describe(self, estimate: GroupVariances) -> dict[str, str]:
         """Say how far the spreads were pooled."""
-        pooled = 1 - estimate.own_weight[0] @ self.df / self.df_resid
+        pooled = 1 - estimate.separate_weight[0] @ self.df / self.df_resid
         if pooled == 1:
             return {"Spreads": "pooled fully (auto): the groups' spreads agree"}
         return {"Spreads": f"pooled {min(pooled, 0.99):.0%} (auto); the rest is each group's own"}
