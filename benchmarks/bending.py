@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
-from statsmodels_pwr.checks.curvature import bent_covariate
+from statsmodels_pwr.checks.covariates import bent_covariate
 from statsmodels_pwr.findings.analysis import Analysis
 
 

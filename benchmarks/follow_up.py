@@ -14,7 +14,6 @@ from designs import ERRORS, Design, Test
 from joblib import Parallel, delayed
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
-from statsmodels_pwr.findings.adjusted_means import adjusted_means
 from statsmodels_pwr.findings.anova import hypotheses, term_table
 from statsmodels_pwr.inference.tail_curves import marginal_isf
 
@@ -84,7 +83,7 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     terms = hypotheses(method.matrix, method.design.model_terms, 2)
     for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (2000, method.layout.nobs))):
         rejected.append(term_table(method, fit, terms)["pvalue"] <= 0.05)
-        estimate, error, df = adjusted_means(method, fit)
+        estimate, error, df = method.adjusted_means(fit)
         covered.append(np.abs(estimate) <= marginal_isf(0.05, df, two_sided=True) * error)
     row = {"Groups x rows": design.label["Groups x rows"], "Model": f"``{right}``", "Errors": kind}
     for name, found in (("Levels of the terms", rejected), ("Coverage of the means", covered)):

@@ -34,9 +34,7 @@ class CombinedResults(ContrastResults):
     def __init__(self, results: Mapping[Hashable, PairwiseRankResults], alpha: float) -> None:
         # ContrastResults.__init__ would compute unadjusted p-values.
         self.alpha, self._results = alpha, dict(results)
-        self._family = Responses(
-            {n: result._analysis.as_regression for n, result in results.items()}
-        )
+        self._family = Responses({n: result._analysis.of_all_rows for n, result in results.items()})
         self._assigned = [result._names for result in results.values()]
 
     def __getstate__(self) -> storage.State:

@@ -15,7 +15,7 @@ from . import storage
 from ._arguments import level
 from ._messages import warn
 from ._typing import Bools, Floats
-from .checks.leverage import far_rows
+from .checks.covariates import far_rows
 from .design.spec import ModelTerms
 from .findings import anova
 from .findings.analysis import Analysis
@@ -418,7 +418,7 @@ class PairwiseRankResults(ContrastResults):
             intervals are simultaneous, and allow for the error of the standard deviation.
         """
         view = self._view(alpha)
-        table = np.column_stack(effect_sizes(self._analysis.as_regression, view.alpha))
+        table = np.column_stack(effect_sizes(self._analysis.of_all_rows, view.alpha))
         return pd.DataFrame(table, view.labels, ["effect_size", "std_err", "ci_lower", "ci_upper"])
 
     def variance_components(self) -> pd.Series:
@@ -468,7 +468,7 @@ class PairwiseRankResults(ContrastResults):
         """
         if isinstance(typ, bool) or typ not in (2, 3, "II", "III"):
             raise ValueError(f"Expected typ as 2 or 3, got {typ!r}.")
-        (method, fit), model_terms = self._analysis.regression, self._model_terms("anova_table")
+        (method, fit), model_terms = self._analysis.model_fit, self._model_terms("anova_table")
         hypotheses = anova.hypotheses(method.matrix, model_terms, 2 if typ in (2, "II") else 3)
         table = anova.term_table(method, fit, hypotheses)
         for name, hypothesis in hypotheses.items():
@@ -521,7 +521,7 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return linearity_test(self._analysis.regression[0], self._model_terms("linearity_test"))
+        return linearity_test(self._analysis.model_fit[0], self._model_terms("linearity_test"))
 
     def plot_simultaneous(
         self, ax: "Axes | None" = None, *, back_transform: bool = False

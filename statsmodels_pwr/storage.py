@@ -11,14 +11,12 @@ import numpy as np
 
 from .design.matrix import DesignMatrix
 from .design.spec import Blocks, Clusters, Covariate, Design, Grid, ModelTerms, Nuisance
-from .findings.adjusted_means import AdjustedMeans
 from .findings.analysis import Analysis, Tests
-from .findings.description import Description
 from .inference.families import Family
 from .inference.margins import Margin
 from .inference.options import Options
 from .methods import METHODS
-from .methods.base import Estimates
+from .methods.base import AdjustedMeans, Description, Estimates
 from .reading.levels import Factor
 
 FORMAT = 4

@@ -8,7 +8,6 @@ from scipy import special
 from .._messages import rows_named
 from ..findings.analysis import Analysis
 from ..linear.numerics import median
-from ..methods.regression import Joint
 from ..variance.clustered import SandwichVariance
 
 # benchmarks/cluster_warnings.py supports these.
@@ -26,13 +25,10 @@ _CLEAR = 0.005
 def size_bias(analysis: Analysis) -> Iterator[str]:
     """Name the comparisons of small with large clusters, whose levels skew sets apart."""
     method, clusters = analysis.method, analysis.design.clusters
-    if (
-        clusters is None
-        or not isinstance(method, Joint)
-        or len(method.matrix.two_level.classes) < 2
-    ):
+    if clusters is None or method.scores is None or len(method.matrix.two_level.classes) < 2:
         return
-    model, (resid,) = method.matrix.two_level, analysis.regression[1].solution.resid
+    method, fit = analysis.regression
+    model, (resid,) = method.matrix.two_level, fit.solution.resid
     gap = resid.mean() - median(resid[None])[0, 0]
     # Under normal errors, a mean and a median differ by 0.76 of the mean's standard error.
     if abs(gap) <= _CLEAR_SKEW * 0.76 * np.abs(resid).mean() / np.sqrt(len(model.sizes)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from ..inference.decisions import Decider
 from ..inference.permutation import Permutation, batch_size
 from ..inference.tail_curves import marginal_sf
 from ..linear.marginal_means import Sums
-from ..methods.aligned_ranks import AlignedRanks
 from ..methods.base import Method
 
 # Made-up data sets: few, as every fit near the limit pays for them.
@@ -23,8 +23,7 @@ _FAR = 100
 _MISSED = 0.2
 # A pair that the single step rejects at alpha over this needs no stepwise trial.
 _ROOM = 4
-# With this `max_t_ratio`, or more rows a group than this to permute, a test is not worth the trial.
-_AMPLE_RATIO = 1.25
+# With more rows a group than this to permute, a test is not worth the trial.
 _FEW_TO_PERMUTE = 12
 
 
@@ -52,11 +51,8 @@ def low_power(analysis: Analysis) -> Iterator[str]:
 def _weakest(method: Method) -> int | None:
     """Find the comparison that is likeliest to have no power, if any may have none."""
     options, sizes = method.options, method.layout.sizes
-    if isinstance(method, AlignedRanks):
-        if method.pair_problem:
-            return int(method.model.unit_error.argmax())
-        if (ratio := method.max_t_ratio(options.alpha)).min() < _AMPLE_RATIO:
-            return int(ratio.argmin())
+    if (pair := method.weakest_comparison()) is not None:
+        return pair
     if options.dist != "permutation" or sizes.min() > _FEW_TO_PERMUTE:
         return None
     return int((np.abs(options.family.weights) @ (1 / sizes)).argmax())
@@ -77,8 +73,9 @@ def _misses(method: Method, pair: int) -> bool:
     # Permuting is slow, so one data set speaks for those with a smaller statistic.
     t = studentizer.orient(studentizer.in_family(sums)[0][:, pair])
     k = int(np.argsort(t)[int(_MISSED * len(t))])
-    null = method.null.of(values[k], sums.part(slice(k, k + 1)), method.statistics)
-    assert isinstance(null, Permutation)
+    null = cast(
+        Permutation, method.null.of(values[k], sums.part(slice(k, k + 1)), method.statistics)
+    )
     if options.adjust not in BY_MAXIMUM:
         # At best, all the far group's pairs are rejected together.
         share = (options.family.weights[:, far] != 0).mean()

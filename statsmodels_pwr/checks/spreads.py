@@ -10,7 +10,6 @@ from .._typing import Floats
 from ..design.matrix import VarianceGroups
 from ..findings.analysis import Analysis
 from ..inference.tail_curves import marginal_sf
-from ..methods.regression import Joint, RegressionFit
 from ..variance.heteroscedastic import ModeratedVariances, constant_groups
 
 # benchmarks/spreads.py supports these, by the false findings and false alarms that they leave.
@@ -64,7 +63,7 @@ def unequal_spreads(analysis: Analysis) -> Iterator[str]:
     method = analysis.method
     if method.options.equal_var is not True or method.design.clusters is not None:
         return
-    distances = _Distances(analysis.fit.alignment.values[0], method.matrix.variance_groups)
+    distances = _Distances(method.partial_residuals(analysis.fit), method.matrix.variance_groups)
     if distances.variance > 0 and (
         found := _wide(analysis, distances) or _undone(analysis, distances)
     ):
@@ -73,7 +72,7 @@ def unequal_spreads(analysis: Analysis) -> Iterator[str]:
 
 def _wide(analysis: Analysis, distances: _Distances) -> str | None:
     method, sizes, means = analysis.method, distances.sizes, distances.means
-    ratio = _OUTWEIGHED_IN_JOINT if isinstance(method, Joint) else _OUTWEIGHED
+    ratio = _OUTWEIGHED_IN_JOINT if method.fits_all_rows and method.scores else _OUTWEIGHED
     outweighs = (sizes >= ratio * sizes[:, None]) & ~np.eye(len(sizes), dtype=bool)
     others = outweighs @ (sizes * means) / np.maximum(outweighs @ sizes, 1)
     is_wide = outweighs.any(axis=1) & (sizes > 2) & (means > _WIDE * others)
@@ -97,11 +96,7 @@ def _undone(analysis: Analysis, distances: _Distances) -> str | None:
     relative = distances.means / (distances.shares @ distances.means)
     found = np.flatnonzero(analysis.pvalue <= options.alpha)
     # The paper's tests take their scale from the pairs, and bear wide groups of one size.
-    if (
-        not len(found)
-        or relative.max() <= _STANDS_OUT
-        or not isinstance(analysis.fit, RegressionFit)
-    ):
+    if not len(found) or relative.max() <= _STANDS_OUT or not method.fits_all_rows:
         return None
     shares = ModeratedVariances(method.matrix).shares(options.family.weights[found]).T
     wider = np.sqrt(shares @ relative**2 / shares.sum(axis=1))
@@ -121,11 +116,9 @@ def _undone(analysis: Analysis, distances: _Distances) -> str | None:
 
 def no_spread(analysis: Analysis) -> Iterator[str]:
     """Name the groups that should each have a spread of their own, and show none."""
-    method, fit = analysis.method, analysis.fit
-    if method.options.equal_var is not False or not isinstance(fit, RegressionFit):
+    if analysis.method.options.equal_var is not False or analysis.design.clusters is not None:
         return
-    if method.design.clusters is not None:
-        return
+    method, fit = analysis.regression
     (is_constant,) = constant_groups(method.matrix, fit.solution)
     if is_constant.any() and fit.sums.rss.any():
         levels = [method.matrix.variance_groups.levels[k] for k in np.flatnonzero(is_constant)]

@@ -60,7 +60,9 @@ def undeclared_clusters(analysis: Analysis) -> Iterator[str]:
     rows = layout.restore(np.arange(layout.nobs))[table.rows]
     sample = _Sample(
         design,
-        ranks=_ranks_in_groups(analysis.fit.alignment.values[0, rows], layout.groups[rows]),
+        ranks=_ranks_in_groups(
+            analysis.method.partial_residuals(analysis.fit)[rows], layout.groups[rows]
+        ),
         response=design.response[table.rows],
         groups=design.groups.codes[table.rows],
         factors={factor.name: factor.codes[table.rows] for factor in design.nuisance.factors},

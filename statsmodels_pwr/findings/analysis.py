@@ -11,14 +11,12 @@ from .._typing import Floats
 from ..design.estimability import check_aligned
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues, from_raw
 from ..inference.tail_curves import marginal_isf
-from ..methods.base import Estimates, Fit, Method
+from ..methods.base import AdjustedMeans, Description, Estimates, Fit, Method, ModelMethod, ShiftFit
 from ..methods.choice import Plan
 from ..methods.regression import Joint, Regression, RegressionFit
-from ..ranks.joint_fit import squared_tau
+from ..ranks.alignment import Alignment
 from ..ranks.tied_responses import is_coarse
-from ..variance.clustered import RandomInterceptVariance
-from .adjusted_means import AdjustedMeans, adjusted_means
-from .description import Description, describe
+from .description import describe
 from .parallel_slopes import slopes_note, unlike_slopes
 from .superiority import Superiority, superiority
 
@@ -55,7 +53,7 @@ class Analysis:
         """The method's fit of the response."""
         design = self.method.design
         fit = self.method.fit(design.response[self.method.layout.order][None])
-        check_aligned(design, fit.alignment.values)
+        check_aligned(design, self.method.partial_residuals(fit))
         return fit
 
     @cached_property
@@ -75,10 +73,10 @@ class Analysis:
         method, sums, unit = self.method, self.fit.sums, self.method.model.unit_error
         (statistic,), (variance,), (df,) = method.studentizer.in_family(sums)
         error = np.sqrt(np.where(variance > 0, variance, 1.0)) * unit
-        if isinstance(self.fit, RegressionFit) and method.has_one_scale and sums.rss.all():
-            # Moderated variances differ, and this is the one that they are drawn towards.
-            variance = squared_tau(self.fit.solution, method.matrix.full.df_resid)[0]
-        scale, name = self._per_family(variance), "t" if method.uses_t else "norm"
+        scale, name = (
+            self._per_family(method.score_variance(self.fit)),
+            "t" if method.uses_t else "norm",
+        )
         return Tests(statistic, sums.s[0] * unit, error, scale, self._per_family(df), name)
 
     @cached_property
@@ -109,10 +107,15 @@ class Analysis:
             return self.critical_value
         return self._per_family(self._reference.critical_value(alpha))
 
+    @property
+    def alignment(self) -> Alignment:
+        """What took the nuisance terms out of the response, under a method that `is_shift`."""
+        return cast(ShiftFit, self.fit).alignment
+
     @cached_property
     def aligned(self) -> Floats:
         """The aligned response, in the user's order."""
-        alignment, grid = self.fit.alignment, self.method.design.grid
+        alignment, grid = self.alignment, self.method.design.grid
         aligned = self.method.layout.restore((alignment.values + alignment.centre)[0])
         if grid.codes is None:
             return aligned
@@ -122,7 +125,7 @@ class Analysis:
     @cached_property
     def slopes(self) -> Floats:
         """The slopes of the alignment."""
-        alignment = self.fit.alignment
+        alignment = self.alignment
         return self.method.design.nuisance.join_slopes(alignment.slopes[0], alignment.blocks[0])
 
     @cached_property
@@ -139,33 +142,37 @@ class Analysis:
         return Analysis(Joint(self.method.given, options))
 
     @property
-    def as_regression(self) -> "Analysis":
+    def of_all_rows(self) -> "Analysis":
         """The analysis that gives means and tests of terms: this one, or else the joint fit's."""
-        return self if isinstance(self.method, Regression) else self._joint
+        return self if self.method.fits_all_rows else self._joint
+
+    @property
+    def model_fit(self) -> tuple[ModelMethod, Fit]:
+        """The method and the fit of `of_all_rows`."""
+        return cast(ModelMethod, self.of_all_rows.method), self.of_all_rows.fit
 
     @property
     def regression(self) -> tuple[Regression, RegressionFit]:
-        """The method and the fit of `as_regression`."""
-        other = self.as_regression
-        return cast(Regression, other.method), cast(RegressionFit, other.fit)
+        """The same, for the questions that only a shift can answer."""
+        return cast(tuple[Regression, RegressionFit], self.model_fit)
 
     @property
     def unstratified(self) -> tuple[Method, Fit]:
         """The fit for tests of the groups as a whole, which a split into cells cannot give."""
         return (
-            (self.method, self.fit) if self.method.matrix is self.method.given else self.regression
+            (self.method, self.fit) if self.method.matrix is self.method.given else self.model_fit
         )
 
     @cached_property
     def means(self) -> AdjustedMeans:
         """The adjusted means. Those that the design does not determine are NaN."""
-        return adjusted_means(*self.regression)
+        method, fit = self.model_fit
+        return method.adjusted_means(fit)
 
     @cached_property
     def components(self) -> tuple[float, float]:
         """The variances between and within the clusters."""
         method, fit = self.regression
-        assert isinstance(method.variance, RandomInterceptVariance)
         return method.variance.components(fit.estimate)
 
     def estimates(self, alpha: float) -> Estimates:
@@ -180,7 +187,7 @@ class Analysis:
     def _superiority(self) -> Superiority:
         # Slopes fitted without the groups have taken up part of the groups' differences.
         is_reduced = self.method.options.align == "reduced"
-        return superiority(self.method, self.regression[1] if is_reduced else self.fit)
+        return superiority(self.method, (self.of_all_rows if is_reduced else self).alignment)
 
     def _normal_critical_value(self, alpha: float) -> Floats:
         options, df = self.method.options, np.array([np.inf])

@@ -1,6 +1,7 @@
 """F tests: that all groups are equal, and of each term of the model, by type II or III."""
 
 from functools import reduce
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -15,23 +16,21 @@ from ..design.spec import ModelTerms
 from ..linear.hypotheses import Contrasts, Hypothesis, Nested
 from ..linear.layout import Layout, cross_codes
 from ..linear.ols import LinearModel
-from ..methods.base import Fit, Method
-from ..methods.regression import Regression, RegressionFit
+from ..methods.base import Fit, Method, ModelMethod
 from ..ranks.scores import Scores
-from ..variance.pooled import PooledVariance
 
 
 def overall_test(method: Method, fit: Fit) -> ContrastResults:
     """Test that all groups are equal: in their slopes, if those are compared."""
+    matrix = method.matrix
     if method.design.grid.slope is not None:
-        assert isinstance(method, Regression) and isinstance(fit, RegressionFit)
-        return wald_test(method, fit, _equal_slopes(method.matrix))
-    groups = Nested(method.matrix.reduced, method.matrix.full)
-    if not method.matrix.is_separable:
+        return model_test(cast(ModelMethod, method), fit, _equal_slopes(matrix))
+    if not matrix.is_separable:
         raise empty_cell(method.design)
-    if isinstance(method, Regression) and isinstance(fit, RegressionFit) and fit.sums.rss.any():
-        return wald_test(method, fit, groups)
-    return score_test(method.scores, fit.alignment.values, *groups)
+    groups = Nested(matrix.reduced, matrix.full)
+    if method.fits_all_rows and fit.sums.rss.any():
+        return model_test(cast(ModelMethod, method), fit, groups)
+    return score_test(method.scores, method.partial_residuals(fit)[None], *groups)
 
 
 def _equal_slopes(matrix: DesignMatrix) -> Contrasts:
@@ -43,11 +42,9 @@ def _equal_slopes(matrix: DesignMatrix) -> Contrasts:
     return Contrasts.of(matrix.full, weights @ means.representers)
 
 
-def wald_test(method: Regression, fit: RegressionFit, hypothesis: Hypothesis) -> ContrastResults:
+def model_test(method: ModelMethod, fit: Fit, hypothesis: Hypothesis) -> ContrastResults:
     """Test a hypothesis within the model that `method` fitted."""
-    if not fit.sums.rss.any():
-        raise ValueError("The fit is perfect, so there is no variance to test a term against.")
-    (f,), (df,) = method.variance.test(fit.estimate, hypothesis)
+    (f,), (df,) = method.test(fit, hypothesis)
     return f_result(f, hypothesis.df, df.item())
 
 
@@ -71,19 +68,17 @@ def f_result(f: float, df_num: float, df_denom: float) -> ContrastResults:
     return result
 
 
-def term_table(
-    method: Regression, fit: RegressionFit, terms: dict[str, Hypothesis]
-) -> pd.DataFrame:
+def term_table(method: ModelMethod, fit: Fit, terms: dict[str, Hypothesis]) -> pd.DataFrame:
     """Tabulate the test of every term. One that others determine has no degrees of freedom."""
     rows = {}
     for text, hypothesis in terms.items():
         rows[text] = [0.0, method.matrix.full.df_resid, np.nan, np.nan]
         if hypothesis.df:
-            test = wald_test(method, fit, hypothesis)
+            test = model_test(method, fit, hypothesis)
             rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
     columns = ["df_num", "df_denom", "F", "pvalue"]
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)
-    counts = columns[: 2 if isinstance(method.variance, PooledVariance) else 1]
+    counts = columns[: 2 if method.is_pooled and method.is_shift else 1]
     return table.astype(dict.fromkeys(counts, int))
 
 

@@ -8,7 +8,6 @@ from .._messages import unknown
 from .._typing import Floats
 from ..design.spec import ModelTerms
 from ..linear.marginal_means import Means
-from .adjusted_means import levels
 from .analysis import Analysis
 
 
@@ -43,7 +42,7 @@ def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
     source, groups = sources[name], design.groups.codes
     slopes = method.matrix.full.coefficients(fit.solution.params).slopes[0]
     grid = Means(method.matrix.full, design.grid.offsets, design.nuisance.block_weights)
-    means = levels(grid, fit).reshape(-1, len(design.groups.levels)).mean(axis=0)
+    means = fit.levels(grid).reshape(-1, len(design.groups.levels)).mean(axis=0)
     means += method.variance.centre(fit.estimate).value
     line, marginal = means[groups], model_terms.marginal(model_terms.at_values)
     columns = np.flatnonzero(model_terms.has_covariate[:, source.rows].any(axis=1))

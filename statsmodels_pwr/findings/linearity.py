@@ -11,8 +11,8 @@ from .._typing import Floats
 from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate, ModelTerms, with_columns
 from ..linear.hypotheses import Nested
-from ..methods.regression import Regression
-from .anova import wald_test
+from ..methods.base import ModelMethod
+from .anova import model_test
 
 # Enough to follow the bends of benchmarks/bending.py.
 _KNOTS = 6
@@ -44,7 +44,7 @@ def rounding_sizes(extra: list[Flexible]) -> Floats:
     return np.repeat(sizes, [len(part.columns) for part in extra])
 
 
-def linearity_test(method: Regression, model_terms: ModelTerms) -> ContrastResults:
+def linearity_test(method: ModelMethod, model_terms: ModelTerms) -> ContrastResults:
     """Test that no covariate bends more than the formula lets it."""
     matrix = method.matrix
     extra = [flexible(source) for source in model_terms.sources]
@@ -63,4 +63,4 @@ def linearity_test(method: Regression, model_terms: ModelTerms) -> ContrastResul
         ) from None
     if wider.matrix.full.df_resid == matrix.full.df_resid:
         raise ValueError("The covariates are already as flexible as this test would make them.")
-    return wald_test(wider, fit, Nested(matrix.full, wider.matrix.full))
+    return model_test(wider, fit, Nested(matrix.full, wider.matrix.full))

@@ -1,6 +1,7 @@
 """Test that the slopes are parallel."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -13,12 +14,9 @@ from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate, with_columns
 from ..linear.hypotheses import Nested
 from ..linear.ols import LinearModel
-from ..methods.base import Fit, Method
-from ..methods.regression import Regression
+from ..methods.base import Fit, Method, ModelMethod
 from ..ranks.alignment import align_fitted
-from ..variance.pooled import PooledVariance
-from .adjusted_means import locations, residual_scores
-from .anova import score_test, wald_test
+from .anova import model_test, score_test
 
 # A summary says that the slopes differ below this p-value, so in 1 of 1,000 where they do not.
 _CLEAR = 0.001
@@ -50,19 +48,20 @@ def slopes_test(method: Method, fit: Fit) -> ContrastResults:
     parallel, separate = model(common), model(np.concatenate([common, by_group]))
     if not 0 < separate.df_resid < parallel.df_resid:
         raise ValueError(_TOO_FEW)
-    if isinstance(method, Regression) and not isinstance(method.variance, PooledVariance):
+    refitted = cast(ModelMethod, method)
+    if method.fits_all_rows and not (method.is_shift and refitted.is_pooled):
         added = slice(shared.sum(), None)
         return _by_refit(
-            method, separate.layout.x[added], offsets[added], Nested(parallel, separate)
+            refitted, separate.layout.x[added], offsets[added], Nested(parallel, separate)
         )
     aligned = align_fitted(parallel, fit.y, robust=method.scores is not None)
     # Left in, differences between the groups would use up the range of the ranks.
-    residuals = aligned.without(locations(method, aligned.values[0], layout), layout).values
+    residuals = aligned.without(method.locations(aligned.values[0], layout), layout).values
     return score_test(method.scores, residuals, parallel, separate)
 
 
 def _by_refit(
-    method: Regression, columns: Floats, offsets: Floats, hypothesis: Nested
+    method: ModelMethod, columns: Floats, offsets: Floats, hypothesis: Nested
 ) -> ContrastResults:
     """Test the interactions in the model that has them, as its table of terms would."""
     layout, width = method.layout, len(method.layout.x)
@@ -76,7 +75,7 @@ def _by_refit(
         wider = method.refitted(DesignMatrix(with_columns(method.design, columns, offsets[new])))
     except ValueError:
         raise ValueError(_TOO_FEW) from None
-    return wald_test(*wider, hypothesis)
+    return model_test(*wider, hypothesis)
 
 
 def unlike_slopes(method: Method, fit: Fit) -> list[Covariate]:
@@ -86,7 +85,7 @@ def unlike_slopes(method: Method, fit: Fit) -> list[Covariate]:
         return []
     if not (sources := design.model_terms.sources) or not fit.sums.rss.any():
         return []
-    (scores,), found = residual_scores(method, fit), []
+    (scores,), found = method.residual_scores(fit), []
     for source in sources:
         x = design.nuisance.covariates[source.rows].take(layout.order, axis=1)
         x -= layout.by_group(layout.group_means(x))

@@ -12,8 +12,8 @@ from .._typing import Floats, Ints
 from ..design.spec import interacting_factors
 from ..linear.layout import cross_codes
 from ..linear.numerics import median
-from ..methods.base import Fit, Method
-from ..ranks.alignment import subtract
+from ..methods.base import Method
+from ..ranks.alignment import Alignment, subtract
 from ..ranks.pairs import PairModel, check_pairs
 from ..ranks.scores import rank_spans
 
@@ -109,8 +109,8 @@ def _within_cells(influence: Floats, cells: Ints, c: Floats) -> float:
     return float(np.where(size > 1, squares * size / np.maximum(size - 1, 1), c**2 / 12).sum())
 
 
-def superiority(method: Method, fit: Fit) -> Superiority:
-    """Estimate each pair's probability, with the slopes of a `fit` that holds the groups."""
+def superiority(method: Method, alignment: Alignment) -> Superiority:
+    """Estimate each pair's probability, with the `alignment` of a fit that holds the groups."""
     if method.design.clusters is not None:
         raise ValueError(
             "superiority() takes the rows as independent, so it cannot allow for clusters. Report "
@@ -124,7 +124,7 @@ def superiority(method: Method, fit: Fit) -> Superiority:
         )
     check_pairs(cells.layout, len(family))
     layout, nuisance = cells.layout, cells.design.nuisance
-    slopes, error = fit.alignment.slopes, median(fit.alignment.tolerance)
+    slopes, error = alignment.slopes, median(alignment.tolerance)
     if not nuisance.group_slopes.any():
         slopes = np.where(nuisance.interactions, 0.0, slopes)
     y = cells.design.response[layout.order][None]

@@ -1,7 +1,7 @@
 """What the paper's methods share: align the response, rank it, and invert the test for shifts."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -9,8 +9,9 @@ from typing import ClassVar
 import numpy as np
 
 from .._limits import MAX_VALUES
-from .._typing import Floats, Ints
-from ..design.matrix import DesignMatrix
+from .._messages import SAFE_CALL, listing
+from .._typing import Bools, Floats, Ints
+from ..design.matrix import ROWS_PER_EFFECT, DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.options import Options
 from ..inference.permutation import check_budget
@@ -22,22 +23,32 @@ from ..ranks.pairs import PairModel, check_pairs, max_t_ratio
 from ..ranks.scores import Scores, rank_spans, sort_rows
 from ..ranks.shift_search import ShiftSearch, SortedGroup
 from ..ranks.tied_responses import TieBias, tie_bias
-from .base import Estimates, Fit, Method
+from .base import Description, Estimates, Fit, Method, ShiftFit
 
 # Below this many rows a group, the t distribution is liberal (benchmarks/error_rates.py).
 SMALLEST_GROUP = 5
 # From this many groups, Huber's fit of every permutation would take minutes.
 _MANY_TO_PERMUTE = 5
+# With this `max_t_ratio`, a test is not worth a trial of its power.
+_AMPLE_RATIO = 1.25
 
 
 # A standard error comes from the 95% interval or, if that is unbounded, the 68% one.
 _SD_LEVELS = np.array([0.05, 0.32])
 # Ties a row, below which they cannot move a limit and are not worth a second ranking.
 _STRAY_TIES = 1e-3
+_ALIGNMENTS = {
+    "robust": "robust (Huber fit with the groups in the model)",
+    "hybrid": "hybrid (robust slopes; means for blocks)",
+    "ols": "ols (least squares with the groups in the model)",
+    "reduced": "reduced (least squares without the groups)",
+    "given": "slopes given by the user",
+}
+_SCORES = {"wilcoxon": "Wilcoxon", "normal": "normal (van der Waerden)", "savage": "Savage"}
 
 
 @dataclass(frozen=True)
-class AlignedFit(Fit):
+class AlignedFit(ShiftFit):
     """A fit, with the check of ties that chose its alignment, if there was one."""
 
     ties: TieBias | None
@@ -138,7 +149,7 @@ class AlignedRanks(Method):
                 zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
                 alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
                 ties.biased[rows] = False
-        return AlignedFit(y, alignment, self.sums(alignment.values, alignment.order), ties)
+        return AlignedFit(y, self.sums(alignment.values, alignment.order), alignment, ties)
 
     @abstractmethod
     def sums(self, values: Floats, order: Ints | None = None) -> Sums:
@@ -154,6 +165,59 @@ class AlignedRanks(Method):
         if self.options.dist == "permutation" and self._realigns:
             return self.null.of(fit.y[0], fit.sums, lambda y: self.fit(y).sums)
         return super().reference(fit)
+
+    def residual_scores(self, fit: AlignedFit) -> Floats:
+        """Score the aligned values about their groups' medians."""
+        medians = self.layout.group_medians(fit.alignment.values[0])
+        return self.scores.of(fit.alignment.without(medians, self.layout).values)
+
+    def broken_ties(self, fit: AlignedFit) -> tuple[Bools, bool]:
+        """Give the check of ties that chose the alignment, or make it now."""
+        (biased,), (is_slight,) = fit.ties or self.tie_bias(fit.y, fit.alignment)
+        return biased, is_slight
+
+    def weakest_comparison(self) -> int | None:
+        """Find the pair with the least `max_t_ratio`, unless that is ample."""
+        if self.pair_problem:
+            return int(self.model.unit_error.argmax())
+        ratio = self.max_t_ratio(self.options.alpha)
+        return int(ratio.argmin()) if ratio.min() < _AMPLE_RATIO else None
+
+    def describe(self, fit: AlignedFit) -> Description:
+        """Name the scores and the alignment."""
+        alignment, name = _ALIGNMENTS[self.options.align], self.scores.name
+        is_aligned = fit.alignment.slopes.any() or fit.alignment.blocks.any()
+        if self.layout.n_blocks == 1 and not self.layout.x.any():
+            alignment = "none"
+        elif self.options.may_keep_ties and not is_aligned:
+            alignment = "none, to keep the response's ties; the scores are adjusted"
+        lines = {"Scores": _SCORES.get(name, name), "Alignment": alignment}
+        return Description("Rank", lines, "shifts", [], SAFE_CALL)
+
+    def warnings(self, fit: AlignedFit) -> Iterator[str]:
+        """Name the designs in which these tests are known not to hold their error rate."""
+        groups, nuisance, options = self.design.groups, self.design.nuisance, self.options
+        is_asymptotic = options.dist != "permutation"
+        small = [groups.levels[k] for k in np.flatnonzero(self.layout.sizes < SMALLEST_GROUP)]
+        if small and is_asymptotic:
+            yield (
+                f"{groups.name!r} has fewer than {SMALLEST_GROUP} rows for {listing(small)}, too "
+                "few for the large-sample approximation, and the p-values may be too small. "
+                f"Use {SAFE_CALL}."
+            )
+        if options.align == "robust" and is_asymptotic and self.matrix.has_small_blocks:
+            yield (
+                "With many small blocks, align='robust' gives p-values that are too small. "
+                "Use align='hybrid', or dist='permutation'."
+            )
+        if options.align != "given" and self.matrix.has_thin_cells:
+            partners = " and ".join([*nuisance.averaged_over, *nuisance.at_means])
+            yield (
+                f"{groups.name!r} interacts with {partners}, and there are fewer than "
+                f"{ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or outliers, "
+                f"rank p-values are then too small. Use {SAFE_CALL}."
+            )
+        yield from super().warnings(fit)
 
     def _align(self, y: Floats) -> Alignment:
         options, matrix, nuisance = self.options, self.matrix, self.design.nuisance

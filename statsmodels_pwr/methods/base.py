@@ -1,8 +1,8 @@
-"""What every method must answer."""
+"""What every method must answer. Findings, checks and reports ask, and never test its class."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -10,20 +10,24 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._messages import SAFE_CALL
-from .._typing import Floats, Ints
+from .._messages import SAFE_CALL, listing, rows_named
+from .._typing import Bools, Floats, Ints
+from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
-from ..inference.asymptotic import Asymptotic
-from ..inference.families import contrast_names
+from ..inference.asymptotic import Asymptotic, Bonferroni, SeparateScales
+from ..inference.families import Family, contrast_names
 from ..inference.maximum import Maximum
 from ..inference.options import Options
 from ..inference.permutation import Permutation, Scheme
 from ..inference.studentize import Scale, Studentizer
+from ..linear.hypotheses import Hypothesis
+from ..linear.layout import Layout
 from ..linear.marginal_means import ContrastModel, Sums
 from ..ranks.alignment import Alignment
 from ..ranks.pairs import PairModel, pair_loadings
 from ..ranks.scores import Scores
+from ..variance.pooled import FTest
 
 # What a permutation test computes from rearranged values; or the scores, if pairs rank alone.
 Statistics = Callable[[Floats], Sums] | Scores
@@ -70,7 +74,6 @@ class Fit:
     """What a method makes of a batch of responses. A subclass adds what its method needs."""
 
     y: Floats
-    alignment: Alignment
     sums: Sums
 
     def row(self, k: int) -> Any:
@@ -81,6 +84,13 @@ class Fit:
         """Take some data sets of the batch."""
         parts = {name: _take(part, rows) for name, part in vars(self).items() if name != "sums"}
         return replace(self, sums=self.sums.part(rows), **parts)
+
+
+@dataclass(frozen=True)
+class ShiftFit(Fit):
+    """A fit in the response's units, from which the nuisance terms can be subtracted."""
+
+    alignment: Alignment
 
 
 def _take(part: Any, rows: slice | Ints) -> Any:
@@ -100,14 +110,33 @@ class Estimates(NamedTuple):
     limits: Floats
 
 
+class Description(NamedTuple):
+    """A method's part of the summary."""
+
+    kind: str
+    lines: dict[str, str]
+    effects: str
+    notes: list[str]
+    # The option that makes tests, intervals and effects agree throughout.
+    agreeing: str
+
+
 class Method(ABC):
     """One test on one design, ready for any batch of responses in layout order."""
 
     name: ClassVar[str]
     summary: ClassVar[str]
     scale: ClassVar[Scale] = "separate"
+    # Whether effects are in the response's units, so that its fits are of the kind `ShiftFit`.
+    is_shift: ClassVar[bool] = True
+    # Whether it is a `ModelMethod`. If not, the joint fit gives the means and the tests of terms.
+    fits_all_rows: ClassVar[bool] = False
+    # The members of a result that it does not offer, each with what to use.
+    refusals: ClassVar[Mapping[str, str]] = {}
     # Whether the tests share one scale and its degrees of freedom.
     has_one_scale: bool = True
+    # Whether the design alone sets the statistics' correlation.
+    has_design_correlation: bool = True
     # What the method ranks by; None if it does not rank.
     scores: Scores | None
     # Why the default took this method, if it is not the first choice.
@@ -150,8 +179,16 @@ class Method(ABC):
         """Give one data set's effects and two-sided limits, as a function of the level."""
 
     @abstractmethod
+    def describe(self, fit: Any) -> Description:
+        """Say what the method did to one data set."""
+
+    @abstractmethod
+    def residual_scores(self, fit: Any) -> Floats:
+        """Give one data set's residuals as the method weighs them, such as their ranks."""
+
     def sums(self, values: Floats) -> Sums:
         """Compute the contrasts' sums from values that are aligned already."""
+        return self.fit(values).sums
 
     @property
     def statistics(self) -> Statistics:
@@ -179,4 +216,151 @@ class Method(ABC):
 
     def reference(self, fit: Any) -> Reference:
         """Give the null distribution of one data set's tests."""
-        return self.null.of(fit.alignment.values[0], fit.sums, self.statistics)
+        return self.null.of(self.partial_residuals(fit), fit.sums, self.statistics)
+
+    def require(self, member: str) -> None:
+        """Refuse a member of the results that the method does not offer."""
+        if member in self.refusals:
+            raise ValueError(f"method={self.name!r} has no {member}. {self.refusals[member]}")
+
+    @property
+    def df_range(self) -> Floats:
+        """Degrees of freedom that span those of any data set."""
+        return self.model.df
+
+    def score_variance(self, fit: Any) -> Floats:
+        """Give the variance of one data set's scores, for each contrast."""
+        return self.studentizer.in_family(fit.sums)[1][0]
+
+    def partial_residuals(self, fit: Any) -> Floats:
+        """Give one data set's response with the nuisance terms taken out."""
+        return fit.alignment.values[0]
+
+    def locations(self, values: Floats, layout: Layout) -> Floats:
+        """Give the centre of each group: its median or, without ranks, its mean."""
+        return layout.group_means(values) if self.scores is None else layout.group_medians(values)
+
+    def variance_lines(self, fit: Any) -> dict[str, str]:
+        """Give the summary's lines on one data set's variance."""
+        return {}
+
+    def broken_ties(self, fit: Any) -> tuple[Bools, bool]:
+        """Flag the pairs that aligning biases by breaking ties; say if its slopes are slight."""
+        return np.zeros(len(self.options.family), dtype=bool), False
+
+    def weakest_comparison(self) -> int | None:
+        """Find a comparison whose statistic may be unable to reach its critical value."""
+        return None
+
+    @property
+    def left_out(self) -> str:
+        """A sentence that names the comparisons that the design cannot estimate, if any."""
+        dropped, cell = self.options.family.dropped, self.design.nuisance.empty_cell
+        if not dropped:
+            return ""
+        cause = f"the cell with {cell} is empty" if cell else "a covariate does not vary there"
+        return f"The design cannot estimate {rows_named(dropped, dropped, 12)}: {cause}."
+
+    def warnings(self, fit: Any) -> Iterator[str]:
+        """Say where one data set is beyond the method. A subclass adds its own cases."""
+        if self.left_out:
+            yield f"{self.left_out} The others are one family. Check that no rows were lost."
+        if self.options.margin is not None:
+            yield from self.options.margin.doubts()
+        perfect = np.flatnonzero((fit.sums.rss[0] == 0) & (fit.sums.s[0] != 0))
+        if len(perfect) and self.scale != "null" and self.options.dist != "permutation":
+            names, cure = self.names, "Check that no term repeats the response."
+            if self.matrix.full.residual_ss(fit.y - fit.y.mean()) > 1e-20 * fit.y.var():
+                cure = f"Use {SAFE_CALL}, which takes the variance from all rows."
+            yield (
+                f"The fit is perfect for {listing((names[p] for p in perfect), 5)}, as can happen "
+                "with small blocks or few distinct responses. With no residual variance, the "
+                f"variance under the null stands in, so those p-values are rough. {cure}"
+            )
+
+
+class AdjustedMeans(NamedTuple):
+    """One entry for each group in each stratum."""
+
+    estimate: Floats
+    std_err: Floats
+    df: Floats
+
+
+class ModelMethod(Method):
+    """A method that fits one model to all rows, and so tests any contrast and any term."""
+
+    fits_all_rows = True
+    model: ContrastModel
+    # Whether the statistics' errors rest on one scale, so that the multivariate t applies.
+    has_common_scale: bool
+
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        if options.dist == "permutation" and matrix.design.clusters is not None:
+            raise ValueError(
+                "A permutation test takes the rows as independent, so it does not take cluster=. "
+                f"Leave out dist=, and use {SAFE_CALL}."
+            )
+        super().__init__(matrix, replace(options, family=_estimable(matrix, options.family)))
+
+    @abstractmethod
+    def covariance(self, fit: Any) -> Floats:
+        """Give the centred means' covariance, for the correlation: (batch, means, means)."""
+
+    @abstractmethod
+    def test(self, fit: Any, hypothesis: Hypothesis) -> FTest:
+        """Test a linear hypothesis in one data set."""
+
+    @abstractmethod
+    def means(self, fit: Any) -> AdjustedMeans:
+        """Estimate one data set's means on the reference grid, or its slopes there."""
+
+    def adjusted_means(self, fit: Any) -> AdjustedMeans:
+        """Give the `means`, with NaN for those that the design leaves open."""
+        found = self.means(fit)
+        is_known = self.matrix.means.are_estimable(np.eye(len(found.estimate)))
+        parts = found.estimate, found.std_err, found.df if self.uses_t else np.inf
+        estimate, error, df = (np.where(is_known, part, np.nan) for part in parts)
+        return found._replace(estimate=estimate, std_err=error, df=df)
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether the rows are independent, and have one variance."""
+        return self.options.equal_var is True and self.design.clusters is None
+
+    def refitted(self, matrix: DesignMatrix) -> tuple["ModelMethod", Fit]:
+        """Fit the response of another design, by the same method and variance."""
+        other = type(self)(matrix, self.options)
+        return other, other.fit(matrix.design.response[other.layout.order][None])
+
+    def loadings(self, fit: Any = None) -> sparse.csr_matrix:
+        """Factor the correlation, which can depend on the variance."""
+        if fit is None or self.has_design_correlation or not fit.sums.rss.any():
+            return self.model.loadings()
+        return self.model.loadings(self.covariance(fit)[0])
+
+    def reference(self, fit: Any) -> Reference:
+        """Give the distribution for this data set's correlation."""
+        if self.options.is_equivalence:
+            return Bonferroni(self.null.maximum, self.studentizer, fit.sums)
+        if self.has_design_correlation or self.options.dist == "range":
+            return super().reference(fit)
+        maximum = Maximum(self.loadings(fit), self.options.family, self.options.direction == 0)
+        kind = Asymptotic if self.has_common_scale else SeparateScales
+        return kind(maximum, self.studentizer, fit.sums)
+
+
+def _estimable(matrix: DesignMatrix, family: Family) -> Family:
+    """Keep the comparisons that the design determines, if they were asked for one by one."""
+    lost = ~matrix.means.are_estimable(family.weights)
+    if not lost.any():
+        return family
+    names = contrast_names(matrix.design, family)
+    if not (lost.all() or (family.is_all_pairs and family.kind == Family.kind)):
+        return family.without(lost, names)
+    if not matrix.is_separable:
+        raise empty_cell(matrix.design)
+    raise ValueError(
+        f"The design cannot estimate {rows_named(names, lost)}: a cell is empty, or a covariate "
+        "does not vary in it. Drop the interaction, or leave out that stratum."
+    )

@@ -14,7 +14,7 @@ from . import METHODS
 from .aligned_ranks import SMALLEST_GROUP
 from .base import Method
 from .paper_tests import Pooled
-from .regression import Joint, Regression
+from .regression import Joint
 
 # By the number of pairs: the `max_t_ratio` at which ranking them alone keeps 0.85 of the power of
 # Tukey's test under normal errors. Checked by benchmarks/default.py.
@@ -65,7 +65,7 @@ class Plan(NamedTuple):
 def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
     """Set up the method that a call names."""
     method = METHODS[name]
-    if options.equal_var == "auto" and not issubclass(method, Regression):
+    if options.equal_var == "auto" and not method.fits_all_rows:
         raise ValueError(
             f"method={name!r} assumes equal spreads, so it does not take equal_var='auto'. "
             "Leave out method=, align= and scores=, or use method='joint'."

@@ -1,6 +1,6 @@
 """The four tests of the paper: three rank each pair on its own, and one ranks all groups."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -12,13 +12,19 @@ from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.options import MAX_CLOSED_GROUPS, Options
 from ..inference.studentize import null_variance
+from ..inference.tail_curves import marginal_sf
 from ..linear.marginal_means import ContrastModel, Sums
 from ..ranks.alignment import align_fitted
 from ..ranks.pairs import PairModel
 from ..ranks.scores import Scores
-from .aligned_ranks import AlignedRanks, Shifts, pooled_threshold, separate_threshold
-from .base import Estimates, Fit
+from .aligned_ranks import AlignedFit, AlignedRanks, Shifts, pooled_threshold, separate_threshold
+from .base import Description, Estimates, ShiftFit
 from .regression import mean_effects, residual_null
+
+# A pooled variance below this share of its null value is liberal (benchmarks/error_rates.py).
+_SHRUNK_VARIANCE = 0.85
+# The level at which a pair is clearly separated.
+_CLEAR = 0.01
 
 
 class Pairwise(AlignedRanks):
@@ -47,7 +53,7 @@ class Pairwise(AlignedRanks):
         """The scores, so that each part of a hypothesis can be permuted on its own."""
         return self.scores
 
-    def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
+    def estimator(self, fit: AlignedFit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts."""
         return Shifts(self, fit.alignment, self.threshold)
 
@@ -63,6 +69,22 @@ class Pooled(Pairwise):
         """Pool only over pairs that a hypothesis makes equal."""
         adjust = "closed" if options.family.n_groups <= MAX_CLOSED_GROUPS else "step-down"
         return super().complete(replace(options, adjust=options.adjust or adjust))
+
+    def warnings(self, fit: AlignedFit) -> Iterator[str]:
+        """Say when separated pairs have shrunk the pooled scale of a single-step test."""
+        sums = fit.sums
+        if self.options.adjust == "single-step" and len(sums.df) > 1:
+            unshrunk = float((sums.df * null_variance(sums)).sum())
+            (t,), _, (df,) = self.studentizer.in_family(sums)
+            is_separated = len(df) * marginal_sf(np.abs(t), df, two_sided=True).min() < _CLEAR
+            if is_separated and sums.rss.sum() < _SHRUNK_VARIANCE * unshrunk:
+                yield (
+                    f"Well-separated pairs, such as {self.names[np.abs(t).argmax()]}, have shrunk "
+                    f"the pooled variance to {sums.rss.sum() / unshrunk:.0%} of its null value, so "
+                    "the single-step p-values of the other pairs may be too small. Leave out "
+                    "adjust= to get the default (adjust='closed', or 'step-down' for many groups)."
+                )
+        yield from super().warnings(fit)
 
 
 class SteelDwass(Pairwise):
@@ -104,11 +126,20 @@ class RankTransform(AlignedRanks):
         """Rank all groups together."""
         return self.model.sums(self.scores.of(values, order))
 
-    def estimator(self, fit: Fit, null: Reference) -> Callable[[float], Estimates]:
+    def estimator(self, fit: AlignedFit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts or, where a pair cannot be ranked alone, differences of means."""
         if self.pair_problem:
             aligned = align_fitted(self.matrix.full, fit.y, robust=False)
             sums = self.model.sums(aligned.values, aligned.tolerance, aligned.slopes)
-            null = residual_null(self, Fit(fit.y, aligned, sums))
+            null = residual_null(self, ShiftFit(fit.y, sums, aligned))
             return partial(mean_effects, self, sums.s[0] * self.model.unit_error, sums, null)
         return Shifts(self, fit.alignment, pooled_threshold)
+
+    def describe(self, fit: AlignedFit) -> Description:
+        """Say where the effects come from, as the tests give none."""
+        described = super().describe(fit)
+        if self.pair_problem:
+            note = "Effects and intervals are by least squares: a pair cannot be ranked alone here."
+            return described._replace(effects="differences of adjusted means", notes=[note])
+        note = "Effects and intervals rank each pair alone; the tests rank all groups."
+        return described._replace(notes=[note])

@@ -1,38 +1,42 @@
 """Least squares and the joint rank fit. Each is a fit of all rows, times a variance."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .._messages import SAFE_CALL, rows_named, warn
+from .._messages import warn
 from .._typing import Floats
-from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
 from ..design.spec import stratifying_factors
 from ..inference.adjust import Reference
-from ..inference.asymptotic import Asymptotic, Bonferroni, SeparateScales
-from ..inference.families import Family, contrast_names
-from ..inference.maximum import Maximum
 from ..inference.options import Options
 from ..inference.permutation import check_budget
+from ..linear.hypotheses import Hypothesis
 from ..linear.layout import EPS
-from ..linear.marginal_means import ContrastModel, Sums, clean_sums
+from ..linear.marginal_means import Means, Sums, clean_sums
 from ..linear.numerics import median
 from ..ranks.alignment import Alignment, align_fixed, subtract
-from ..ranks.joint_fit import ACCURACY, JointFit, fit_joint, fit_least_squares, smoothing_width
+from ..ranks.joint_fit import (
+    ACCURACY,
+    JointFit,
+    fit_joint,
+    fit_least_squares,
+    smoothing_width,
+    squared_tau,
+)
 from ..ranks.scores import Scores
 from ..ranks.two_level_ranks import TwoLevelRanks
 from ..variance import variance_for
-from .base import Estimates, Fit, Method
+from ..variance.pooled import FTest
+from .base import AdjustedMeans, Description, Estimates, Method, ModelMethod, ShiftFit
 
 
 @dataclass(frozen=True)
-class RegressionFit(Fit):
+class RegressionFit(ShiftFit):
     """A fit, with its variance's own record."""
 
     estimate: Any
@@ -44,21 +48,20 @@ class RegressionFit(Fit):
         """The parameters and residuals, for the response less its median."""
         return self.estimate.fit
 
+    def levels(self, means: Means) -> Floats:
+        """Give the `means` of one data set, before its residuals are located."""
+        params = self.solution.params
+        return (means.of(params) + means.level(params) + median(self.y))[0]
 
-class Regression(Method):
-    """A test of any contrasts of the adjusted means."""
 
-    model: ContrastModel
+class Regression(ModelMethod):
+    """A linear model of the response itself."""
 
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
-        if options.dist == "permutation" and matrix.design.clusters is not None:
-            raise ValueError(
-                "A permutation test takes the rows as independent, so it does not take cluster=. "
-                f"Leave out dist=, and use {SAFE_CALL}."
-            )
-        super().__init__(matrix, replace(options, family=_estimable(matrix, options.family)))
+        super().__init__(matrix, options)
         self.variance = variance_for(matrix, options.equal_var)
-        self.has_one_scale = self.variance.has_one_df
+        self.has_one_scale = self.has_design_correlation = self.variance.has_one_df
+        self.has_common_scale = self.variance.has_common_scale
 
     @abstractmethod
     def solve(self, y: Floats, centre: Floats) -> JointFit:
@@ -79,12 +82,7 @@ class Regression(Method):
         effect = sums.s * model.unit_error
         if (margin := self.options.margin) is not None:
             sums = sums._replace(s=margin.excess(effect) / model.unit_error)
-        return RegressionFit(y, alignment, sums, estimate, effect)
-
-    def refitted(self, matrix: DesignMatrix) -> tuple["Regression", RegressionFit]:
-        """Fit the response of another design, by the same fit and variance."""
-        other = type(self)(matrix, self.options)
-        return other, other.fit(matrix.design.response[other.layout.order][None])
+        return RegressionFit(y, sums, alignment, estimate, effect)
 
     def _align(self, y: Floats, centre: Floats, params: Floats, error: Floats) -> Alignment:
         slopes, _, blocks = self.matrix.full.coefficients(params)
@@ -92,47 +90,53 @@ class Regression(Method):
             return align_fixed(self.layout, y, slopes, 0 * blocks)
         return subtract(self.layout, y, centre, slopes, self.layout.centre_blocks(blocks), error)
 
-    def sums(self, values: Floats) -> Sums:
-        """Fit aligned values as they are."""
-        return self.fit(values).sums
-
-    def loadings(self, fit: RegressionFit | None = None) -> sparse.csr_matrix:
-        """Factor the correlation, which can depend on the variance."""
-        if fit is None or self.variance.has_one_df or not fit.sums.rss.any():
-            return self.model.loadings()
-        return self.model.loadings(self.variance.covariance(fit.estimate)[0])
-
-    def reference(self, fit: RegressionFit) -> Reference:
-        """Give the distribution for this data set's correlation."""
-        if self.options.is_equivalence:
-            return Bonferroni(self.null.maximum, self.studentizer, fit.sums)
-        if self.variance.has_one_df or self.options.dist == "range":
-            return super().reference(fit)
-        maximum = Maximum(self.loadings(fit), self.options.family, self.options.direction == 0)
-        kind = Asymptotic if self.variance.has_common_scale else SeparateScales
-        return kind(maximum, self.studentizer, fit.sums)
-
     def estimator(self, fit: RegressionFit, null: Reference) -> Callable[[float], Estimates]:
         """Give contrasts of adjusted means."""
         is_permuted = self.options.dist == "permutation"
         null = residual_null(self, fit) if is_permuted else null
         return partial(mean_effects, self, fit.effect[0], fit.sums, null)
 
+    @property
+    def df_range(self) -> Floats:
+        """Degrees of freedom that span those of any data set."""
+        return np.array([self.variance.least_df, self.matrix.full.df_resid])
 
-def _estimable(matrix: DesignMatrix, family: Family) -> Family:
-    """Keep the comparisons that the design determines, if they were asked for one by one."""
-    lost = ~matrix.means.are_estimable(family.weights)
-    if not lost.any():
-        return family
-    names = contrast_names(matrix.design, family)
-    if not (lost.all() or (family.is_all_pairs and family.kind == Family.kind)):
-        return family.without(lost, names)
-    if not matrix.is_separable:
-        raise empty_cell(matrix.design)
-    raise ValueError(
-        f"The design cannot estimate {rows_named(names, lost)}: a cell is empty, or a covariate "
-        "does not vary in it. Drop the interaction, or leave out that stratum."
-    )
+    def score_variance(self, fit: RegressionFit) -> Floats:
+        """Give the variance that moderated ones are drawn towards, as they differ."""
+        if self.has_one_scale and fit.sums.rss.all():
+            return squared_tau(fit.solution, self.matrix.full.df_resid)[0]
+        return super().score_variance(fit)
+
+    def covariance(self, fit: RegressionFit) -> Floats:
+        """Ask the variance."""
+        return self.variance.covariance(fit.estimate)
+
+    def test(self, fit: RegressionFit, hypothesis: Hypothesis) -> FTest:
+        """Give Wald's test, as the variance makes it."""
+        if not fit.sums.rss.any():
+            raise ValueError("The fit is perfect, so there is no variance to test a term against.")
+        return self.variance.test(fit.estimate, hypothesis)
+
+    def means(self, fit: RegressionFit) -> AdjustedMeans:
+        """Add the centre of the residuals to the fitted values on the grid."""
+        means = self.matrix.means
+        if means.are_levels:
+            centre = self.variance.centre(fit.estimate)
+            estimate = fit.levels(means) + centre.value
+            variance, df = self.variance.of_means(fit.estimate, centre)
+        else:
+            (estimate,) = means.of(fit.solution.params)
+            found = self.variance.of_contrasts(fit.estimate, np.eye(len(estimate)))
+            variance, df = map(np.ravel, found)
+        return AdjustedMeans(estimate, np.sqrt(np.maximum(variance, 0)), df)
+
+    def residual_scores(self, fit: RegressionFit) -> Floats:
+        """Give the smoothed ranks or, for least squares, the residuals."""
+        return fit.solution.ranks
+
+    def variance_lines(self, fit: RegressionFit) -> dict[str, str]:
+        """Ask the variance."""
+        return self.variance.describe(fit.estimate)
 
 
 def _noise_if_perfect(solution: JointFit, alignment: Alignment, error: Floats) -> Floats:
@@ -144,7 +148,7 @@ def _noise_if_perfect(solution: JointFit, alignment: Alignment, error: Floats) -
     return np.where(solution.collapsed[:, None] & (rss <= noise), noise, 0.0)
 
 
-def residual_null(method: Method, fit: Fit) -> Reference:
+def residual_null(method: Method, fit: ShiftFit) -> Reference:
     """Give the null distribution once the groups' means are taken out of a least-squares fit."""
     layout, values = method.layout, fit.alignment.values[0]
     resid = values - layout.by_group(layout.group_means(values))
@@ -199,6 +203,11 @@ class LeastSquares(Regression):
         """Regress aligned values, without aligning them again."""
         return self.model.sums(values)
 
+    def describe(self, fit: RegressionFit) -> Description:
+        """Say that nothing is ranked."""
+        lines, effects = {"Scores": "none", "Alignment": "none"}, "differences of adjusted means"
+        return Description("Least-Squares", lines, effects, [], "adjust='single-step'")
+
 
 class Joint(Regression):
     """Rank regression on all rows; from there on, as least squares."""
@@ -240,3 +249,29 @@ class Joint(Regression):
         width = smoothing_width(matrix.cell_sizes, self._smallest, matrix.full.df_resid)
         groups = matrix.variance_groups if self.options.equal_var is False else None
         return fit_joint(matrix.full, y, centre, width, groups)
+
+    def describe(self, fit: RegressionFit) -> Description:
+        """Say where the fit is that of least squares."""
+        scores = "Wilcoxon, smoothed"
+        if fit.solution.collapsed[0]:
+            scores = "none: the response is mostly one value, so least squares stands in"
+        elif fit.solution.density.min() == 1:
+            scores += ", so widely that for these data the fit equals least squares"
+        lines = {"Scores": scores, "Alignment": "by the same fit"}
+        return Description("Rank", lines, "shifts", [], "adjust='single-step'")
+
+    def warnings(self, fit: RegressionFit) -> Iterator[str]:
+        """Say when the iteration ran out, or least squares stands in."""
+        yield from super().warnings(fit)
+        name = self.design.response_name
+        if not fit.solution.converged[0]:
+            yield (
+                f"The rank fit of {name!r} did not converge, so these results may be off. Look "
+                "for codes of missing values among the responses, or simplify the formula."
+            )
+        if fit.solution.collapsed[0] and fit.sums.rss.any():
+            yield (
+                f"About three quarters of {name!r} or more are one value, or are fitted exactly, "
+                "so ranks have no scale to go by. These results are by least squares. For a rare "
+                "event or a count, prefer a model made for it."
+            )

@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._messages import rows_named
 from .._typing import Floats
-from ..findings.adjusted_means import locations
 from ..findings.analysis import Analysis
 from ..inference.families import contrast_names
 from ..inference.tail_curves import marginal_isf
@@ -142,7 +141,7 @@ def squares(view: View) -> Floats:
 def group_table(analysis: Analysis) -> pd.DataFrame:
     """Tabulate each group's size, raw median and adjusted location."""
     design, layout = analysis.design, analysis.method.given.layout
-    adjusted = locations(analysis.method, analysis.aligned[layout.order], layout)
+    adjusted = analysis.method.locations(analysis.aligned[layout.order], layout)
     if not analysis.method.given.is_separable:
         adjusted[np.isnan(analysis.means.estimate).reshape(-1, layout.n_groups).all(0)] = np.nan
     medians = layout.group_medians(design.response[layout.order])

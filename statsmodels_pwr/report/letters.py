@@ -7,7 +7,6 @@ import pandas as pd
 
 from .._typing import Bools, Floats, Ints
 from ..findings.analysis import Analysis
-from ..methods.regression import Regression
 from .frames import View, group_table, squares
 
 
@@ -42,9 +41,7 @@ def _heights(view: View) -> Floats:
     """Order the groups of each stratum as the tests do."""
     analysis, family = view.analysis, view.analysis.method.options.family
     differences = analysis.tests.score_diff
-    if not (
-        isinstance(analysis.method, Regression) or family.n_strata > 1 or analysis.is_too_coarse
-    ):
+    if not (analysis.method.fits_all_rows or family.n_strata > 1 or analysis.is_too_coarse):
         # The medians that plots show, unless a finding points the other way.
         medians = group_table(analysis)["adjusted"].to_numpy()
         is_found = analysis.pvalues(view.alpha) <= view.alpha

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,9 +14,8 @@ from ..inference.decisions import Decider
 from ..inference.sampling import batched_sf
 from ..inference.tail_curves import marginal_sf
 from ..linear.layout import EPS
-from ..methods.base import Fit, Method
+from ..methods.base import Fit, Method, ModelMethod
 from ..methods.choice import Plan
-from ..methods.regression import Regression, RegressionFit
 from ..model import prepare
 from .study import Study
 
@@ -47,13 +46,11 @@ class Procedure:
 
 def decider(method: Method, alpha: float) -> Decide:
     """Give the function that flags the comparisons that a batch of fits rejects."""
-    options, df = method.options, method.model.df
+    options, df = method.options, method.df_range
     if options.dist == "permutation":
         return partial(_one_by_one, method, alpha)
-    if isinstance(method, Regression):
-        if not method.variance.has_one_df:
-            return partial(_between_bounds, method, alpha)
-        df = np.array([method.variance.least_df, df[0]])
+    if not method.has_design_correlation:
+        return partial(_between_bounds, cast(ModelMethod, method), alpha)
     maximum, studentizer = method.null.maximum, method.studentizer
     batched = Decider(maximum, studentizer, options.family, df, options.adjust, alpha)
     return partial(_at_once, batched)
@@ -63,7 +60,7 @@ def _at_once(batched: Decider, fit: Fit) -> Bools:
     return batched(fit.sums)
 
 
-def _between_bounds(method: Regression, alpha: float, batch: RegressionFit) -> Bools:
+def _between_bounds(method: ModelMethod, alpha: float, batch: Fit) -> Bools:
     """Decide where each data set has its own correlation: by bounds, or else by its p-values."""
     options = method.options
     t, df = method.studentizer.alone(batch.sums)
@@ -78,9 +75,9 @@ def _between_bounds(method: Regression, alpha: float, batch: RegressionFit) -> B
     if options.adjust != "single-step" or options.dist == "range" or not fit.sums.rss.all():
         rejected[rows] = _one_by_one(method, alpha, fit)
         return rejected
-    if not method.variance.has_common_scale:
+    if not method.has_common_scale:
         t, df = -ndtri(marginal_sf(t, df, two_sided=False)), np.full(t.shape, np.inf)
-    loadings = method.model.factor(method.variance.covariance(fit.estimate))
+    loadings = method.model.factor(method.covariance(fit))
     found = batched_sf(loadings, np.where(is_open, t, 0)[rows], df[rows], options.direction == 0)
     rejected[rows] |= found <= alpha
     return rejected

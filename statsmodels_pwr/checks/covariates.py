@@ -1,22 +1,20 @@
-"""Warn of a covariate whose bend carries into the comparisons."""
+"""Warn of a covariate whose bend, or whose few far rows, decide a test."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._limits import fits
 from .._messages import listing, rows_named
 from .._typing import Bools, Floats
 from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate, with_columns
-from ..findings.adjusted_means import residual_scores
 from ..findings.analysis import Analysis
 from ..findings.linearity import Flexible, flexible, rounding_sizes
 from ..inference.tail_curves import marginal_isf
-from ..linear.hypotheses import Nested
+from ..linear.hypotheses import Hypothesis, Nested
 from ..linear.ols import LinearModel
-from ..methods.aligned_ranks import AlignedFit, AlignedRanks
 from ..methods.base import Fit, Method
 from ..ranks.joint_fit import fit_least_squares
 from ..variance.clustered import RandomInterceptVariance
@@ -39,6 +37,14 @@ _SHARE = 0.08
 # With fewer residual degrees of freedom, a spline cannot be judged.
 _LEAST_DF = 10
 
+# benchmarks/follow_up.py supports these.
+# One row's leverage in the term, from which the test leans on the shape of that row's error.
+_FAR = 0.15
+# The level at which the errors count as not normal. Under normal errors, leverage does no harm.
+_NOT_NORMAL = 0.01
+# With fewer rows, every row has a large share, and the fit is close to least squares.
+_FEW_ROWS = 4
+
 
 def bent_covariate(analysis: Analysis) -> Iterator[str]:
     """Name the covariates whose flexible version clearly changes a comparison."""
@@ -55,7 +61,7 @@ def bent_covariate(analysis: Analysis) -> Iterator[str]:
             possible.append(part)
             changed |= found
             extra += [part] if found.any() else []
-    biased, is_slight = _broken_ties(method, fit)
+    biased, is_slight = method.broken_ties(fit)
     name, cause, cure = method.design.response_name, "", ""
     if biased.any():
         extra = extra or possible
@@ -77,14 +83,6 @@ def bent_covariate(analysis: Analysis) -> Iterator[str]:
         f"{rows_named(method.names, changed | biased)}, and can make false findings.{cure} Use: "
         f"{model_terms.formula(terms)}"
     )
-
-
-def _broken_ties(method: Method, fit: Fit) -> tuple[Bools, bool]:
-    """Flag the pairs that aligning biases by breaking ties; say if its slopes are slight."""
-    if not (isinstance(method, AlignedRanks) and isinstance(fit, AlignedFit)):
-        return np.zeros(len(method.options.family), dtype=bool), False
-    (biased,), (is_slight,) = fit.ties or method.tie_bias(fit.y, fit.alignment)
-    return biased, is_slight
 
 
 def _is_related(source: Covariate, method: Method) -> bool:
@@ -132,7 +130,7 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
         return None
     grid = matrix.design.grid.padded(len(added))
     means = grid.compared(model, matrix.design.nuisance.block_weights)
-    scores, weights = residual_scores(method, fit), family.weights
+    scores, weights = method.residual_scores(fit), family.weights
     params = model.fit(scores)
     fitted, straight = model.predict(params), matrix.full.fit(scores)
     variance = ((scores - fitted) ** 2).sum() / model.df_resid
@@ -172,7 +170,7 @@ def _changed_in_clusters(method: Method, fit: Fit, part: Flexible, tries: int) -
     bend = Nested(matrix.full, wider.full)
     if not bend.df or not fit.sums.rss.any():
         return None
-    estimate = mixed.estimate(fit_least_squares(wider.full, residual_scores(method, fit)))
+    estimate = mixed.estimate(fit_least_squares(wider.full, method.residual_scores(fit)))
     (f,), (df,) = mixed.test(estimate, bend)
     if df < _LEAST_DF:
         return None
@@ -185,3 +183,20 @@ def _changed_in_clusters(method: Method, fit: Fit, part: Flexible, tries: int) -
 
 def _is_material(moved: Floats, statistic: Floats) -> Bools:
     return np.abs(moved) > np.maximum(_MATERIAL, _SHARE * np.abs(statistic))
+
+
+def far_rows(analysis: Analysis, name: str, hypothesis: Hypothesis, pvalue: float) -> Iterator[str]:
+    """Name the row with the most leverage in a finding of the rank fit."""
+    method, fit = analysis.regression
+    if method.scores is None or not pvalue <= max(method.options.alpha, 0.05):
+        return
+    leverages = hypothesis.leverages()
+    row, (resid,) = int(leverages.argmax()), fit.solution.resid
+    is_far = leverages[row] > max(_FAR, _FEW_ROWS * leverages.mean())
+    if is_far and stats.jarque_bera(resid).pvalue < _NOT_NORMAL:
+        label = analysis.design.index[[method.layout.order[row]]].tolist()[0]
+        yield (
+            f"A few rows far out in a covariate, above all row {label!r}, decide the test of "
+            f"{name}. As the errors are skewed or hold outliers, its p-value may be too small. "
+            "Check those rows, or transform the covariate, for example by np.log."
+        )
