@@ -1,4 +1,4 @@
-"""Medians and roots of a whole batch at once."""
+"""Medians, roots and Huber's location of a whole batch at once."""
 
 from collections.abc import Callable, Iterable
 
@@ -53,3 +53,13 @@ def secant(
         f_new = function(new)
         low, high = np.where(f_new > 0, new, low), np.where(f_new > 0, high, new)
     return new
+
+
+def huber_location(values: Floats, width: Floats) -> Floats:
+    """Solve ``sum(clip(values - m, -width, width)) = 0`` for rows whose median is near 0."""
+
+    def score(m: Floats) -> Floats:
+        return np.clip(values / width - m, -1, 1).mean(axis=1, keepdims=True)
+
+    span = np.full(width.shape, 2.0)
+    return width * secant(score, -span, span, 1e-13)

@@ -8,11 +8,11 @@ The joint fit: Wilcoxon rank regression with smoothed ranks, on all rows at once
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from .._typing import Bools, Floats, Ints
 from ..design.matrix import VarianceGroups
 from ..linear.layout import EPS
+from ..linear.numerics import huber_location
 from ..linear.ols import LinearModel
 from .alignment import MAD_OF_NORMAL, typical_size
 from .joint_solver import (
@@ -183,9 +183,7 @@ def locate(fit: JointFit, df: int) -> Centre:
 
 
 def _huber(resid: Floats, width: float) -> Centre:
-    value = optimize.brentq(
-        lambda m: np.clip(resid - m, -width, width).sum(), -2 * width, 2 * width, xtol=1e-12 * width
-    )
+    value = huber_location(resid[None], np.full((1, 1), width)).item()
     is_near = np.abs(resid - value) <= width
     count = max(is_near.sum(), 1)
     return Centre(value, np.clip(resid - value, -width, width) / count, is_near / count)

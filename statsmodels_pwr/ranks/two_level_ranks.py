@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._typing import Floats, Ints
 from ..linear.mixed_model import TwoLevelModel, fit_reml
-from ..linear.numerics import median
+from ..linear.numerics import huber_location, median
 from ..linear.ols import LinearModel
 from .joint_fit import JointFit, fit_joint, smoothing_width
 
@@ -18,7 +18,6 @@ from .joint_fit import JointFit, fit_joint, smoothing_width
 _PRIOR_ROWS = 4
 # Huber's location at this many widths varies about as the ranks' mean does (test_clustered.py).
 _LOCATING = 1.4
-_LOCATING_STEPS = 12
 
 
 class TwoLevelRanks:
@@ -94,17 +93,9 @@ class _Level:
         return fit, y - fit.resid + self._location(fit), correction * fit.ranks / density
 
     def _location(self, fit: JointFit) -> Floats:
-        """Locate the residuals, as ranks fix only differences."""
-        half_width = _LOCATING * np.maximum(self._width, fit.centring) * fit.scale
-        location = np.zeros(half_width.shape)
-        for _ in range(_LOCATING_STEPS):
-            step = np.clip(fit.resid - location, -half_width, half_width).mean(
-                axis=1, keepdims=True
-            )
-            location += step
-            if (np.abs(step) <= 1e-9 * half_width).all():
-                break
-        return location
+        """Locate the residuals, as ranks fix only differences. Least squares has done so."""
+        width = _LOCATING * np.maximum(self._width, fit.centring) * fit.scale
+        return np.where(width > 0, huber_location(fit.resid, np.where(width > 0, width, 1)), 0)
 
 
 def _kinds_of_cluster(cells: Ints, clusters: Ints) -> Ints:
