@@ -1,5 +1,7 @@
 """The limits of size, which keep a call within 4 GB. Each is checked before its arrays exist."""
 
+from ._messages import design_error
+
 MAX_GROUPS = 100
 # Over all strata.
 MAX_MEANS, MAX_COMPARISONS = 500, 4950
@@ -23,7 +25,7 @@ def check_size(
 ) -> None:
     """Refuse a dense matrix that would not fit."""
     if not fits(rows, columns, limit):
-        raise ValueError(
+        raise design_error(
             f"{what} needs {rows:,} rows"
             + (f" of {columns:,} columns" if columns else "")
             + f", and the limit is {limit:,} for rows x (columns + {_OVERHEAD}). "

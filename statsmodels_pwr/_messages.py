@@ -4,9 +4,11 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from types import FrameType
+from typing import TypeVar
 
+T = TypeVar("T")
 _PACKAGE = os.path.dirname(__file__) + os.sep
 # The call that messages advise. Naming the method alone would take the spreads as equal.
 SAFE_CALL = "method='joint', equal_var='auto'"
@@ -20,6 +22,24 @@ class PairwiseRankWarning(UserWarning):
     """
 
     __module__ = "statsmodels_pwr"
+
+
+def design_error(message: str) -> ValueError:
+    """Make the error for a design that is past a limit of size, or leaves nothing to estimate."""
+    error = ValueError(message)
+    # A subclass would show users a private name.
+    vars(error)["refuses_design"] = True
+    return error
+
+
+def unless_refused(build: Callable[[], T]) -> T | None:
+    """Try a design for a check; None if a `design_error` stops it. Other errors pass through."""
+    try:
+        return build()
+    except ValueError as error:
+        if "refuses_design" not in vars(error):
+            raise
+        return None
 
 
 def warn(message: str) -> None:

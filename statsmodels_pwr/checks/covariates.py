@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._limits import fits
-from .._messages import listing, rows_named
+from .._messages import listing, rows_named, unless_refused
 from .._typing import Bools, Floats
 from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate, with_columns
@@ -161,12 +161,10 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
 def _changed_in_clusters(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | None:
     """Do as `_changed`, by a mixed model of the fit's residuals and the F test of the bend."""
     matrix, weights = method.matrix, method.options.family.weights
-    try:
-        wider = DesignMatrix(with_columns(matrix.design, part.columns, rounding_sizes([part])))
-        mixed = RandomInterceptVariance(wider)
-    except ValueError:
-        # The spline is past a limit of size, or leaves nothing to estimate.
+    design = with_columns(matrix.design, part.columns, rounding_sizes([part]))
+    if (wider := unless_refused(lambda: DesignMatrix(design))) is None:
         return None
+    mixed = RandomInterceptVariance(wider)
     bend = Nested(matrix.full, wider.full)
     if not bend.df or not fit.sums.rss.any():
         return None

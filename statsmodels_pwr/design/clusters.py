@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._messages import listing
+from .._messages import design_error, listing
 from ..linear.layout import cross_codes, is_nested
 from ..linear.mixed_model import TwoLevelModel
 from ..reading.levels import Factor
@@ -63,13 +63,13 @@ def check_levels(design: Design, model: TwoLevelModel) -> None:
     assert design.clusters is not None
     name, terms = design.clusters.name, listing([design.groups.name, *design.nuisance.terms])
     if model.df_between < 1:
-        raise ValueError(
+        raise design_error(
             f"The terms {terms} fit every one of the {len(model.sizes)} clusters of {name}, so the "
             "clusters are also a term of the formula. Drop the term or interaction that repeats "
             "them."
         )
     if model.df_within < 1:
-        raise ValueError(
+        raise design_error(
             f"The terms {terms} leave no degrees of freedom within the clusters of {name}. Drop "
             "a term that varies within them, or analyse one row for each."
         )

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._limits import check_size
-from .._messages import listing
+from .._messages import design_error, listing
 from .._typing import Floats
 from ..linear.layout import Layout, is_nested
 from ..linear.ols import LinearModel
@@ -36,7 +36,7 @@ def check_connected(design: Design, layout: Layout) -> None:
         name, levels = blocks.factor.name, design.groups.levels
         is_finer = len(blocks.factor.levels) > count
         apart = levels[int(np.argmax(label != label[0]))]
-        raise ValueError(
+        raise design_error(
             f"{name!r} determines the group: no level of it links {levels[0]!r} with "
             f"{apart!r}, so their difference cannot be told from its effect. "
             + (as_clusters(design, blocks.factor) if is_finer else f"Drop {name!r} from the model.")
@@ -51,7 +51,7 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
             raise _no_residual(design)
         return
     if (factor := written_within_groups(design)) is not None:
-        raise ValueError(f"{factor.name!r} is nested in {group!r}. {as_clusters(design, factor)}")
+        raise design_error(f"{factor.name!r} is nested in {group!r}. {as_clusters(design, factor)}")
     if nuisance.empty_cell is not None and full.df_resid >= 1:
         # Some comparisons may avoid the cell.
         return
@@ -61,7 +61,7 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
     if full.df_resid < 1:
         raise _no_residual(design)
     cure = _nested_cure(design, term)
-    raise ValueError(
+    raise design_error(
         f"The term {term} determines the group: it is constant within levels of {group!r}, "
         "or nested in them, alone or with other terms. Their effects cannot be told "
         f"apart. {cure}"
@@ -70,7 +70,7 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
 
 def empty_cell(design: Design) -> ValueError:
     """Make the error for comparisons that need an empty cell."""
-    return ValueError(
+    return design_error(
         f"The cell with {design.nuisance.empty_cell} is empty, so the levels of "
         f"{design.groups.name!r} cannot be compared there, or averaged over it. Drop the "
         "interaction, or leave out that level with subset=; or compare the filled cells, with "
@@ -91,7 +91,7 @@ def _nested_cure(design: Design, term: str) -> str:
 
 def _no_residual(design: Design) -> ValueError:
     terms = listing([design.groups.name, *design.nuisance.terms])
-    return ValueError(
+    return design_error(
         f"The {len(design.response)} rows leave no residual degrees of freedom after "
         f"fitting {terms}. Drop a term or an interaction, or check for an ID column."
     )
@@ -100,7 +100,7 @@ def _no_residual(design: Design) -> ValueError:
 def check_aligned(design: Design, aligned: Floats) -> None:
     """Refuse a response of which alignment leaves nothing."""
     if aligned.min() == aligned.max():
-        raise ValueError(
+        raise design_error(
             f"The response {design.response_name!r} is constant once "
             f"{', '.join(design.nuisance.terms)} is taken out, so the groups cannot differ. "
             "Check that no term repeats the response."

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._limits import MAX_GROUPS
+from .._messages import unless_refused
 from .._typing import Floats, Ints
 from ..linear.layout import Layout, cross_codes, run_sums
 from ..linear.marginal_means import Means
@@ -118,12 +119,10 @@ class DesignMatrix:
         levels = [f"{label} | {name}" for name in grid.labels for label in design.groups.labels]
         groups = Factor(design.groups.name, codes, tuple(levels))
         plain = Grid.plain(grid.sizes.ravel(), len(columns))
-        try:
-            cells = DesignMatrix(replace(design, groups=groups, nuisance=within, grid=plain))
-        except ValueError:
-            return None
+        split = replace(design, groups=groups, nuisance=within, grid=plain)
+        cells = unless_refused(lambda: DesignMatrix(split))
         # Without the interaction, a location for each cell would be another model.
-        return cells if cells.full.df_resid == self.full.df_resid else None
+        return cells if cells and cells.full.df_resid == self.full.df_resid else None
 
     @cached_property
     def blocks(self) -> LinearModel:

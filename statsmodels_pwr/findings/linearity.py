@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline
 from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
+from .._messages import unless_refused
 from .._typing import Floats
 from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate, ModelTerms, with_columns
@@ -53,14 +54,13 @@ def linearity_test(method: ModelMethod, model_terms: ModelTerms) -> ContrastResu
     columns = 2 * len(matrix.layout.x) + sum(len(part.columns) for part in extra)
     check_size(matrix.layout.nobs, columns, "A spline for each covariate", "Test fewer rows.")
     added = np.concatenate([part.columns for part in extra])
-    try:
-        design = with_columns(matrix.design, added, rounding_sizes(extra))
-        wider, fit = method.refitted(DesignMatrix(design))
-    except ValueError:
+    design = with_columns(matrix.design, added, rounding_sizes(extra))
+    if (refit := unless_refused(lambda: method.refitted(DesignMatrix(design)))) is None:
         raise ValueError(
             "There are too few rows, or the covariates overlap too little between the groups, to "
             "fit a curve for each. Use fewer covariates."
-        ) from None
+        )
+    wider, fit = refit
     if wider.matrix.full.df_resid == matrix.full.df_resid:
         raise ValueError("The covariates are already as flexible as this test would make them.")
     return model_test(wider, fit, Nested(matrix.full, wider.matrix.full))

@@ -8,7 +8,7 @@ from scipy import special
 from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
-from .._messages import listing
+from .._messages import listing, unless_refused
 from .._typing import Floats
 from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate, with_columns
@@ -71,10 +71,9 @@ def _by_refit(
     # A repeat of the model's own columns would contradict their values on the grid.
     new = [k - width for k in LinearModel(both, with_groups=True).kept if k >= width]
     columns = columns[new][:, np.argsort(layout.order)]
-    try:
-        wider = method.refitted(DesignMatrix(with_columns(method.design, columns, offsets[new])))
-    except ValueError:
-        raise ValueError(_TOO_FEW) from None
+    design = with_columns(method.design, columns, offsets[new])
+    if (wider := unless_refused(lambda: method.refitted(DesignMatrix(design)))) is None:
+        raise ValueError(_TOO_FEW)
     return model_test(*wider, hypothesis)
 
 

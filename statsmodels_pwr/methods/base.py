@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._messages import SAFE_CALL, listing, rows_named
+from .._messages import SAFE_CALL, design_error, listing, rows_named
 from .._typing import Bools, Floats, Ints
 from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
@@ -360,7 +360,7 @@ def _estimable(matrix: DesignMatrix, family: Family) -> Family:
         return family.without(lost, names)
     if not matrix.is_separable:
         raise empty_cell(matrix.design)
-    raise ValueError(
+    raise design_error(
         f"The design cannot estimate {rows_named(names, lost)}: a cell is empty, or a covariate "
         "does not vary in it. Drop the interaction, or leave out that stratum."
     )

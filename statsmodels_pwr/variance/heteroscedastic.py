@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._limits import MAX_VALUES
-from .._messages import listing
+from .._messages import design_error, listing
 from .._typing import Bools, Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..linear.hypotheses import Hypothesis
@@ -203,7 +203,7 @@ class SeparateVariances(ByGroup):
     def __init__(self, matrix: DesignMatrix) -> None:
         super().__init__(matrix)
         if lone := [self.groups.levels[k] for k in np.flatnonzero(self.df < _LEAST_SEPARATE_DF)]:
-            raise ValueError(
+            raise design_error(
                 f"{matrix.design.groups.name!r} has too few rows for {listing(lone)} to have a "
                 "spread of its own. Leave out those rows, or equal_var=False."
             )
