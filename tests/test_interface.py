@@ -47,6 +47,8 @@ def test_alpha_of_the_fit_is_the_default(anorexia):
     [
         ("anorexia", (72, 3)),
         ("arthritis", (84, 4)),
+        ("respiratory", (444, 8)),
+        ("science", (1385, 6)),
         ("teeth", (60, 3)),
         ("barley", (30, 4)),
         ("cabbages", (60, 4)),

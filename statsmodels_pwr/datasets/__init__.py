@@ -62,6 +62,17 @@ _ABOUT = {
         "A response and 2 covariates for 3 groups of 5.",
         "Quade (1967), JASA 62, p. 1188, as quoted by IBM's SPSS support pages.",
     ),
+    "respiratory": (
+        "A trial in 111 patients at 2 centres: whether their respiratory status was good (1) or "
+        "poor (0), at baseline and at 4 visits. Patients are numbered through; in the source, the "
+        "numbers start anew at each centre.",
+        "Koch et al. (1990), via R's geepack.",
+    ),
+    "science": (
+        "How much 1,385 pupils like science, in 66 classrooms of 41 public and private schools. "
+        "Classroom numbers start anew in each school.",
+        "Adams, Martin and Nayadu, Australian National University, via R's DAAG.",
+    ),
     "teeth": (
         "Length of the cells that grow teeth in 60 guinea pigs, given vitamin C at 3 doses (mg a "
         "day), as orange juice (OJ) or as ascorbic acid (VC).",
@@ -78,7 +89,7 @@ def load(name: str) -> pd.DataFrame:
     ----------
     name : str
         "anorexia", "arthritis", "barley", "cabbages", "depression", "epilepsy", "oats",
-        "orchard", "penguins", "pulmonary", "quade" or "teeth".
+        "orchard", "penguins", "pulmonary", "quade", "respiratory", "science" or "teeth".
 
     Returns
     -------
