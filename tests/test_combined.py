@@ -89,12 +89,20 @@ def test_outputs_agree_and_rows_match_by_index(seed):
 
 def test_different_tables_are_refused():
     first = fits(trial(), "a")
-    for other in (trial(1), trial().sample(frac=1, random_state=0).reset_index(drop=True)):
-        with pytest.raises(ValueError, match="different tables"):
-            combine(first | fits(other, "b"))
+    shuffled = trial().sample(frac=1, random_state=0).reset_index(drop=True)
+    with pytest.raises(ValueError, match="different tables"):
+        combine(first | fits(shuffled, "b"))
     with pytest.raises(ValueError, match="no row in common"):
         combine(first | fits(trial().set_axis(range(500, 620)), "b"))
     assert combine(first | fits(trial().assign(d=lambda d: d.a + d.b), "d")).pvalue.size == 6
+
+
+def test_only_the_index_and_the_shared_terms_must_agree():
+    data = trial().assign(note=0)
+    expected = combine(fits(data, "ab", method="ls")).pvalue
+    first = pairwise_rank_test("y ~ C(g)", data.assign(y=data.a), method="ls")
+    second = pairwise_rank_test("y ~ C(g)", data.assign(y=data.b, note=1), method="ls")
+    assert combine({"a": first, "b": second}).pvalue == pytest.approx(expected)
 
 
 def test_bad_input():

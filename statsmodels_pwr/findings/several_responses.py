@@ -153,16 +153,6 @@ def _differing(a: Design, b: Design, i: Ints, j: Ints) -> Iterator[Hashable]:
     for source in a.model_terms.sources if a.model_terms else ():
         if source.name in sources and not np.allclose(source.values[i], sources[source.name][j]):
             yield source.name
-    if a.unused_columns is None or b.unused_columns is None:
-        return
-    ours, theirs = a.unused_columns.checksums, b.unused_columns.checksums
-    for name in (name for name in ours if name in theirs):
-        first, second = np.array(ours[name]), np.array(theirs[name])
-        known = (i < len(first)) & (j < len(second))
-        first, second = first[i[known]], second[j[known]]
-        # A checksum of 0 is a missing value.
-        if ((first != second) & (first != 0) & (second != 0)).any():
-            yield name
 
 
 def _merged(rows: list[Ints], designs: list[Design]) -> list[Ints]:
