@@ -7,7 +7,7 @@ from typing import Any
 
 from . import storage
 from ._arguments import choice
-from ._messages import unknown, warn
+from ._messages import warn
 from .checks import warnings_for
 from .design.build import build_design, design_from_arrays
 from .design.matrix import DesignMatrix
@@ -18,6 +18,7 @@ from .inference.options import read_options
 from .methods import METHODS
 from .methods.choice import Plan, choose, named
 from .reading.formula import capture, read_formula
+from .reading.hints import unknown_option
 from .reading.model_frame import read_frame
 from .reading.unused_columns import sample_unused_columns
 from .results import PairwiseRankResults
@@ -260,13 +261,11 @@ _, *_OPTIONS = inspect.signature(PairwiseRank.fit).parameters.values()
 _DEFAULTS = {option.name: option.default for option in _OPTIONS}
 
 
-def check_names(options: Iterable[str], others: Iterable[str] = ()) -> None:
+def check_names(options: Mapping[str, Any], others: Iterable[str] = ()) -> None:
     """Refuse a misspelt keyword, as Python would, but with the nearest right one."""
     for name in options:
-        if name == "back_transform":
-            raise TypeError("back_transform is an option of the results, as in summary().")
         if name not in _DEFAULTS:
-            raise TypeError(str(unknown("option", name, [*_DEFAULTS, *others])))
+            raise unknown_option(name, options[name], [*_DEFAULTS, *others])
 
 
 def prepare(matrix: DesignMatrix, options: Mapping[str, Any]) -> Plan:

@@ -2,8 +2,11 @@
 
 import json
 import re
+from typing import Any
 
 import numpy as np
+
+from .._messages import unknown
 
 QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
 MELT = (
@@ -54,3 +57,10 @@ def unknown_function(name: str) -> ValueError:
     """Make the error for a function that is not defined."""
     hint = f"Did you mean np.{name}?" if hasattr(np, name) else "Define it first."
     return ValueError(f"Unknown function {name!r} in the formula. {_FUNCTIONS.get(name, hint)}")
+
+
+def unknown_option(name: str, value: Any, options: list[str]) -> TypeError:
+    """Make the error for a keyword that is none of the `options`."""
+    if name == "back_transform":
+        return TypeError("back_transform is an option of the results, as in summary().")
+    return TypeError(str(unknown("option", name, options)))
