@@ -92,20 +92,20 @@ def read_options(design: Design, given: Mapping[str, Any]) -> Options:
         choice("dist", dist, ("t", "normal", "range", "permutation"))
     family = read_family(design, given["control"], given["contrasts"])
     alternative = choice("alternative", given["alternative"], _DIRECTIONS)
-    adjust = _adjust(given["adjust"], family, is_equivalence=alternative == "equivalence")
+    margin = read_margin(given["margin"], alternative)
     options = Options(
         family=family,
         direction=_DIRECTIONS[alternative],
         scores=scores,
         align=align or "",
         slopes=slopes,
-        adjust=adjust,
+        adjust=_adjust(given["adjust"], family, margin),
         dist=dist or "",
         alpha=level(given["alpha"]),
         n_resamples=count("n_resamples", given["n_resamples"]),
         seed=seed_from(given["rng"]),
         equal_var=_equal_var(given["equal_var"]),
-        margin=read_margin(given["margin"], alternative),
+        margin=margin,
     )
     if dist == "range" and not options.allows_range:
         raise ValueError(
@@ -123,7 +123,8 @@ def _equal_var(value: Any) -> bool | str:
     raise error(f"Expected equal_var as True, False or 'auto', got {value!r}.")
 
 
-def _adjust(adjust: Any, family: Family, *, is_equivalence: bool) -> str:
+def _adjust(adjust: Any, family: Family, margin: Margin | None) -> str:
+    is_equivalence = margin is not None and margin.is_range
     if is_equivalence and isinstance(adjust, str | None) and (adjust or "") in _FOR_EQUIVALENCE:
         return _FOR_EQUIVALENCE[adjust or ""]
     if adjust is None:
@@ -132,8 +133,9 @@ def _adjust(adjust: Any, family: Family, *, is_equivalence: bool) -> str:
         raise ValueError(f"Unknown adjust {adjust!r}. {_ELSEWHERE[adjust.lower()]}")
     if not _is_alias(adjust):
         choice("adjust", adjust, BY_MAXIMUM + _FROM_RAW)
-    if adjust == "closed" and not family.is_pair.all():
-        # For contrasts that are free of each other, the two are one test.
+    if adjust == "closed" and (margin is not None or not family.is_pair.all()):
+        # The closure is over partitions of the groups, as A = B and B = C imply A = C. Other
+        # hypotheses, such as A - B = 5, need every subset, and that is the step-down test.
         return "step-down"
     if adjust == "closed" and family.n_groups > MAX_CLOSED_GROUPS:
         raise ValueError(

@@ -1,12 +1,14 @@
 """Closed and step-down tests against their definitions."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from statsmodels_pwr import PairwiseRank, pairwise_rank_test
+from statsmodels_pwr import PairwiseRank, pairwise_rank_test, simulate
 from statsmodels_pwr.inference.families import Family
 
 from .. import reference
@@ -81,6 +83,29 @@ def test_step_down_equals_a_plain_loop(method, alternative, control):
         expected[k] = max(p, expected.max())
         remaining.remove(k)
     assert_allclose(res.pvalue, expected, atol=atol, rtol=0)
+
+
+@pytest.mark.parametrize("method", ["ls", "joint"])
+@pytest.mark.parametrize(
+    ("alternative", "margin"), [("greater", 1), ("greater", -1), ("less", 2), ("two-sided", 1)]
+)
+def test_closure_with_a_margin_is_over_every_subset(method, alternative, margin):
+    data = random_frame(4, (9, 12, 8, 10), means=[3, 1.5, 0, 1], n_blocks=1)
+    options = {"method": method, "alternative": alternative, "margin": margin}
+    res = pairwise_rank_test(FORMULA, data, adjust="closed", **options)
+    local, atol = local_test(res, data, "ls", alternative)
+    expected = np.zeros(6)
+    for chosen in (list(c) for size in range(1, 7) for c in combinations(range(6), size)):
+        expected[chosen] = np.maximum(expected[chosen], local(chosen)[1])
+    assert_allclose(res.pvalue, expected, atol=atol, rtol=0)
+
+
+@pytest.mark.parametrize("adjust", ["closed", "step-down", "single-step", "holm"])
+@pytest.mark.parametrize("alternative", ["greater", "two-sided", "equivalence"])
+def test_level_with_two_effects_on_the_margin_and_their_sum_beyond_it(adjust, alternative):
+    test = {"method": "ls", "alternative": alternative, "margin": 5, "adjust": adjust}
+    (row,) = simulate([10, 5, 0], 20, procedures={"test": test}, n_reps=4000).itertuples()
+    assert row.fwer <= 0.05 + 3 * row.fwer_se
 
 
 def test_closure_of_six_groups_close_to_balance():
