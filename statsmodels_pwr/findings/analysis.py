@@ -187,7 +187,8 @@ class Analysis:
     def _superiority(self) -> Superiority:
         # Slopes fitted without the groups have taken up part of the groups' differences.
         is_reduced = self.method.options.align == "reduced"
-        return superiority(self.method, (self.of_all_rows if is_reduced else self).alignment)
+        alignment = (self.of_all_rows if is_reduced else self).alignment
+        return superiority(self.method, self.method.layout.restore(self.fit.y[0]), alignment)
 
     def _normal_critical_value(self, alpha: float) -> Floats:
         options, df = self.method.options, np.array([np.inf])

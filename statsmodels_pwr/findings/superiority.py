@@ -109,7 +109,7 @@ def _within_cells(influence: Floats, cells: Ints, c: Floats) -> float:
     return float(np.where(size > 1, squares * size / np.maximum(size - 1, 1), c**2 / 12).sum())
 
 
-def superiority(method: Method, alignment: Alignment) -> Superiority:
+def superiority(method: Method, response: Floats, alignment: Alignment) -> Superiority:
     """Estimate each pair's probability, with the `alignment` of a fit that holds the groups."""
     if method.design.clusters is not None:
         raise ValueError(
@@ -127,7 +127,7 @@ def superiority(method: Method, alignment: Alignment) -> Superiority:
     slopes, error = alignment.slopes, median(alignment.tolerance)
     if not nuisance.group_slopes.any():
         slopes = np.where(nuisance.interactions, 0.0, slopes)
-    y = cells.design.response[layout.order][None]
+    y = response[layout.order][None]
     aligned = subtract(layout, y, median(y), slopes, np.zeros((1, layout.n_blocks)), error)
     partners = [factor.codes[layout.order] for factor in interacting_factors(cells.design)]
     return _estimate_pairs(PairModel(layout, *family.pairs), aligned.values[0], partners)
