@@ -8,12 +8,13 @@ whose own standard error is under 0.0001.
 
 import numpy as np
 import pandas as pd
-from common import confounded, publish
-from joblib import Parallel, delayed
+from common import confounded, publish, run, sized, some
+from joblib import delayed
 
 from statsmodels_pwr import PairwiseRank
 from statsmodels_pwr.inference.tail_curves import Curves, grid, range_sf
 
+BATCHES, BATCH = sized(2**11, 2), 2**14
 T = np.concatenate([np.linspace(0.1, 9, 180), np.geomspace(9.1, 200, 60)])
 
 
@@ -60,11 +61,11 @@ def against_draws(groups: int, nuisance: str, alternative: str) -> dict[str, str
     root = (vectors[:, values > 1e-10] * np.sqrt(values[values > 1e-10])).astype(np.float32)
     rng, t = np.random.default_rng(1), T[:180]
     beyond = np.zeros(len(t))
-    for _ in range(2**11):
-        z = root @ rng.standard_normal((root.shape[1], 2**14), dtype=np.float32)
+    for _ in range(BATCHES):
+        z = root @ rng.standard_normal((root.shape[1], BATCH), dtype=np.float32)
         top = np.sort((np.abs(z) if alternative == "two-sided" else z).max(axis=0))
         beyond += len(top) - np.searchsorted(top, t)
-    got, expected = maximum.sf(t, np.full(len(t), np.inf)), beyond / 2**25
+    got, expected = maximum.sf(t, np.full(len(t), np.inf)), beyond / (BATCHES * BATCH)
     small = (expected < 0.01) & (expected > 0.001)
     return {
         "Design": f"{groups} unequal groups, {nuisance}, {alternative}",
@@ -74,16 +75,18 @@ def against_draws(groups: int, nuisance: str, alternative: str) -> dict[str, str
 
 
 if __name__ == "__main__":
-    jobs = [delayed(against_range)(groups) for groups in (3, 6, 12, 20, 50, 100)]
+    jobs = [delayed(against_range)(groups) for groups in some((3, 6, 12, 20, 50, 100), 1)]
     jobs += [
         delayed(against_draws)(*design)
-        for design in [
-            (3, "covariate", "two-sided"),
-            (5, "covariate", "greater"),
-            (6, "covariate", "two-sided"),
-            (8, "covariate and blocks", "two-sided"),
-            (12, "covariate and blocks", "greater"),
-            (20, "covariate", "two-sided"),
-        ]
+        for design in some(
+            [
+                (3, "covariate", "two-sided"),
+                (5, "covariate", "greater"),
+                (6, "covariate", "two-sided"),
+                (8, "covariate and blocks", "two-sided"),
+                (12, "covariate and blocks", "greater"),
+                (20, "covariate", "two-sided"),
+            ]
+        )
     ]
-    publish("accuracy", pd.DataFrame(Parallel(n_jobs=2)(jobs)))
+    publish("accuracy", pd.DataFrame(run(jobs)))

@@ -10,9 +10,9 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import confounded, publish
+from common import confounded, publish, run, sized, some
 from designs import Design, Test
-from joblib import Parallel, delayed
+from joblib import delayed
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
@@ -59,9 +59,9 @@ def curves(name: str, size: int) -> dict[str, object]:
     warnings.simplefilter("ignore", PairwiseRankWarning)
     (covariate, response), rng = (BENT | STRAIGHT)[name], np.random.default_rng(size)
     g, methods, found = np.repeat(np.arange(3), size), ["pwr_w", "joint", "ls"], []
-    for _ in range(20 if size < 100 else 10):
+    for _ in range(sized(20 if size < 100 else 10, 1)):
         x = covariate(rng, g)
-        y = response(x, rng.normal(size=(50, len(g))))
+        y = response(x, rng.normal(size=(sized(50, 4), len(g))))
         if name in STRAIGHT and "five" not in name:
             # Half of them have effects near the threshold, where a finding is easily undone.
             y[::2] += 3.5 / np.sqrt(size) * g
@@ -112,13 +112,9 @@ def ratings(design: Design, points: int, top: float) -> dict[str, object]:
     truth = [
         chance(means[i], means[j]) for i, j in zip(*test.method.options.family.pairs, strict=True)
     ]
-    latent = means[frame.g] + other + rng.normal(size=(1000, len(frame)))
+    latent = means[frame.g] + other + rng.normal(size=(sized(1000, 4), len(frame)))
     covered, y = [], np.searchsorted(cuts, latent).astype(float) if points else latent
-    # `superiority` takes only the slopes from a fit, and the response from the design.
-    response = test.method.given.cells.design.response
-    response.flags.writeable = True
-    for values, fit in zip(y, test.fits(y), strict=True):
-        response[:] = values
+    for fit in test.fits(y):
         low, high = Analysis(test.method, fit).superiority(0.05).limits.T
         covered.append(((low <= truth) & (truth <= high)).all())
     scale = f"{points}-point" if points else "continuous"
@@ -127,13 +123,12 @@ def ratings(design: Design, points: int, top: float) -> dict[str, object]:
 
 def main(part: str = "") -> None:
     """Print the tables."""
-    run = Parallel(n_jobs=2)
     if part in ("", "curves"):
         for name, cases in (("bent", BENT), ("straight", STRAIGHT)):
-            rows = run(delayed(curves)(*case) for case in product(cases, [50, 300]))
+            rows = run(delayed(curves)(*case) for case in product(some(cases), [50, 300]))
             publish(f"covariates_{name}", pd.DataFrame(rows).round(3))
     if part in ("", "ratings"):
-        table = pd.DataFrame(run(delayed(ratings)(*r) for r in RATINGS))
+        table = pd.DataFrame(run(delayed(ratings)(*r) for r in some(RATINGS, 5)))
         keys = ["Groups x rows", "Nuisance", "Response"]
         wide = table.pivot_table("Coverage", keys, "Largest", sort=False).add_prefix("Up to ")
         publish("superiority", wide.round(3).reset_index())

@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import publish
+from common import publish, run, sized, some
 from designs import ERRORS, Test
-from joblib import Parallel, delayed
+from joblib import delayed
 from scipy import special, stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
 from statsmodels_pwr.findings.anova import hypotheses
 from statsmodels_pwr.inference.permutation import batch_size
 
-NULLS, SHIFTED = 2000, 600
+NULLS, SHIFTED = sized((2000, 600), (20, 20))
 SD = {"normal": 1, "lognormal": 2.16, "contaminated": 1.84, "five-point": 1}
 FAMILIES = {"between": {"group": "g"}, "within": {"group": "t"}, "by": {"group": "g", "by": "t"}}
 
@@ -138,8 +138,10 @@ def judge(study: Study, family: str, nulls: int, shifted: int) -> dict[str, obje
 
 def main(nulls: int = NULLS, shifted: int = SHIFTED) -> None:
     """Print each design, then the median and the worst case of each measure."""
-    jobs = (delayed(judge)(s, family, nulls, shifted) for s in STUDIES for family in s.families)
-    table = pd.DataFrame(Parallel(n_jobs=2)(jobs))
+    jobs = (
+        delayed(judge)(s, family, nulls, shifted) for s in some(STUDIES, 3) for family in s.families
+    )
+    table = pd.DataFrame(run(jobs))
     publish("clusters_designs", table.round(3))
     figures = table.select_dtypes(float)
     worst = figures.max().where(~figures.columns.str.startswith("Power"), figures.min())

@@ -9,10 +9,11 @@ import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel
 
 RESULTS = Path(__file__).parents[1] / "docs" / "results"
 T = TypeVar("T")
@@ -33,6 +34,11 @@ def some(items: Iterable[T], count: int = 2) -> list[T]:
     """Give all designs or, in the tiny mode, `count` of them, evenly spaced."""
     found = list(items)
     return found[:: -(-len(found) // count)] if TINY else found
+
+
+def run(jobs: Iterable[Any]) -> list[Any]:
+    """Run joblib's delayed calls on two cores or, in the tiny mode, in this process."""
+    return Parallel(n_jobs=sized(2, 1))(jobs)
 
 
 def publish(name: str | None, table: pd.DataFrame, *, show: bool = True) -> None:

@@ -9,14 +9,14 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import publish
+from common import publish, run, sized, some
 from designs import ERRORS, Design, Test
-from joblib import Parallel, delayed
+from joblib import delayed
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRankWarning
 
-NULLS, SHIFTED, INTERVALS = 5000, 1500, 50
+NULLS, SHIFTED, INTERVALS = sized((5000, 1500, 50), (20, 20, 2))
 KINDS = ["normal", "five-point", "lognormal", "contaminated", "Cauchy"]
 SD = {"normal": 1, "five-point": 1, "lognormal": 2.16, "contaminated": 1.84}
 SIZES = {
@@ -86,7 +86,7 @@ def judge(design: Design) -> dict[str, object]:
 
 def main() -> None:
     """Print each design, then the worst case of each measure beside its target."""
-    table = pd.DataFrame(Parallel(n_jobs=2)(map(delayed(judge), DESIGNS)))
+    table = pd.DataFrame(run(map(delayed(judge), some(DESIGNS, 3))))
     publish("default_designs", table.drop(columns="n").round(3))
     is_joint, error = table["method"] == "joint", np.sqrt(0.06 * 0.94 / NULLS)
     rows = []

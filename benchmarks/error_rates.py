@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from common import confounded, publish
+from common import confounded, publish, run, sized, some
 from designs import Test
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from statsmodels_pwr import PairwiseRank, simulate
 
+SIMULATED = {"n_reps": sized(10_000, 20), "progress": False}
 NUISANCE = {
     "none": {},
     "covariate": {"covariates": 1},
@@ -163,7 +164,7 @@ def rates(design: Design) -> dict[str, object]:
         "published": family | {"align": "reduced", "adjust": "single-step"},
     }
     ours, theirs = simulate(
-        means, sizes, errors=errors, scale=design.scale, procedures=tests, progress=False, **setting
+        means, sizes, errors=errors, scale=design.scale, procedures=tests, **setting, **SIMULATED
     ).itertuples()
     limit = 0.06 if sizes.min() >= 10 else 0.065
     runs = [(mean, len(list(run))) for mean, run in groupby(design.means)]
@@ -182,7 +183,7 @@ def rates(design: Design) -> dict[str, object]:
 def small_blocks(groups: int, blocks: int, errors: str) -> dict[str, object]:
     """Compare the two robust alignments in complete blocks."""
     tests = {align: {"align": align} for align in ("robust", "hybrid")}
-    setting = {"blocks": True, "errors": errors, "procedures": tests, "progress": False}
+    setting = {"blocks": True, "errors": errors, "procedures": tests} | SIMULATED
     row = {"Groups": groups, "Blocks": blocks, "Errors": errors}
     null = simulate([0] * groups, blocks, **setting)
     shifted = simulate([0] * (groups - 1) + [4 / blocks**0.5], blocks, **setting)
@@ -202,21 +203,22 @@ def factorial(levels: int, per_cell: int) -> dict[str, object]:
     test = Test(PairwiseRank.from_formula("y ~ C(g) * C(b)", data), method="pwr_w")
     draws = {"normal": rng.standard_normal, "lognormal": rng.lognormal}
     for name, draw in (draws | {"five-point": partial(rng.integers, 5)}).items():
-        row[f"FWER, {name}"] = f"{test.any(draw(size=(3000, len(g))).astype(float)).mean():.3f}"
+        row[f"FWER, {name}"] = (
+            f"{test.any(draw(size=(sized(3000, 20), len(g))).astype(float)).mean():.3f}"
+        )
     return row
 
 
 def main() -> None:
     """Print the tables."""
-    run = Parallel(n_jobs=2)
-    table = pd.DataFrame(run(map(delayed(rates), DESIGNS)))
+    table = pd.DataFrame(run(map(delayed(rates), some(DESIGNS, 3))))
     publish("error_rates", table.iloc[:, :-1])
     over = table.index[table["Over limit"]].tolist()
     print(f"{len(over)} of {len(table)} designs are over their limit: rows {over}")
-    publish("error_limits", pd.DataFrame(run(map(delayed(rates), LIMITS))).iloc[:, :-1])
-    blocked = product([3, 5], [10, 50], ["normal", "lognormal"])
+    publish("error_limits", pd.DataFrame(run(map(delayed(rates), some(LIMITS)))).iloc[:, :-1])
+    blocked = some(product([3, 5], [10, 50], ["normal", "lognormal"]), 1)
     publish("small_blocks", pd.DataFrame(run(delayed(small_blocks)(*b) for b in blocked)))
-    cells = [(2, 30), (2, 10), (3, 4), (10, 2)]
+    cells = some([(2, 30), (2, 10), (3, 4), (10, 2)])
     publish("factorials", pd.DataFrame(run(delayed(factorial)(*c) for c in cells)))
 
 

@@ -9,9 +9,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import publish
+from common import publish, run, sized, some
 from designs import ERRORS, Design, Test
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
 from statsmodels_pwr.findings.anova import hypotheses, term_table
@@ -70,7 +70,7 @@ def family(name: str) -> dict[str, object]:
         except ValueError:
             continue
         for kind in KINDS:
-            y = expected + ERRORS[kind](np.random.default_rng(0), (4000, len(expected)))
+            y = expected + ERRORS[kind](np.random.default_rng(0), (sized(4000, 20), len(expected)))
             row[f"{method or 'default'}, {kind}"] = f"{test(y)[:, is_true].any(axis=1).mean():.3f}"
     return row
 
@@ -81,7 +81,9 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
     test, rejected, covered = Test(model, method="joint", equal_var="auto"), [], []
     method = test.method
     terms = hypotheses(method.matrix, method.design.model_terms, 2)
-    for fit in test.fits(ERRORS[kind](np.random.default_rng(0), (2000, method.layout.nobs))):
+    for fit in test.fits(
+        ERRORS[kind](np.random.default_rng(0), (sized(2000, 4), method.layout.nobs))
+    ):
         rejected.append(term_table(method, fit, terms)["pvalue"] <= 0.05)
         estimate, error, df = method.adjusted_means(fit)
         covered.append(np.abs(estimate) <= marginal_isf(0.05, df, two_sided=True) * error)
@@ -95,7 +97,7 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
 def far_rows(name: str, options: dict[str, str]) -> dict[str, object]:
     """Test for unequal slopes in a skewed covariate of unequal spread, under lognormal errors."""
     rng, g, found = np.random.default_rng(0), np.repeat(range(3), 25), []
-    for x, y in rng.lognormal(size=(1000, 2, len(g))):
+    for x, y in rng.lognormal(size=(sized(1000, 2), 2, len(g))):
         model = PairwiseRank.from_formula("y ~ C(g) * x", {"y": y, "g": g, "x": x * (1 + 2 * g)})
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -106,9 +108,8 @@ def far_rows(name: str, options: dict[str, str]) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    run = Parallel(n_jobs=2)
-    publish("families", pd.DataFrame(run(map(delayed(family), FAMILIES))).fillna("n/a"))
-    jobs = (delayed(terms_and_means)(*model, kind) for model in MODELS for kind in KINDS)
+    publish("families", pd.DataFrame(run(map(delayed(family), some(FAMILIES)))).fillna("n/a"))
+    jobs = (delayed(terms_and_means)(*model, kind) for model in some(MODELS) for kind in KINDS)
     publish("terms_and_means", pd.DataFrame(run(jobs)))
     methods = {"default": {}, "joint": {"method": "joint"}, "ls": {"method": "ls"}}
     publish("far_rows", pd.DataFrame(run(delayed(far_rows)(*item) for item in methods.items())))

@@ -8,12 +8,12 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import confounded, publish
-from joblib import Parallel, delayed
+from common import confounded, publish, run, sized, some
+from joblib import delayed
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
 
-REPLICATES = 3000
+REPLICATES = sized(3000, 2)
 ERRORS = {"normal": "standard_normal", "lognormal": "lognormal", "cauchy": "standard_cauchy"}
 DESIGNS = [
     ([0, 0], [10], "none", "normal"),
@@ -62,4 +62,4 @@ def study(means: list[int], sizes: list[int], nuisance: str, errors: str) -> dic
 
 
 if __name__ == "__main__":
-    publish("coverage", pd.DataFrame(Parallel(n_jobs=2)(delayed(study)(*d) for d in DESIGNS)))
+    publish("coverage", pd.DataFrame(run(delayed(study)(*d) for d in some(DESIGNS, 3))))

@@ -13,7 +13,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import publish
+from common import publish, sized, some
 
 from statsmodels_pwr import pairwise_rank_test
 
@@ -34,14 +34,15 @@ CASES = [
 def measure(groups: int, rows: int, covariates: int, a: int, b: int, method: str) -> dict:
     """Run one case in this process."""
     warnings.simplefilter("ignore")
+    rows, a, b = sized((rows, a, b), (rows // 500, min(a, 5), min(b, 3)))
     rng, k = np.random.default_rng(0), np.arange(rows)
     data = {f"x{j}": rng.normal(size=rows) for j in range(covariates)}
     right = ["C(g)", *data] + [f"C({name})" for name, n in (("a", a), ("b", b)) if n > 1]
     data |= {"y": rng.normal(size=rows), "g": k % groups}
     if a > 1:
         data |= {"a": k // groups % a, "b": rng.integers(b, size=rows)}
-    # 200,000 clusters of 5 rows, each within a group.
-    options = {"cluster": k % 200_000} if method == "clusters" else {"method": method}
+    # Clusters of 5 rows, each within a group.
+    options = {"cluster": k % (rows // 5)} if method == "clusters" else {"method": method}
     start, outcome = time.perf_counter(), "summary"
     try:
         str(pairwise_rank_test(f"y ~ {' + '.join(right)}", data, **options).summary())
@@ -58,5 +59,5 @@ if __name__ == "__main__":
     if sys.argv[1:]:
         print(json.dumps(measure(*CASES[int(sys.argv[1])])))
     else:
-        commands = ([sys.executable, __file__, str(k)] for k in range(len(CASES)))
+        commands = ([sys.executable, __file__, str(k)] for k in some(range(len(CASES))))
         publish("limits", pd.DataFrame([json.loads(subprocess.check_output(c)) for c in commands]))

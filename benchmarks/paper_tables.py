@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import publish
-from joblib import Parallel, delayed
+from common import publish, run, sized
+from joblib import delayed
 from scipy.stats import rankdata
 
 from statsmodels_pwr import PairwiseRank, simulate
@@ -33,11 +33,11 @@ PROCEDURES = {
 }
 KEYS = ["measure", "n", "alpha", "method", "dist", "errors"]
 TOLERANCE = {"fwer": 0.012, "minimal_power": 0.03, "proportional_power": 0.03}
-DRAWS = 40
+DRAWS, SETS, SETS_A_DRAW = sized((40, 10_000, 2500), (1, 20, 20))
 
 
 def cells(
-    means: list[int], n: int, errors: str, rng: int | None = None, n_reps: int = 10_000
+    means: list[int], n: int, errors: str, rng: int | None = None, n_reps: int = SETS
 ) -> pd.DataFrame:
     """Simulate one setting of the paper."""
     setting = ERRORS[errors] | {"rng": rng, "n_reps": n_reps, "progress": False}
@@ -53,7 +53,7 @@ def aligned_by_pair(n: int, seed: int) -> pd.DataFrame:
     """Simulate Cauchy minimal power with the slope fitted anew in each pair."""
     rng = np.random.default_rng(seed)
     x, g = rng.normal(size=(6, n)), np.repeat(np.arange(6), n)
-    y = np.array(UNEQUAL)[:, None] + 5 * x + rng.standard_cauchy((2500, 6, n))
+    y = np.array(UNEQUAL)[:, None] + 5 * x + rng.standard_cauchy((SETS_A_DRAW, 6, n))
     s, m, differs = [], [], []
     for i, j in combinations(range(6), 2):
         u = np.append(x[i], x[j]) - x[[i, j]].mean()
@@ -77,7 +77,9 @@ def aligned_by_pair(n: int, seed: int) -> pd.DataFrame:
 def power_ratio(errors: str, target: float) -> dict[str, object]:
     """Compare pwr_w with the published procedure on the same draws."""
     both = ["pwr_w", "published"]
-    table = simulate(UNEQUAL, 10, covariates=1, slopes=5, errors=errors, procedures=both)
+    table = simulate(
+        UNEQUAL, 10, covariates=1, slopes=5, errors=errors, procedures=both, n_reps=SETS
+    )
     ours, theirs = table["proportional_power"].round(4)
     row = {"Errors": errors, "pwr_w": f"{ours:.3f}", "Published": f"{theirs:.3f}"}
     return row | {"Ratio": f"{ours / theirs:.3f}", "Target": target}
@@ -85,7 +87,7 @@ def power_ratio(errors: str, target: float) -> dict[str, object]:
 
 def main() -> None:
     """Print the comparison, and each cell that is further off than its tolerance."""
-    start, run = time.perf_counter(), Parallel(n_jobs=2)
+    start = time.perf_counter()
     ours = pd.concat(run(delayed(cells)(*s) for s in product([EQUAL, UNEQUAL], [10, 15], ERRORS)))
     paper = pd.read_csv(Path(__file__).with_suffix(".csv")).rename(columns={"value": "paper"})
     table = paper.merge(ours, on=KEYS, validate="one_to_one")
@@ -93,7 +95,7 @@ def main() -> None:
 
     # The paper does not publish its covariate, on which Cauchy power depends.
     draws = list(product([10, 15], range(1, DRAWS + 1)))
-    spread = pd.concat(run(delayed(cells)(UNEQUAL, n, "cauchy", k, 2500) for n, k in draws))
+    spread = pd.concat(run(delayed(cells)(UNEQUAL, n, "cauchy", k, SETS_A_DRAW) for n, k in draws))
     bounds = spread.groupby(KEYS)["ours"].agg(lowest="min", highest="max").reset_index()
     table = table.merge(bounds, how="left")
     publish("paper_cells", table.round(3), show=False)

@@ -1,10 +1,10 @@
 """
 Time the package beside its peers, and measure its peak memory.
 
-Run ``python benchmarks/speed.py [word]`` to time all cases, or those whose name
-has the word. Each side runs in a fresh process with one BLAS thread, and with its imports
-excluded. A time is the median of several calls, each on a new design. The R peers are skipped
-where they are not installed.
+Run ``python benchmarks/speed.py [peers|scale|search]`` to write all tables, or one. Any other
+word prints the cases whose name has it. Each side runs in a fresh process with one BLAS thread, and
+with its imports excluded. A time is the median of several calls, each on a new design. The R peers
+are skipped where they are not installed.
 """
 
 import json
@@ -23,7 +23,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from common import publish
+from common import TINY, publish, sized, some
 
 R_SCRIPT = """
 suppressMessages({ %s })
@@ -46,6 +46,7 @@ R_CALLS = {
 }
 VISITS = 4
 ROUNDS = 5
+SIMULATED = {"n_reps": sized(10_000, 20), "progress": False}
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 
@@ -97,6 +98,10 @@ CASES = [
     Case("2 x 10 clusters of 5,000", 2, 50_000, "x0", "sites", None, None, 3),
     Case("2 x 10 clusters of 50,000", 2, 500_000, "x0", "sites", None, None, 3),
 ]
+if TINY:
+    # One case for each peer, and for each kind of work that has none.
+    kinds = {case.peer or case.work: case for case in CASES}
+    CASES = [case._replace(groups=3, size=40, calls=1) for case in kinds.values()]
 
 
 def make_data(case: Case, seed: int) -> pd.DataFrame:
@@ -131,10 +136,10 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
         "summary": lambda d: str(pairwise_rank_test(formula, d).summary()),
         "joint": lambda d: str(pairwise_rank_test(formula, d, method="joint").summary()),
         "pwr_w": lambda d: str(pairwise_rank_test(formula, d, method="pwr_w").summary()),
-        "simulate": lambda _: simulate([0] * case.groups, case.size, blocks=True, progress=False),
+        "simulate": lambda _: simulate([0] * case.groups, case.size, blocks=True, **SIMULATED),
         "visits": lambda d: str(pairwise_rank_test(visits, d, cluster="id", by="visit").summary()),
         "sites": lambda d: str(pairwise_rank_test(formula, d, cluster="id").summary()),
-        "trials": lambda _: simulate([0, 0, 0.5], 30, cluster_size=VISITS, icc=0.5, progress=False),
+        "trials": lambda _: simulate([0, 0, 0.5], 30, cluster_size=VISITS, icc=0.5, **SIMULATED),
         "pvalue": lambda d: pairwise_rank_test(formula, d).pvalue,
         "sdcf": lambda d: pairwise_rank_test(formula, d, method="sdcf").pvalue,
         "posthoc_dscf": lambda d: posthoc_dscf(d, "y", "g"),
@@ -150,10 +155,12 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     tracemalloc.start()
     run(data)
+    allocated = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
     return {
         "seconds": float(np.median(times)),
         "process": peak / (2**20 if sys.platform == "darwin" else 2**10),
-        "call": tracemalloc.get_traced_memory()[1] / 2**20,
+        "call": allocated / 2**20,
     }
 
 
@@ -161,6 +168,8 @@ def measure(case: Case, work: str) -> dict[str, float]:
     """Time one side of a case in a fresh process."""
     if work in R_CALLS:
         return {"seconds": time_r(case, work)}
+    if TINY and case != CASES[0]:
+        return measure_here(case, work)
     command = [sys.executable, __file__, "--child", str(CASES.index(case)), work]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
@@ -169,7 +178,7 @@ def time_r(case: Case, peer: str) -> float:
     """Time R on the same data; NaN if it is not there."""
     packages, call = R_CALLS[peer]
     libraries = "; ".join(f"library({package})" for package in packages)
-    check = ["Rscript", "-e", libraries]
+    check = ["Rscript", "-e", "; ".join(f"find.package('{package}')" for package in packages)]
     if not shutil.which("Rscript") or subprocess.run(check, capture_output=True).returncode:
         print(f"Skipping {peer}: install R and its packages {packages}.")
         return np.nan
@@ -197,7 +206,7 @@ def search_share(rows: int) -> dict[str, str]:
         seconds.append(time.perf_counter() - start)
         return found
 
-    for seed in range(21 if rows < 10_000 else 3):
+    for seed in range(sized(21 if rows < 10_000 else 3, 1)):
         data = make_data(Case("", 6, rows // 6, "x0", "summary", None, None, 0), seed)
         idle = np.random.default_rng(seed).integers(rows // 4, size=(8, len(data)))
         data = data.assign(**{f"k{k}": c if k % 2 else c.astype(str) for k, c in enumerate(idle)})
@@ -214,7 +223,9 @@ def search_share(rows: int) -> dict[str, str]:
 def main(word: str = "") -> None:
     """Print the tables."""
     with_peer, alone = [], []
-    for case in (case for case in CASES if word in case.name):
+    for case in CASES:
+        if word not in case.name and word != ("peers" if case.peer else "scale"):
+            continue
         # The machine's pace drifts, so quick cases alternate with their peer.
         rounds = range(ROUNDS if case.peer and case.calls > 10 else 1)
         pairs = [[measure(case, work) for work in (case.work, case.peer) if work] for _ in rounds]
@@ -236,11 +247,12 @@ def main(word: str = "") -> None:
                 "Peer MB": f"{peer['call']:.3g}" if "call" in peer else "n/a",
             }
         )
-    for name, rows in (("speed_peers", with_peer), ("speed_scale", alone)):
+    for part, rows in (("peers", with_peer), ("scale", alone)):
         if rows:
-            publish(None if word else name, pd.DataFrame(rows))
+            publish(f"speed_{part}" if word in ("", part) else None, pd.DataFrame(rows))
     if word in ("", "search"):
-        publish("speed_search", pd.DataFrame(map(search_share, [72, 1200, 60_000, 600_000])))
+        sizes = some([72, 1200, 60_000, 600_000], 1)
+        publish("speed_search", pd.DataFrame(map(search_share, sizes)))
 
 
 if __name__ == "__main__":

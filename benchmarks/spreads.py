@@ -9,15 +9,15 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import publish
+from common import publish, run, sized, some
 from designs import ERRORS, Design, Test
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from statsmodels_pwr import PairwiseRankWarning
 from statsmodels_pwr.checks.spreads import unequal_spreads
 from statsmodels_pwr.findings.analysis import Analysis
 
-SETS, WARNED_SETS = 4000, 500
+SETS, WARNED_SETS = sized((4000, 500), (20, 5))
 SPREADS = [
     (Design(2, (5, 20)), (4, 1)),
     (Design(2, 8), (4, 1)),
@@ -102,17 +102,17 @@ def warning(design: Design, scales: tuple[float, ...], method: str) -> dict[str,
 
 def main(part: str = "") -> None:
     """Print the tables."""
-    run = Parallel(n_jobs=2)
+    cases = some(SPREADS)
     if part in ("", "rates"):
-        table = pd.DataFrame(run(delayed(rates)(*case) for case in SPREADS))
+        table = pd.DataFrame(run(delayed(rates)(*case) for case in cases))
         publish("spreads_designs", table.round(3))
-        many = table[[design.groups > 2 for design, _ in SPREADS]].select_dtypes(float)
+        many = table[[design.groups > 2 for design, _ in cases]].select_dtypes(float)
         every = table.select_dtypes(float)
         rows = {"Median": every.median(), "Largest, 3 or more groups": many.max()}
         summary = pd.DataFrame(rows | {"Largest": every.max()}).T.round(3)
         publish("spreads", summary.rename_axis("FWER").reset_index())
     if part in ("", "warning"):
-        jobs = (delayed(warning)(*case, method) for method in ("joint", "ls") for case in SPREADS)
+        jobs = (delayed(warning)(*case, method) for method in ("joint", "ls") for case in cases)
         summary = pd.DataFrame(run(jobs)).groupby("Method").agg(["median", "max"]).round(3)
         summary = summary.stack(future_stack=True).rename_axis(["Method", "Over the designs"])
         publish("spreads_warning", summary.reset_index())

@@ -8,9 +8,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import publish
+from common import publish, run, sized, some
 from designs import ERRORS, Design, Test
-from joblib import Parallel, delayed
+from joblib import delayed
 from scipy import optimize
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
@@ -18,7 +18,8 @@ from statsmodels_pwr.findings.analysis import Analysis
 from statsmodels_pwr.findings.effect_sizes import effect_sizes
 from statsmodels_pwr.findings.several_responses import Responses
 
-KINDS, SETS, FEWER = ("normal", "lognormal"), 4000, 1500
+KINDS = ("normal", "lognormal")
+SETS, FEWER = sized((4000, 1500), (20, 20))
 PLAIN, SMALL, TWO = Design(3, 24, "covariate"), Design(4, 8, "blocks"), Design(2, 40, "covariate")
 SLOPES = Design(3, 24, "x covariate")
 GREATER = {"control": 0, "alternative": "greater", "margin": -1}
@@ -114,14 +115,15 @@ def sizes(design: Design, size: int, largest: float) -> dict[str, object]:
 
 
 if __name__ == "__main__":
-    jobs = [delayed(family)(name, *case) for name, cases in FAMILIES.items() for case in cases]
+    jobs = [
+        delayed(family)(name, *case) for name, cases in FAMILIES.items() for case in some(cases)
+    ]
     jobs += [
         delayed(responses)(d, s, r)
         for d, s in [(PLAIN, 1), (TWO, 1), (TWO, 4)]
-        for r in (0, 0.5, 0.9)
+        for r in some((0, 0.5, 0.9), 1)
     ]
-    run = Parallel(n_jobs=2)
     publish("trial_questions", pd.DataFrame(run(jobs)).round(3))
     cases = [(Design(3, 24), 1), (TWO, 1), (SMALL, 1), (Design(2, 80), 4)]
-    jobs = [delayed(sizes)(*case, largest) for case in cases for largest in (0.5, 2)]
+    jobs = [delayed(sizes)(*case, largest) for case in some(cases) for largest in (0.5, 2)]
     publish("effect_sizes", pd.DataFrame(run(jobs)).round(3))
