@@ -20,11 +20,13 @@ def build_clusters(frame: ModelFrame, model: Model) -> Clusters | None:
     if not frame.clusters:
         return None
     columns = [name for name in frame.clusters if not isinstance(name, Labels)]
-    clusters = Clusters(columns, cross_codes(list(frame.clusters.values())))
+    clusters = Clusters(columns, cross_codes([part.codes for part in frame.clusters.values()]))
     if clusters.codes.max() + 1 == len(clusters.codes):
+        dropped = len(frame.chosen.positions) - len(frame.y)
+        after = f", once {dropped} rows with missing values are dropped" if dropped else ""
         raise ValueError(
-            f"Every cluster of {clusters.name} is a single row. Name the column that rows share, "
-            "such as the patient; or, if the rows are independent, leave out cluster=."
+            f"Every cluster of {clusters.name} is a single row{after}. Name the column that rows "
+            "share, such as the patient; or, if the rows are independent, leave out cluster=."
         )
     _check_groups(clusters, model.groups)
     _check_terms(clusters, frame, model)

@@ -171,6 +171,11 @@ def _ordering(levels: list[Hashable], order: Sequence[Hashable], name: str) -> l
     return listed
 
 
+def has_lookalikes(levels: pd.Index) -> bool:
+    """Whether some levels are blank, or differ only in spelling."""
+    return len(set(map(_spelling, levels.tolist())) - {""}) < len(levels)
+
+
 def _warn_of_lookalikes(factor: Factor, column: pd.Series) -> None:
     alike: dict[str, list[int]] = {}
     for k, level in enumerate(factor.levels):
@@ -199,12 +204,13 @@ def _warn_of_lookalikes(factor: Factor, column: pd.Series) -> None:
 
 
 def _spelling(level: Hashable) -> str:
-    """Write a level without case, extra spaces and invisible characters."""
+    """Write a level without case, extra spaces, invisible characters and a whole number's ".0"."""
     text = str(level)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
         text = "".join(char for char in text if unicodedata.category(char) != "Cf")
-    return " ".join(text.split()).casefold()
+    text = " ".join(text.split()).casefold()
+    return text[:-2] if text.endswith(".0") and text[:-2].lstrip("-").isdigit() else text
 
 
 def _replacing(changes: dict[Any, Any]) -> str:

@@ -7,17 +7,25 @@ import numpy as np
 import pandas as pd
 
 from .._limits import check_size
-from .._messages import unknown
+from .._messages import unknown, warn
 from .._typing import Bools, Floats, Ints
-from .columns import is_missing, kind_of
+from ..linear.layout import cross_codes
+from .columns import as_text, is_missing, kind_of
 from .expressions import Evaluation, Expression, Formula, Rows
-from .levels import factorize
+from .levels import factorize, has_lookalikes
 from .misread import question_merged_cells
 from .table import Table
 from .variables import Variable, read_response, read_variable, value_columns
 
-# Up to this many labels of text are searched for look-alikes, which takes a loop over them.
-_MOST_CHECKED = 5000
+# A column that this share of the clusters have in just one row was entered once for each.
+_NEARLY_ALL = 0.9
+
+
+class ClusterColumn(NamedTuple):
+    """One of the columns that make the clusters."""
+
+    codes: Ints
+    labels: pd.Index
 
 
 class ModelFrame(NamedTuple):
@@ -34,8 +42,7 @@ class ModelFrame(NamedTuple):
     columns: dict[Hashable, pd.Series]
     chosen: Rows
     rows: Rows
-    # The codes of each column that makes the clusters.
-    clusters: dict[Hashable, Ints]
+    clusters: dict[Hashable, ClusterColumn]
 
 
 def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> ModelFrame:
@@ -58,6 +65,9 @@ def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> Mod
         factors = {name: columns[name] for name in _factor_columns(expressions[1:], columns)}
         for name, column in (factors | labels).items():
             question_merged_cells(chosen.take(column), name)
+        for name, absent in gaps.items():
+            if name in columns and name not in expressions[0].inputs.values():
+                _question_single_entries(name, absent, labels, chosen)
     rows = Rows(table, chosen.positions[kept])
     values = {
         e: read_variable(e, early[e], kept)
@@ -69,7 +79,7 @@ def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> Mod
     y, categories = read_response(values[response])
     written = [tuple(values[e] for e in term) for term in terms]
     variables = [values[e] for e in others]
-    clusters = {name: cluster_codes(rows.take(column), name) for name, column in labels.items()}
+    clusters = {name: _code_labels(rows.take(column), name) for name, column in labels.items()}
     return ModelFrame(response, y, categories, variables, written, columns, chosen, rows, clusters)
 
 
@@ -146,8 +156,35 @@ def _complete(gaps: dict[Hashable, Bools], count: int, missing: str) -> Bools:
     return keep
 
 
+def _question_single_entries(
+    name: Hashable, absent: Bools, labels: dict[Hashable, pd.Series], rows: Rows
+) -> None:
+    """Check a column, such as a baseline, that is filled in once for each cluster."""
+    if not labels or not absent.any():
+        return
+    codes = cross_codes([_hashed(rows.take(part), key).codes + 1 for key, part in labels.items()])
+    filled = np.bincount(codes, ~absent)
+    filled = filled[(np.bincount(codes) > 1) & (filled > 0)]
+    if not len(filled) or np.mean(filled == 1) < _NEARLY_ALL:
+        return
+    keys = "labels" if isinstance(next(iter(labels)), Labels) else repr(list(labels))
+    message = (
+        f"{absent.sum()} of {len(absent)} rows are dropped for lacking {name!r}, which is filled "
+        "in only once for each cluster. If that value holds for all its rows, fill them in: "
+        f"data[{name!r}] = data.groupby({keys})[{name!r}].transform('first')."
+    )
+    if filled.max() == 1:
+        raise ValueError(message)
+    warn(message)
+
+
 class Labels(str):
-    """The name of labels that came as values, and are no column of the table."""
+    """The name of labels that came as values. It equals no column's name, however spelt."""
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    __hash__ = object.__hash__
 
 
 def cluster_columns(table: Table, cluster: Any) -> dict[Hashable, pd.Series]:
@@ -177,12 +214,19 @@ def _are_labels(values: list | tuple, table: Table) -> bool:
     return len(values) == table.length and not (len(values) < 4 and set(values) <= set(table.names))
 
 
-def cluster_codes(column: pd.Series, name: Hashable) -> Ints:
-    """Code the labels of one column."""
+def _hashed(column: pd.Series, name: Hashable) -> ClusterColumn:
     try:
-        codes, labels = pd.factorize(column)
+        return ClusterColumn(*pd.factorize(column))
     except TypeError as error:
         raise TypeError(f"The labels of {name!r} must be hashable: {error}.") from None
-    if kind_of(column) == "number" or len(labels) > _MOST_CHECKED:
-        return codes
-    return factorize(column, str(name)).codes
+
+
+def _code_labels(column: pd.Series, name: Hashable) -> ClusterColumn:
+    """Code the labels of one column, and question them as those of groups are."""
+    found = _hashed(as_text(column), name)
+    is_rounded = found.labels.dtype.kind == "f" and (found.labels.to_numpy(float) % 1).any()
+    # Sorting many labels would take as long as the fit.
+    if not is_rounded and (kind_of(column) == "number" or not has_lookalikes(found.labels)):
+        return found
+    factor = factorize(column, str(name))
+    return ClusterColumn(factor.codes, factor.index)

@@ -204,3 +204,37 @@ def test_a_spread_that_grows_blinds_neither_the_first_visit_nor_the_terms():
     # The trends are all but one dimension, so the interaction is the test of the last visit.
     peer = stats.f_oneway(*(part for _, part in last)).pvalue
     assert 0.3 < res.anova_table()["pvalue"]["C(g):C(t)"] / peer < 3
+
+
+@pytest.mark.parametrize("count", [100, 6000])
+def test_labels_in_two_spellings(count):
+    c, visit = np.divmod(np.arange(3 * count), 3)
+    y = np.random.default_rng(0).normal(size=len(c))
+    data = pd.DataFrame({"y": y, "g": c % 2, "id": np.where(visit, c.astype(str), c * 1.0)})
+    message = message_of("y ~ C(g)", data, cluster="id", method="ls")
+    assert ".replace({'0.0': '0', '1.0': '1'," in message
+
+
+def test_labels_that_differ_by_rounding():
+    ids = np.where(DEPRESSION.visit > 2, DEPRESSION.patient * 0.1, DEPRESSION.patient / 10)
+    assert len(set(ids)) > 100
+    res = pairwise_rank_test(RIGHT, DEPRESSION.assign(patient=ids), cluster="patient")
+    assert_same(res, pairwise_rank_test(RIGHT, DEPRESSION, cluster="patient"))
+
+
+def test_a_covariate_named_cluster():
+    data = DEPRESSION.assign(cluster=DEPRESSION.baseline.mask(DEPRESSION.patient % 9 == 0))
+    formula = "score ~ C(treatment) + cluster"
+    res = pairwise_rank_test(formula, data, cluster=data.patient.to_numpy())
+    assert_same(res, pairwise_rank_test(formula, data, cluster="patient"))
+
+
+@pytest.mark.parametrize("visit", [1, 3])
+@pytest.mark.parametrize("complete", [0, 2])
+def test_a_baseline_in_one_row_of_each_cluster(visit, complete):
+    is_filled = (DEPRESSION.visit == visit) | (DEPRESSION.patient <= complete)
+    data = DEPRESSION.assign(baseline=DEPRESSION.baseline.where(is_filled))
+    with pytest.raises((ValueError, PairwiseRankWarning), match="lacking 'baseline'") as caught:
+        pairwise_rank_test(RIGHT, data, cluster="patient")
+    exec(str(caught.value).partition("fill them in: ")[2].rstrip("."), {"data": data})
+    assert data.baseline.tolist() == DEPRESSION.baseline.tolist()
