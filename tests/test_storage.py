@@ -1,14 +1,17 @@
-"""Pickles of every released format open whole."""
+"""Pickles of every released format open whole, and hold only what the call used."""
 
 import pickle
 import pickletools
 from operator import attrgetter, methodcaller
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from statsmodels_pwr import PairwiseRank, pairwise_rank_test
+from statsmodels_pwr import PairwiseRank, combine, datasets, pairwise_rank_test
 from statsmodels_pwr.methods.aligned_ranks import AlignedRanks
 
 from .helpers import BARLEY, assert_same, ignore_cautions
@@ -60,3 +63,60 @@ def test_new_questions_of_format_1(barley):
     assert_allclose(stored.superiority(), res.superiority())
     with pytest.raises(ValueError, match="Build the model again"):
         stored.anova_table()
+
+
+def contents(thing):
+    """List a pickle's values. Its bytes would also tell which equal objects are the same one."""
+    stored = pickle.dumps(thing, protocol=4)
+    codes = pickletools.genops(stored)
+    return {
+        repr(value) for code, value, _ in codes if "GET" not in code.name and code.name != "FRAME"
+    }
+
+
+def everything(data, formula, options):
+    res = pairwise_rank_test(formula, data, **options)
+    res.adjusted_means()
+    both = combine({"first": res, "again": res})
+    return [res, res.model, res.summary(), res.summary_frame(), both, both.summary()]
+
+
+@ignore_cautions
+@pytest.mark.parametrize(
+    ("table", "formula", "options"),
+    [
+        (pd.DataFrame, "score ~ treatment + baseline", {}),
+        (pd.DataFrame, "score ~ treatment * center(baseline)", {"at": {"baseline": [10, 30]}}),
+        (pd.DataFrame, "score ~ treatment * visit", {"slope": "visit", "cluster": "patient"}),
+        (dict, "np.sqrt(score) ~ treatment * C(visit)", {"by": "visit", "method": "ls"}),
+        (pl.DataFrame, "score ~ treatment + bs(baseline, 4)", {"margin": 1}),
+    ],
+)
+def test_unused_columns_leave_no_trace(table, formula, options):
+    data = datasets.load("depression").dropna()
+    columns = {name: data[name].tolist() for name in data}
+    used = {name: values for name, values in columns.items() if name in f"{formula} {options}"}
+    # The names show clusters, and so draw a warning.
+    secrets = {"name": [f"Ann {k}" for k in data.patient], "salary": (7919 * data.patient).tolist()}
+    wide, narrow = (everything(table(c), formula, options) for c in (secrets | columns, used))
+    for with_them, without in zip(wide, narrow, strict=True):
+        assert contents(with_them) == contents(without)
+
+
+@pytest.mark.parametrize("dtype", [object, "category", "string[pyarrow]"])
+@pytest.mark.parametrize("keys", [["name"], ["name", "location"]])
+def test_rows_that_were_left_out_leave_no_label(barley, keys, dtype):
+    names = pd.Series(["Withdrawn", *(f"Plot {k}" for k in range(29))], dtype=dtype)
+    data = barley.assign(name=names).set_index(keys, drop=False)
+    res = pairwise_rank_test(BARLEY, data, subset=np.arange(30) > 0, method="ls")
+    assert b"Withdrawn" not in (stored := pickle.dumps(res))
+    assert list(pickle.loads(stored).aligned.index) == list(data.index[1:])
+
+
+def test_format_3_sheds_its_unused_columns():
+    old = (Path(__file__).parent / "released" / "format_3.pickle").read_bytes()
+    loaded = pickle.loads(old)
+    loaded["fresh"] = [pickle.loads(res) for res in loaded["fresh"]]
+    # No stored call uses this column of the depression data.
+    assert b"drug" in old
+    assert b"drug" not in pickle.dumps(loaded)

@@ -60,7 +60,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
         categories=frame.categories,
         groups=groups,
         nuisance=build_nuisance(model, dense, reference, fixed),
-        index=frame.rows.index.copy(),
+        index=_own_labels(frame.rows.index),
         n_dropped=len(frame.chosen.positions) - len(frame.y),
         grid=grid,
         model_terms=build_model_terms(
@@ -68,6 +68,15 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
         ),
         clusters=clusters,
     )
+
+
+def _own_labels(index: pd.Index) -> pd.Index:
+    """Copy an index without the labels of other rows, which would go into a pickle."""
+    if isinstance(index, pd.MultiIndex):
+        index = index.remove_unused_levels()
+        return index.set_levels([_own_labels(level) for level in index.levels])
+    is_categorical = isinstance(index, pd.CategoricalIndex)
+    return index.remove_unused_categories() if is_categorical else index.copy()
 
 
 def _weights(weights: Any) -> str:
