@@ -19,16 +19,9 @@ from .clusters import build_clusters
 from .coding import term_text
 from .groups import choose_groups, code_group, cross, question_blocks
 from .nuisance import build_nuisance, dense_columns
-from .reference_grid import (
-    Reference,
-    build_grid,
-    check_extrapolation,
-    check_slopes,
-    differentiated,
-    reference_grid,
-    with_slope_axis,
-)
+from .reference_grid import Reference, build_grid, check_extrapolation, reference_grid
 from .roles import Model, classify
+from .slopes import check_slopes, differentiated, with_slope_axis
 from .spec import Covariate, Design, ModelTerms
 from .strata import Request, read_axes, read_strata, warn_of_same_answers
 

@@ -14,6 +14,7 @@ from ..reading.levels import Factor, factorize, find_level, positions
 from ..reading.misread import (
     FEW_LEVELS,
     as_numbers_hint,
+    conversion_hint,
     is_measurement_as_categories,
     refuse_disguised_numbers,
 )
@@ -69,6 +70,7 @@ def _question_factor(variable: Variable, *, is_compared: bool) -> None:
         return
     elif variable.kind == "time":
         doubt = "holds dates or times, and each one is"
+        cure = cure if expression.source is None else conversion_hint(column, expression.source)
     elif _count_distinct(column) > max(len(column) / 2, FEW_LEVELS):
         doubt = "has a different value in most rows, and each one is"
     else:

@@ -1,25 +1,21 @@
 """The reference grid: where the groups' means or slopes are taken, and what they average over."""
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._limits import check_size
-from .._messages import listing, unknown
+from .._messages import listing
 from .._typing import Bools, Floats, Ints
 from ..linear.layout import EPS, cross_codes
-from ..reading.columns import as_floats, is_missing, kind_of
-from ..reading.model_frame import ModelFrame
 from ..reading.variables import Variable
 from .coding import Column, term_text
 from .roles import Model
 from .spec import Grid
-from .strata import Axis, Stratum, interacts, rows_of, stratum_at, variables_using, with_interaction
+from .strata import Axis, Stratum, rows_of
 
 # The level of a factor by its position, or the values of a covariate.
 Fixed = Mapping[Variable, Any]
@@ -32,10 +28,6 @@ _NEAR = 10
 _MOST_ERROR = 1e-6
 # A column that adds less than this share of its size repeats the others, and has nothing to lose.
 _REDUNDANT = 1e-12
-
-
-# As a share of the covariate's range. Rounding and curvature each cost about 1e-10 of a slope.
-_STEP = 1e-6
 
 
 class Cells(NamedTuple):
@@ -218,67 +210,3 @@ def _residual_spreads(values: Floats, sizes: Floats) -> Floats:
             spreads[k] = column.std()
             basis = np.vstack([basis, column / np.linalg.norm(column)])
     return spreads
-
-
-def with_slope_axis(name: Any, axes: list[Axis], frame: ModelFrame) -> list[Axis]:
-    """Hold the covariate at its mean, unless `at` holds it."""
-    if name is None:
-        return axes
-    if not isinstance(name, str | int) or isinstance(name, bool):
-        raise TypeError(f"Expected slope as the name of one covariate, got {name!r}.")
-    inputs = dict.fromkeys(n for v in frame.variables for n in v.expression.inputs.values())
-    if name not in inputs:
-        raise ValueError(
-            f"{unknown('covariate', name, inputs)} slope= takes a column of the formula."
-        )
-    variables, column = variables_using(name, frame.variables), frame.rows.take(frame.columns[name])
-    if kind_of(column) != "number" or any(variable.numbers is None for variable in variables):
-        raise ValueError(
-            f"{name!r} is a factor in the formula, so it has no slope. Write it as a number, "
-            "without C(); or compare the groups at each of its levels, with by=."
-        )
-    if any(axis.name == str(name) for axis in axes):
-        return axes
-    mean = float(as_floats(column[~is_missing(column)], name).mean())
-    return [*axes, Axis(str(name), variables, [mean], makes_strata=False)]
-
-
-def check_slopes(name: Hashable, axes: list[Axis], model: Model, response: str) -> None:
-    """Refuse a covariate in which the formula gives all groups one slope."""
-    (axis,) = (axis for axis in axes if axis.name == str(name))
-    if model.grouping.intersection(axis.variables):
-        raise ValueError(f"{name!r} is constant within each group, so no group has a slope in it.")
-    if not interacts(axis, model):
-        raise ValueError(
-            f"The formula has no interaction of {model.groups.name!r} with {name!r}, so all groups "
-            f"have one slope. To compare slopes, use: {with_interaction(axis, model, response)}"
-        )
-
-
-def differentiated(
-    grid: Grid,
-    name: Hashable,
-    axes: list[Axis],
-    strata: list[Stratum],
-    model: Model,
-    dense: list[Column],
-    columns: Mapping[Hashable, pd.Series],
-) -> Grid:
-    """Add the derivative of each mean's design row."""
-    low, high = float(columns[name].min()), float(columns[name].max())
-    if low == high:
-        raise ValueError(f"{name!r} is constant, so no group has a slope in it.")
-    x, step = np.array([s.values[str(name)] for s in strata], dtype=float), _STEP * (high - low)
-    # A spline ends with the data, so do not step outside them.
-    ends = [np.clip(x + sign * step, low, high) for sign in (-1, 1)]
-    is_inside = (low <= x) & (x <= high)
-    ends = [
-        np.where(is_inside, end, x + sign * step) for end, sign in zip(ends, (-1, 1), strict=True)
-    ]
-    rows = []
-    for end in ends:
-        values = (s.values | {str(name): v} for s, v in zip(strata, end.tolist(), strict=True))
-        moved = [stratum_at(point, axes, model, columns) for point in values]
-        rows.append(reference_grid(model, dense, moved, grid.weights).marginal)
-    derivatives = (rows[1] - rows[0]) / (ends[1] - ends[0])[:, None, None]
-    return replace(grid, slope=str(name), derivatives=derivatives)

@@ -73,7 +73,7 @@ class Evaluation(NamedTuple):
     value: Any
     rows: Rows
     inputs: Inputs
-    # The code, with the knots and centres that these rows set.
+    # The code, with the knots, centres and other statistics that these rows set.
     transform: Callable[[Inputs], Any]
 
 
@@ -115,16 +115,23 @@ class Expression:
         if self.decodes:
             data = {key: as_text(column) for key, column in data.items()}
         factor, state = patsy.EvalFactor(self.code), dict[str, Any]()
+        learned: dict[int, Any] = {}
+
+        def learn(key: int, value: Any) -> Any:
+            if _is_statistic(value, len(rows.positions)):
+                learned[key] = value
+            return value
+
         with self._explaining_errors(data, "in the formula"):
-            given = _namespace(data, rows.line_up)
+            given = _namespace(data, rows.line_up, learn)
             for step in range(factor.memorize_passes_needed(state, self.env)):
                 factor.memorize_chunk(state, step, given)
                 factor.memorize_finish(state, step)
             value = factor.eval(state, given)
 
         def transform(new: Inputs) -> Any:
-            with self._explaining_errors(new, "for at="):
-                return factor.eval(state, _namespace(new, lambda operand: operand))
+            with self._explaining_errors(new, "at a new value"):
+                return factor.eval(state, _namespace(new, lambda operand: operand, learned.get))
 
         return Evaluation(value, rows, data, transform)
 
@@ -152,11 +159,20 @@ class Expression:
         return Coded(values) if self.is_coded else values
 
 
-def _namespace(data: Inputs, line_up: Callable[[Any], Any]) -> dict[str, Any]:
+def _is_statistic(value: Any, rows: int) -> bool:
+    """Whether a value is of the data as a whole, as a mean or some quantiles are."""
+    if isinstance(value, pd.Series | np.ndarray):
+        return value.shape[:1] != (rows,)
+    return pd.api.types.is_scalar(value)
+
+
+def _namespace(
+    data: Inputs, line_up: Callable[[Any], Any], learned: Callable[[int, Any], Any]
+) -> dict[str, Any]:
     # Copies, as a user's function may write into its argument.
     given: dict[str, Any] = {key: column.copy() for key, column in data.items()}
     given["_apply"] = lambda how, function, *args: how(function, *map(line_up, args))
-    return given
+    return given | {"_learned": learned}
 
 
 class Formula(NamedTuple):

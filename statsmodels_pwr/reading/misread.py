@@ -1,5 +1,6 @@
 """Spot columns that a file's reader got wrong: numbers as text or categories, and merged cells."""
 
+import datetime
 import re
 from collections.abc import Hashable
 from decimal import Decimal
@@ -14,6 +15,7 @@ from .columns import as_text, has_numeric_categories, is_missing, kind_of
 
 # Not "<18", which names a class as often as it hides a number.
 _NUMBER_LIKE = re.compile(r"[-+−$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
 # Up to this many distinct values pass for labels, and more for measurements. A convention:
 # tests/reading/test_columns.py has a case on either side.
@@ -87,6 +89,24 @@ def is_measurement_as_categories(column: pd.Series) -> bool:
 def as_numbers_hint(name: Hashable) -> str:
     """Say how to turn numeric categories into numbers."""
     return f"To use its numbers, convert it: data[{name!r}] = data[{name!r}].astype(float)."
+
+
+def conversion_hint(column: pd.Series, name: Hashable) -> str:
+    """Say how to turn a column of dates, times or labels into numbers."""
+    target, value = f"data[{name!r}]", as_text(column).dropna().iloc[0]
+    source = f"{target}.astype(object)" if kind_of(column) == "category" else target
+    if isinstance(value, datetime.timedelta | datetime.time):
+        text = ".astype(str)" if isinstance(value, datetime.time) else ""
+        start, span = "", f"pd.to_timedelta({source}{text})"
+    elif isinstance(value, pd.Period | datetime.date) or ISO_DATE.match(str(value)):
+        is_period = isinstance(value, pd.Period)
+        dates = f"{target}.dt.to_timestamp()" if is_period else f"pd.to_datetime({source})"
+        start, span = f"dates = {dates}; ", "(dates - dates.min())"
+    elif isinstance(value, Real | Decimal) or _is_readable(value):
+        return as_numbers_hint(name)
+    else:
+        return "Replace its labels by numbers, with .map()."
+    return f"To count days, convert it: {start}{target} = {span} / pd.Timedelta(days=1)."
 
 
 def question_merged_cells(column: pd.Series, name: Hashable) -> None:

@@ -7,6 +7,7 @@ hide them: x > 0 is False. So calls are also told apart by whether they impute.
 
 import ast
 import builtins
+import itertools
 import operator
 import re
 import unicodedata
@@ -67,8 +68,8 @@ def read_expression(text: str, table: Table, env: Any) -> Expression:
         raise _unknown_column(core.id, table)
     expression = Expression(text, resolver.inputs, source, is_coded, imputed=resolver.imputed)
     if source is None or (is_coded and len(tree.args) + len(tree.keywords) > 1):
-        expression.code = ast.unparse(tree)
         expression.decodes = not _handles_bytes(core)
+        expression.code = ast.unparse(_Statistics(resolver.inputs).visit(tree))
         expression.env = patsy.EvalEnvironment(
             [resolver.functions, env.namespace, {"np": np}], env.flags
         )
@@ -240,6 +241,22 @@ class _Resolver(ast.NodeTransformer):
         self.inputs[identifier] = name
         self._table.column(name)
         return ast.Name(identifier, ast.Load())
+
+
+class _Statistics(ast.NodeTransformer):
+    """Pass whatever may sum up the data, as x.mean() or x.iloc[0] does, through ``_learned``."""
+
+    def __init__(self, inputs: Mapping[str, Hashable]) -> None:
+        self._inputs, self._keys = inputs, itertools.count()
+
+    def visit(self, node: ast.AST) -> Any:
+        self.generic_visit(node)
+        if not isinstance(node, ast.Call | ast.Attribute | ast.Subscript) or _calls(node, "_apply"):
+            return node
+        if not any(getattr(inner, "id", None) in self._inputs for inner in ast.walk(node)):
+            return node
+        key = ast.Constant(next(self._keys))
+        return ast.Call(ast.Name("_learned", ast.Load()), [key, node], [])
 
 
 def imputes(call: ast.Call, namespace: Mapping[str, Any]) -> bool:

@@ -22,10 +22,12 @@ def values_at(variable: Variable, at: Mapping[Hashable, Any]) -> list[pd.Series]
     """
     Give a variable's columns with the inputs that `at` names held at one raw value each.
 
-    Transforms keep the knots and centres that they learned from the data. The columns have one
-    row if all the inputs are held, and otherwise one for each analysed row.
+    Transforms keep the knots and statistics that they learned from the data. The columns have
+    one row if all the inputs are held, and otherwise one for each analysed row.
     """
     names, evaluation = variable.expression.inputs, variable.evaluation
+    if variable.expression.code is None and variable.numbers is not None:
+        return [pd.Series([at[variable.expression.source]])]
     count = len(evaluation.rows.positions)
     kept = np.ones(count, dtype=bool) if variable.kept is None else variable.kept
     added = 1 if at.keys() >= set(names.values()) else count
@@ -48,7 +50,7 @@ def _refuse_row_dependence(
     """
     Put the new rows last, and then second, to see whether the code looks at other rows.
 
-    x - x.mean() then changes on the `compared` rows of the data, and x.cumsum() on the new ones.
+    x.rank() then changes on the `compared` rows of the data, and x.cumsum() on the new ones.
     """
     inputs = variable.evaluation.inputs
     # A wider float among the data would change their values too.
@@ -104,7 +106,7 @@ def _is_same(first: pd.Series, second: pd.Series, data: pd.Series) -> bool:
 
 def _depends_on_other_rows(variable: Variable) -> ValueError:
     return ValueError(
-        f"{variable.expression.text} depends on the other rows, so at= cannot apply it to a new "
-        "value. Use center() or standardize(), or fixed numbers; or make it a column of the "
-        "data, and hold that."
+        f"{variable.expression.text} depends on the other rows, so at= and slope= cannot apply it "
+        "to a new value. Write it with center(), standardize() or statistics such as x.mean(); or "
+        "make it a column of the data, and name that."
     )

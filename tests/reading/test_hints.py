@@ -295,9 +295,9 @@ def test_the_formula_in_which_strata_differ(a, term):
     assert_allclose(fit(formula, a, **options).effect, np.ravel(means[:, :2] - means[:, 2:]))
 
 
-@pytest.mark.parametrize("pattern", [r"Use (\w+)\(\)", r"or (\w+)\(\)"])
+@pytest.mark.parametrize("pattern", [r"with (\w+)\(\)", r", (\w+)\(\) or"])
 def test_a_transform_that_remembers(a, pattern):
-    function = hint(pattern, "y ~ g * I(x - x.mean())", a, at={"x": 80})
+    function = hint(pattern, "y ~ g * I(x - x.expanding().mean())", a, at={"x": 80})
     model = smf.ols("y ~ g * I(x - 80)", a).fit()
     res = fit(f"y ~ g * {function}(x)", a, at={"x": 80}, control="CBT")
     assert_allclose(res.effect, model.params.iloc[1:3])
@@ -321,3 +321,28 @@ def test_a_lazy_table_to_collect(a):
     with pytest.raises(TypeError, match="Collect it first"):
         fit(F, lazy)
     assert_as_ols(fit(F, lazy.collect()), F, a)
+
+
+START = pd.Timestamp("2024-02-01")
+TIMES = {
+    "timedelta": lambda days: pd.to_timedelta(days, "D"),
+    "timestamp": lambda days: START + pd.to_timedelta(days, "D"),
+    "zoned": lambda days: TIMES["timestamp"](days).dt.tz_localize("UTC"),
+    "date": lambda days: TIMES["timestamp"](days).dt.date,
+    "period": lambda days: TIMES["timestamp"](days).dt.to_period("D"),
+    "text": lambda days: TIMES["timestamp"](days).dt.strftime("%Y-%m-%d"),
+    "categories": lambda days: TIMES["timestamp"](days).astype("category"),
+    "numbers as categories": lambda days: days.astype("category"),
+}
+
+
+@pytest.mark.parametrize("kind", TIMES)
+@pytest.mark.parametrize("term", ["t", "C(t)"])
+def test_dates_to_turn_into_a_slope(a, kind, term):
+    days = pd.Series([0, 30, 90, 240])[a.index % 4].set_axis(a.index)
+    data, formula = a.assign(t=TIMES[kind](days)), f"y ~ g * {term}"
+    cure = hint(r"convert it: (.*)\. Or compare", formula, data, slope="t")
+    statement, _, rewrite = cure.partition(". Write it ")
+    assert rewrite == ("without C()" if term == "C(t)" else "")
+    found = fit("y ~ g * t", run(statement, data), slope="t").adjusted_means()["estimate"]
+    assert_allclose(found, [np.polyfit(days[y.index], y, 1)[0] for _, y in a.y.groupby(a.g)])
