@@ -229,7 +229,7 @@ class PairwiseRank:
         contrasts : str or list or dict, optional
             What to test in place of all pairs: a list of pairs of levels;
             "consecutive", each level minus the one before; "mean", each minus the
-            average of all; "trend", the slope over numeric levels, or else over their
+            average of all; "trend", the slope over numbers or days, or else over the levels'
             order; "polynomial", the linear, quadratic and cubic contrasts over the same; or
             ``{name: {level: weight}}``, with weights that sum to 0.
         equal_var : bool or "auto", optional

@@ -1,6 +1,5 @@
 """Families of contrasts: read from the options, named, and closed under intersection."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -18,6 +17,7 @@ from .._messages import listing, warn
 from .._typing import Bools, Floats, Ints
 from ..design.spec import Design
 from ..reading.levels import Factor, find_level
+from ..reading.numeric_levels import label_numbers, level_values
 
 _FORMS = "'consecutive', 'mean', 'trend', 'polynomial', a list of pairs, or {name: {level: weight}}"
 _DEGREES = ["linear", "quadratic", "cubic"]
@@ -185,12 +185,26 @@ def contrast_names(design: Design, family: Family, sign: str = "-") -> list[str]
 
 def _question_order(groups: Factor) -> None:
     """Warn of an order that only the alphabet sets, unless numbers in the labels bear it out."""
-    numbers = [re.findall(r"-?\d*\.?\d+", label) for label in groups.labels]
-    is_rising = all(numbers) and all(float(a[0]) < float(b[0]) for a, b in pairwise(numbers))
+    numbers = list(label_numbers(groups.labels).values())
+    is_rising = len(numbers) == len(groups.levels) and all(a < b for a, b in pairwise(numbers))
     if groups.is_alphabetical and not is_rising:
         warn(
             f"These contrasts take {groups.name!r} in alphabetical order: "
             f"{listing(groups.levels)}. Give or confirm the order, by C(..., levels=[...])."
+        )
+
+
+def _question_steps(groups: Factor) -> None:
+    """Warn where the numbers in the labels, such as "Week 2", are not evenly spaced."""
+    numbers = label_numbers(groups.labels)
+    x = np.unique(list(numbers.values()))
+    if len(x) == len(numbers) > 2 and not np.allclose(np.diff(x), x[1] - x[0], atol=0):
+        shown = {label: f"{numbers[label]:.12g}" for label in numbers}
+        pairs = ", ".join(f"{label!r}: {shown.get(label, '...')}" for label in groups.labels)
+        warn(
+            f"These contrasts take {groups.name!r} in even steps, unlike the numbers in its "
+            f"labels. Convert the column with .map({{{pairs}}}), and write it in C(), without "
+            "levels=. For even steps, map it to 1, 2, 3 and so on."
         )
 
 
@@ -203,8 +217,8 @@ def _against_mean(groups: Factor) -> Family:
     return Family(np.eye(len(groups.levels)) - 1 / len(groups.levels), kind=_AGAINST_MEAN)
 
 
-def _positions(groups: Factor) -> tuple[Floats, bool]:
-    """Place the levels at their values, if they are numbers; else in even steps."""
+def _positions(groups: Factor) -> tuple[Floats, str]:
+    """Place the levels at their values, or else in even steps; and say what a step of 1 is."""
     levels = groups.levels
     if isinstance(levels[0], tuple):
         raise ValueError(
@@ -212,17 +226,19 @@ def _positions(groups: Factor) -> tuple[Floats, bool]:
             "other as by=, or give your own weights."
         )
     _question_order(groups)
-    are_numbers = all(isinstance(level, Real | Decimal) for level in levels)
-    x = np.array(levels if are_numbers else range(len(levels)), dtype=float)
+    if (found := level_values(levels)) is None:
+        if all(isinstance(level, str) for level in levels):
+            _question_steps(groups)
+        return np.arange(float(len(levels))), f"a step in {', '.join(groups.labels)}"
+    x, unit = found
     if not np.isfinite(x).all():
         raise ValueError(f"A trend needs finite levels, but {groups.name!r} has {listing(levels)}.")
-    return x, are_numbers
+    return x, f"one {unit} of {groups.name}"
 
 
 def _trend(groups: Factor) -> Family:
-    x, are_numbers = _positions(groups)
+    x, step = _positions(groups)
     x -= x.mean()
-    step = f"one unit of {groups.name}" if are_numbers else f"a step in {', '.join(groups.labels)}"
     return Family(x[None] / (x @ x), kind=f"the slope for {step}", names=["trend"])
 
 

@@ -19,6 +19,7 @@ from .._limits import check_group_count
 from .._messages import listing, unknown, warn
 from .._typing import Floats, Ints
 from .columns import as_text, decode, kind_of
+from .numeric_levels import label_numbers
 from .rounding import restore_ties
 
 _TIMES = (datetime.date, np.datetime64)
@@ -36,7 +37,6 @@ _RIGHT_BY_CHANCE = [
 ]
 # A letter or a Roman numeral, as in "grade B" and "stage III".
 _SERIAL = re.compile(r"\b(?:[^\W\d]|[IVX]+)\b")
-_NUMBER = re.compile(r"-?\d*\.?\d+")
 
 
 @dataclass(frozen=True)
@@ -235,7 +235,7 @@ def is_alphabetical(column: pd.Series, levels: Sequence[Hashable]) -> bool:
 
 def _bear_out_order(labels: list[str]) -> bool:
     """Whether sorted labels are numbered or lettered in turn, or are a known scale."""
-    numbers = [float(found[0]) for label in labels if (found := _NUMBER.search(label))]
+    numbers = list(label_numbers(labels).values())
     if len(numbers) > 1:
         return all(low < high for low, high in pairwise(numbers))
     words = {label.strip().casefold() for label in labels}

@@ -12,10 +12,10 @@ import pandas as pd
 
 from .._messages import listing, warn
 from .columns import as_text, has_numeric_categories, is_missing, kind_of
+from .numeric_levels import ISO_DATE
 
 # Not "<18", which names a class as often as it hides a number.
 _NUMBER_LIKE = re.compile(r"[-+−$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
 # Up to this many distinct values pass for labels, and more for measurements. A convention:
 # tests/reading/test_columns.py has a case on either side.

@@ -1,7 +1,6 @@
 """Plots of the comparisons, of the groups' means and rows, and of a simulation."""
 
 import textwrap
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from .._typing import Floats
 from ..design.spec import Design
+from ..reading.numeric_levels import level_values, natural_key
 from .canvas import (
     MARGIN,
     MARKERS,
@@ -190,18 +190,33 @@ def plot_aligned(
     return figure
 
 
+def _profile_positions(design: Design) -> Floats:
+    """Place the strata at their numbers or times; else in turn, with "Week 2" before "Week 12"."""
+    grid, factors = design.grid, {factor.name: factor for factor in design.nuisance.factors}
+    columns = {key: [stratum[key] for stratum in grid.strata] for key in grid.keys}
+    if len(columns) == 1 and (found := level_values(*columns.values())):
+        return found[0]
+    given, natural = [], []
+    for key, values in columns.items():
+        levels = list(factors[key].levels if key in factors else dict.fromkeys(values))
+        given.append([levels.index(value) for value in values])
+        if key in factors and factors[key].is_alphabetical:
+            levels.sort(key=natural_key)
+        natural.append([levels.index(value) for value in values])
+    x = np.arange(float(len(grid.strata)))
+    # An order that at= chose stays.
+    is_chosen = (np.lexsort(given[::-1]) != x).any()
+    return x if is_chosen else x[np.argsort(np.lexsort(natural[::-1]))]
+
+
 def plot_profiles(record: MeansRecord, ax: "Axes | None") -> "Figure":
     """Draw each group's adjusted means across the strata."""
     design, grid, count = record.design, record.design.grid, len(record.design.groups.levels)
     figure, ax = canvas(ax, 7.5, 4.8)
-    values = [stratum[grid.keys[-1]] for stratum in grid.strata]
-    is_numeric = len(grid.keys) == 1 and all(
-        isinstance(value, Real) and not isinstance(value, bool) for value in values
-    )
-    x = np.array(values, dtype=float) if is_numeric else np.arange(float(len(values)))
+    x = _profile_positions(design)
     order, step = np.argsort(x), np.diff(np.sort(x)).min(initial=np.ptp(x) or 1)
     # A line runs along the last variable, and breaks where another changes.
-    outer = [[stratum[key] for key in grid.keys[:-1]] for stratum in grid.strata]
+    outer = [[grid.strata[k][key] for key in grid.keys[:-1]] for k in order]
     breaks = [k for k in range(1, len(outer)) if outer[k] != outer[k - 1]]
     columns = record.frame[["estimate", "ci_lower", "ci_upper"]].to_numpy()
     handles = []

@@ -342,13 +342,14 @@ def test_what_cannot_be_estimated(anorexia):
 
 
 @pytest.mark.parametrize("contrasts", ["trend", "consecutive"])
-@pytest.mark.parametrize("labels", [["5", "10", "100"], ["low", "medium", "high"]])
+@pytest.mark.parametrize("labels", [["5", "10", "15"], ["low", "medium", "high"]])
 def test_an_order_that_only_the_alphabet_sets(labels, contrasts):
     data = TEETH.assign(dose=TEETH.dose.map(dict(zip([0.5, 1, 2], labels, strict=True))))
     with pytest.warns(PairwiseRankWarning, match="alphabetical order"):
         fit("length ~ C(dose)", data, contrasts=contrasts)
     assert (fit(f"length ~ C(dose, levels={labels})", data, contrasts=contrasts).effect > 0).all()
-    assert fit("vitamin_c ~ date", CABBAGES, contrasts=contrasts).nobs == len(CABBAGES)
+    numbered = TEETH.assign(dose=TEETH.dose.map({0.5: "dose-1", 1: "dose-2", 2: "dose-3"}))
+    assert (fit("length ~ dose", numbered, contrasts=contrasts).effect > 0).all()
 
 
 def test_a_trend_needs_finite_levels():
