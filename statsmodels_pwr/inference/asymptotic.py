@@ -19,11 +19,13 @@ _CONTENDER = 0.85
 _SMALL = 0.005
 
 
-def closure_sets(maximum: Maximum, hypotheses: Closure) -> tuple[Bools, Ints]:
-    """Give the sets to tabulate, and those of each hypothesis: its parts, if independent."""
-    if maximum.has_independent_parts:
-        return hypotheses.parts, hypotheses.parts_of_set
-    return hypotheses.sets, np.arange(len(hypotheses.sets))[:, None]
+def closure_sets(maximum: Maximum, hypotheses: Closure, chosen: Bools) -> tuple[Bools, Ints]:
+    """Give the sets to tabulate, and those of each `chosen` hypothesis: its independent parts."""
+    if not maximum.has_independent_parts:
+        return hypotheses.sets[chosen], np.arange(chosen.sum())[:, None]
+    parts = hypotheses.parts_of_set[chosen]
+    used = np.setdiff1d(parts, -1)
+    return hypotheses.parts[used], np.where(parts < 0, -1, np.searchsorted(used, parts))
 
 
 def step_statistics(sums: Sums, studentizer: Studentizer, steps: Steps) -> tuple[Floats, Floats]:
@@ -53,20 +55,37 @@ class Asymptotic:
         return p
 
     def intersections(self, hypotheses: Closure) -> Floats:
-        """Test each intersection hypothesis, in full accuracy if it can decide a p-value."""
-        (t,), (df,) = self._studentizer.local(self._sums, FixedSets(hypotheses.sets))
-        members, parts = closure_sets(self._maximum, hypotheses)
-        local = self._maximum.curves(members, rough=True).sf(t, df, parts)
-        adjusted = (hypotheses.sets * local[:, None]).max(axis=0)
-        decides = local >= _CONTENDER * np.where(hypotheses.sets, adjusted, np.inf).min(axis=1)
-        decides &= local > _SMALL
+        """
+        Test each intersection hypothesis, as accurately as the adjusted p-values need.
+
+        A pair's p-value is the largest of its sets'. A set that cannot be the largest for any
+        pair keeps a lower bound, or a rough value.
+        """
+        sets, maximum = hypotheses.sets, self._maximum
+        (t,), (df,) = self._studentizer.local(self._sums, FixedSets(sets))
+        local = marginal_sf(t, df, maximum.two_sided)
+        upper = np.minimum(sets.sum(axis=1) * local, 1)
+
+        def compute(chosen: Bools, *, rough: bool) -> None:
+            members, parts = closure_sets(maximum, hypotheses, chosen)
+            is_part = (parts == np.arange(len(members))[:, None, None]).any(axis=2)
+            focus = None if rough else np.where(is_part, t[chosen], np.inf)
+            curves = maximum.curves(members, focus, rough=rough)
+            local[chosen] = curves.sf(t[chosen], df[chosen], parts)
+
+        def could_decide(p: Floats) -> Bools:
+            adjusted = (sets * local[:, None]).max(axis=0)
+            return p >= _CONTENDER * np.where(sets, adjusted, np.inf).min(axis=1)
+
+        # Start with each pair's likeliest set. Bonferroni's bound then rules out most others.
+        is_first = np.isin(np.arange(len(sets)), (sets * upper[:, None]).argmax(axis=0))
+        compute(is_first, rough=True)
+        if (rest := could_decide(upper) & ~is_first).any():
+            compute(rest, rough=True)
+        decides = could_decide(local) & (local > _SMALL)
         # The whole family comes along, as intervals will need it and can share the sample.
         decides[0] = True
-        used = np.setdiff1d(parts[decides], -1)
-        renumbered = np.where(parts[decides] < 0, -1, np.searchsorted(used, parts[decides]))
-        is_part = (parts[decides] == used[:, None, None]).any(axis=2)
-        curves = self._maximum.curves(members[used], focus=np.where(is_part, t[decides], np.inf))
-        local[decides] = curves.sf(t[decides], df[decides], renumbered)
+        compute(decides, rough=False)
         return local
 
     def steps(self, steps: Steps) -> Floats:

@@ -45,15 +45,10 @@ class Decider:
         at = 1 / np.interp(nodes, [-1, 1], self._span)
         at = at if studentizer.uses_t else np.array([np.inf])
         if adjust == "closed":
-            self._sets = family.closure.sets
-            members, parts = closure_sets(maximum, family.closure)
-            if only is not None:
-                self._sets, parts = self._sets[self._sets[:, only]], parts[self._sets[:, only]]
-                used = np.setdiff1d(parts, -1)
-                members, parts = (
-                    members[used],
-                    np.where(parts < 0, -1, np.searchsorted(used, parts)),
-                )
+            sets = family.closure.sets
+            chosen = np.ones(len(sets), dtype=bool) if only is None else sets[:, only]
+            self._sets = sets[chosen]
+            members, parts = closure_sets(maximum, family.closure, chosen)
             curves = maximum.curves(members, rough=only is not None)
             critical = np.array([curves.isf(alpha, np.full(len(parts), d), parts) for d in at])
         else:
