@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 from scipy import special
-from scipy.linalg import solve_banded
+from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from .._typing import Bools, Floats, Ints
@@ -57,7 +57,8 @@ class Curves:
         single = marginal_sf(self._grid, np.inf, two_sided)
         tails = np.clip(tails, single, np.minimum(sizes[:, None] * single, 1))
         log_ratio = np.log(np.minimum.accumulate(tails, axis=1) / single)
-        self._pieces = _spline_pieces(self._grid, log_ratio)
+        # The coefficients by power, piece and set.
+        self._pieces = CubicSpline(self._grid, log_ratio.T).c
         self._sizes = np.append(sizes, 0)
 
     def sf(self, t: Floats, df: Floats, parts: Ints) -> Floats:
@@ -96,29 +97,12 @@ class Curves:
         ratio = np.zeros(x.shape)
         for part in parts.T:
             rows = np.flatnonzero(part >= 0)
-            at, h = part[rows, None] * (len(self._grid) - 1) + piece[rows], offset[rows]
-            a, b, c, d = self._pieces.take(at, axis=1)
+            at, h = piece[rows] * self._pieces.shape[2] + part[rows, None], offset[rows]
+            a, b, c, d = self._pieces.reshape(4, -1).take(at, axis=1)
             of_part = np.exp(((a * h + b) * h + c) * h + d)
             # P(A or B) = P(A) + P(B) - P(A) P(B), over the single tail.
             ratio[rows] += of_part * (1 - ratio[rows] * single[rows])
         return ratio
-
-
-def _spline_pieces(x: Floats, y: Floats) -> Floats:
-    """
-    Give the cubic spline through each row of `y`, as coefficients by power, then row and piece.
-
-    scipy's CubicSpline spends most of its time on checks, and a closed test makes several.
-    """
-    h = np.diff(x)
-    chord = np.diff(y, axis=1) / h
-    # The second derivative is continuous at the knots, and constant in the end pieces.
-    bands = np.array([[0, 1, *h[:-1]], [1, *2 * (h[:-1] + h[1:]), 1], [*h[1:], 1, 0]])
-    inner = 3 * (h[1:] * chord[:, :-1] + h[:-1] * chord[:, 1:])
-    slope = solve_banded((1, 1), bands, np.hstack([2 * chord[:, :1], inner, 2 * chord[:, -1:]]).T).T
-    bend = (slope[:, :-1] + slope[:, 1:] - 2 * chord) / h
-    pieces = bend / h, (chord - slope[:, :-1]) / h - bend, slope[:, :-1], y[:, :-1]
-    return np.reshape(pieces, (4, -1))
 
 
 def _log_scale_range(df: Floats) -> tuple[Floats, Floats]:

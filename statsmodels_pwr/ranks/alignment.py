@@ -9,7 +9,7 @@ from .._typing import Bools, Floats, Ints
 from ..linear.layout import EPS, Layout
 from ..linear.numerics import median
 from ..linear.ols import LinearModel
-from .scores import argsort_rows, snap
+from .scores import snap
 
 # Huber's constant for 95% efficiency under normal errors, as in statsmodels' RLM.
 HUBER = 1.345
@@ -53,7 +53,7 @@ class Alignment(NamedTuple):
 
     def order_in_groups(self, layout: Layout) -> Ints:
         """Sort one data set's rows by group, then by value."""
-        (order,) = argsort_rows(self.values) if self.order is None else self.order
+        (order,) = np.argsort(self.values, axis=1) if self.order is None else self.order
         return order.take(np.argsort(layout.groups.take(order), kind="stable"))
 
 
@@ -117,7 +117,7 @@ def subtract(
         values -= effects
         size += np.abs(effects)
     tolerance = 2 * EPS * size + fit_error
-    order = argsort_rows(values)
+    order = np.argsort(values, axis=1)
     return Alignment(snap(values, tolerance, order), centre, tolerance, slopes, blocks, order)
 
 

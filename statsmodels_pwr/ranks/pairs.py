@@ -16,7 +16,7 @@ from .._messages import SAFE_CALL
 from .._typing import Bools, Floats, Ints
 from ..linear.layout import EPS, Layout
 from ..linear.marginal_means import Sums, clean_sums
-from .scores import Scores, argsort_rows, rank_spans
+from .scores import Scores, rank_spans
 
 # A direction of the unit-length nuisance columns is redundant below this singular value.
 _COLLINEAR = 1e-12
@@ -198,7 +198,7 @@ def _scores_by_partner(
 ) -> Iterator[Floats]:
     """For each group in turn, score every row within the pair that it forms with it."""
     batch, n = values.shape
-    order = argsort_rows(values) if order is None else order
+    order = np.argsort(values, axis=1) if order is None else order
     _, below, through = rank_spans(values, order)
     sorted_groups = layout.groups.take(order)
     order = np.take_along_axis(order, np.argsort(sorted_groups, kind="stable"), axis=1)

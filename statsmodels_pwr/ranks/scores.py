@@ -10,8 +10,6 @@ from .._typing import Bools, Floats, Ints
 
 # The widest tie, in tolerances; see test_dense_data_do_not_chain_into_one_tie.
 _WIDEST_TIE = 4
-# From this length a radix sort is used. At a million values it took 0.4 of np.argsort's time.
-_LONG_ROW = 2**16
 
 
 # A name, a function, or the cumulated scores for each sample size.
@@ -40,24 +38,9 @@ def _runs(is_linked: Bools) -> tuple[Ints, Ints, Ints]:
     return places, begin, begin + np.repeat(lengths, lengths)
 
 
-def argsort_rows(values: Floats) -> Ints:
-    """Find the order that sorts each batch row."""
-    if len(values) > 1 or values.shape[1] < _LONG_ROW:
-        return np.argsort(values, axis=1)
-    with np.errstate(over="ignore", under="ignore"):
-        bits = values[0].astype(np.float32).view(np.int32)
-    # With these bits flipped, floats sort as unsigned integers do.
-    keys = (bits ^ ((bits >> 31) | np.int32(-(2**31)))).view(np.uint32)
-    # numpy's stable sort is a radix sort for 16 bits, and quick on almost sorted floats.
-    order = np.argsort(keys.astype(np.uint16), kind="stable")
-    for digits in ((keys >> 16).astype(np.uint16), values[0]):
-        order = order.take(np.argsort(digits.take(order), kind="stable"))
-    return order[None]
-
-
 def sort_rows(values: Floats, order: Ints | None = None) -> tuple[Ints, Floats]:
     """Sort each batch row, by its `order` if known. The order returned indexes the flat batch."""
-    order = argsort_rows(values) if order is None else order
+    order = np.argsort(values, axis=1) if order is None else order
     if len(values) > 1:
         order = order + np.arange(0, values.size, values.shape[1])[:, None]
     return order, values.take(order)

@@ -21,10 +21,6 @@ WINDOW = 2**14
 _SECANT_STEPS = 8
 # How many differences are sampled to bisect a bracket.
 _PROBES = 31
-# From this many distinct values, a table finds a value's place faster than a binary search.
-_MANY_VALUES = 4096
-# The table's buckets for each value. Like the three above, it affects only the time.
-_BUCKETS = 3
 
 
 class SortedGroup:
@@ -40,39 +36,12 @@ class SortedGroup:
         self.quartiles = ordered[[self.size // 4, self.size // 2, 3 * self.size // 4]]
         self.iqr = float(self.quartiles[2] - self.quartiles[0])
 
-    def count_below(self, x: Floats) -> Ints:
-        """Do as ``np.searchsorted(values, x)``; for many values, by a table of even steps."""
-        if len(self.values) < _MANY_VALUES:
-            return np.searchsorted(self.values, x)
-        low, scale, table, padded = self._table
-        below = table.take(_bucket(x, low, scale, len(table)))
-        below += padded.take(below) < x
-        rest = np.flatnonzero(padded.take(below) < x)
-        below[rest] += 1
-        rest = rest[padded.take(below.take(rest)) < x.take(rest)]
-        below[rest] = np.searchsorted(self.values, x.take(rest))
-        return below
-
-    @cached_property
-    def _table(self) -> tuple[float, float, Ints, Floats]:
-        values, count = self.values, _BUCKETS * len(self.values)
-        low, high = values[[len(values) // 200, -1 - len(values) // 200]]
-        scale = count / (high - low)
-        sizes = np.bincount(_bucket(values, low, scale, count), minlength=count)
-        return low, scale, np.cumsum(sizes) - sizes, np.append(values, np.inf)
-
     def collect(self, weights: Floats) -> Floats:
         """Sum the rows' weights for each distinct value."""
         ordered = weights.take(self._order)
         if len(self.values) == self.size:
             return ordered
         return np.add.reduceat(ordered, self.starts[:-1])
-
-
-def _bucket(x: Floats, low: float, scale: float, count: int) -> Ints:
-    place = x - low
-    place *= scale
-    return np.clip(place, 0, count - 1, out=place).astype(np.intp)
 
 
 class _Point(NamedTuple):
@@ -96,7 +65,6 @@ class ShiftSearch:
         self._u, self._v = u, v = groups
         self._cu, self._cv = u.collect(weights[0]), v.collect(weights[1])
         self._scores, self._n = scores, u.size + v.size
-        self._padded = np.concatenate([[-np.inf], v.values, [np.inf]])
         if scores.is_linear:
             # Linear scores make s a sum over the pairs of values that are in order.
             self._cv_below = np.concatenate([[0.0], np.cumsum(self._cv)])
@@ -156,23 +124,20 @@ class ShiftSearch:
             if left.remaining - right.remaining <= WINDOW:
                 return left, right
             steps += 1
-            shift, near = self._secant(level) if steps <= _SECANT_STEPS else (np.nan, None)
+            shift = self._secant(level) if steps <= _SECANT_STEPS else np.nan
             if not left.shift < shift < right.shift:
-                shift, near = self._middle(left, right), None
+                shift = self._middle(left, right)
             if not left.shift < shift < right.shift:
                 # What is left is one difference many times over: at most once a row.
                 return left, right
-            point = self._near(shift, near) if near and self._scores.is_linear else None
-            self._points.insert(
-                at, point or self._point(shift, self._v.count_below(self._u.values - shift))
-            )
+            self._points.insert(at, self._point(shift))
 
-    def _secant(self, level: float) -> tuple[float, _Point | None]:
-        """Guess a shift just past the crossing, and name a known point close to it."""
+    def _secant(self, level: float) -> float:
+        """Guess a shift just past the crossing."""
         u, v = self._u.quartiles, self._v.quartiles
         known = sorted(self._points[1:-1], key=lambda point: abs(point.s - level))
         if not known:
-            return float(u[1] - v[1]), None
+            return float(u[1] - v[1])
         best, top, bottom = known[0], self._points[0], self._points[-1]
         miss, span = best.s - level, top.s - bottom.s
         # A slope from points closer than the distance to go would be mostly noise.
@@ -183,8 +148,7 @@ class ShiftSearch:
         else:
             run = 1.9 * float(np.hypot(self._u.iqr, self._v.iqr)) / span
         per_difference = span / top.remaining
-        shift = best.shift + run * (miss + np.copysign(per_difference * WINDOW / 16, miss))
-        return shift, best if abs(miss) < per_difference * len(best.below) else None
+        return best.shift + run * (miss + np.copysign(per_difference * WINDOW / 16, miss))
 
     def _middle(self, left: _Point, right: _Point) -> float:
         """Estimate the median of the differences in a bracket, from a few of them."""
@@ -195,26 +159,11 @@ class ShiftSearch:
         inside = probes[(left.shift < probes) & (probes < right.shift)]
         return float(inside[len(inside) // 2]) if len(inside) else np.nan
 
-    def _near(self, shift: float, near: _Point) -> _Point:
-        """Move on from a point close by. Few rows pass a value, so handle those alone."""
-        shifted = self._u.values - shift
-        if shift > near.shift:
-            moved = np.flatnonzero(self._padded.take(near.below) >= shifted)
-        else:
-            moved = np.flatnonzero(self._padded[1:].take(near.below) < shifted)
-        old, new = near.below.take(moved), self._v.count_below(shifted.take(moved))
-        gain = self._cu.take(moved) @ (self._v_below.take(new) - self._v_below.take(old))
-        gain -= self._u_counts.take(moved) @ (self._cv_below.take(new) - self._cv_below.take(old))
-        below = near.below.copy()
-        below[moved] = new
-        s = near.s + float(gain) / (self._n + 1)
-        return _Point(shift, s, below, near.remaining + int((new - old).sum()))
-
-    def _point(self, shift: float, below: Ints) -> _Point:
+    def _point(self, shift: float) -> _Point:
+        below = np.searchsorted(self._v.values, self._u.values - shift)
         if self._scores.is_linear:
-            gain = self._cu @ self._v_below.take(below) - self._u_counts @ self._cv_below.take(
-                below
-            )
+            gain = self._cu @ self._v_below.take(below)
+            gain -= self._u_counts @ self._cv_below.take(below)
             s = self._points[-1].s + float(gain) / (self._n + 1)
         else:
             under_v = np.cumsum(np.bincount(below, minlength=len(self._v.starts)))[:-1]

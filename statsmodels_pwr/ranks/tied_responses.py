@@ -24,12 +24,6 @@ _COARSE_ON_FEW_POINTS = 0.125
 _COARSE = 0.25
 # Fewer tied pairs of rows than this cannot show that a response is coarse.
 _FEW_TIES = 10
-# From this many rows a group, hashing rules out heavy ties faster than sorting does.
-_MANY_ROWS = 1000
-# The hash has 2^12 buckets, so chance collisions stay far below the share of heavy ties.
-_HASH_BITS = 12
-# Knuth's multiplier for hashing: 2^64 over the golden ratio.
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # In standard errors. This much raises a rate of 0.05 to 0.07.
 _HARMFUL_BIAS = 0.4
 # Slopes with a t statistic under 5 are safer ignored than used to break ties.
@@ -78,25 +72,10 @@ class _Ties(NamedTuple):
 
 def _has_ties(y: Floats, layout: Layout) -> Bools:
     """Flag the batch rows that may be heavily tied, by a cheap bound."""
-    if all(_is_hardly_tied(row, layout) for row in y):
-        return np.zeros(len(y), dtype=bool)
     repeats = np.zeros(len(y))
     for rows in layout.slices:
         repeats += (np.diff(np.sort(y[:, rows], axis=1), axis=1) == 0).sum(axis=1) ** 2.0
     return 2 * repeats >= _HEAVY_TIES * max((layout.sizes * (layout.sizes - 1)).sum(), 1)
-
-
-def _is_hardly_tied(y: Floats, layout: Layout) -> bool:
-    """Rule out heavy ties in large groups without a sort, as equal values have equal hashes."""
-    if layout.nobs < _MANY_ROWS * layout.n_groups:
-        return False
-    collisions = 0
-    for rows in layout.slices:
-        # Adding zero gives -0.0 the bits of 0.0.
-        hashes = ((y[rows] + 0.0).view(np.uint64) * _GOLDEN) >> np.uint64(64 - _HASH_BITS)
-        counts = np.bincount(hashes.astype(np.intp))
-        collisions += int(counts @ (counts - 1))
-    return bool(collisions < _HEAVY_TIES * (layout.sizes @ (layout.sizes - 1)))
 
 
 def _measure(y: Floats, fitted: Floats, layout: Layout) -> _Ties:
@@ -124,8 +103,6 @@ def _ranks(values: Floats, layout: Layout) -> tuple[Floats, Floats]:
 
 def is_coarse(y: Floats, layout: Layout) -> bool:
     """Whether so many rows of a group tie that a shift between groups says little."""
-    if _is_hardly_tied(y, layout):
-        return False
     tied, points = np.zeros(layout.n_groups), set[float]()
     for k, rows in enumerate(layout.slices):
         values, counts = np.unique(y[rows], return_counts=True)

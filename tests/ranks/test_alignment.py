@@ -10,7 +10,6 @@ from scipy import stats
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test
 from statsmodels_pwr.linear.layout import Layout
 from statsmodels_pwr.linear.numerics import median
-from statsmodels_pwr.ranks.scores import argsort_rows
 from statsmodels_pwr.ranks.tied_responses import is_coarse
 
 from .. import reference
@@ -120,12 +119,6 @@ def test_ties_in_large_groups_are_seen(share, expected):
     rng = np.random.default_rng(0)
     layout = Layout(np.repeat(range(2), 3000), None, np.empty((0, 6000)), np.empty(0))
     assert is_coarse(rng.normal(size=6000) * (rng.random(6000) >= share), layout) == expected
-
-
-@pytest.mark.parametrize(("unit", "offset"), [(1, 0), (1e-60, 0), (1e60, 0), (1, 1e9)])
-def test_the_order_of_a_long_row(unit, offset):
-    values = np.random.default_rng(0).standard_cauchy((1, 70_000)).round(4) * unit + offset
-    assert (values.take(argsort_rows(values)) == np.sort(values)).all()
 
 
 def test_zero_mad_falls_back_on_least_squares():

@@ -53,12 +53,3 @@ def test_large_groups_give_the_exact_median_difference(draw):
     c = np.concatenate([np.full(1500, 1 / 1500), np.full(1200, -1 / 1200)])
     expected = np.median(np.subtract.outer(u, v))
     assert search_of(u, v, c).estimate == pytest.approx(expected, abs=1e-12)
-
-
-@pytest.mark.parametrize("draw", ["normal", "standard_cauchy", "lognormal"])
-def test_the_table_of_a_large_group_counts_as_a_search_does(draw):
-    values, others = getattr(np.random.default_rng(0), draw)(size=(2, 6000))
-    x = np.concatenate([others, values, [-1e300, 1e300]])
-    assert (
-        shift_search.SortedGroup(values).count_below(x) == np.searchsorted(np.sort(values), x)
-    ).all()
