@@ -130,7 +130,7 @@ class Expression:
             value = factor.eval(state, given)
 
         def transform(new: Inputs) -> Any:
-            with self._explaining_errors(new, "at a new value"):
+            with self._explaining_errors(new, "for at="):
                 return factor.eval(state, _namespace(new, lambda operand: operand, learned.get))
 
         return Evaluation(value, rows, data, transform)

@@ -321,7 +321,7 @@ def test_errors(options, message):
 def test_what_cannot_be_estimated(anorexia):
     with pytest.raises(ValueError, match="depends on the other rows"):
         fit(
-            "weight_after ~ treatment * I(weight_before - weight_before.mean())",
+            "weight_after ~ treatment * weight_before.rank()",
             anorexia,
             at={"weight_before": 80},
         )
