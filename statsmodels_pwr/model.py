@@ -18,7 +18,7 @@ from .inference.options import read_options
 from .methods import METHODS
 from .methods.choice import Plan, choose, named
 from .reading.formula import capture, read_formula
-from .reading.hints import unknown_option
+from .reading.hints import unknown_option, with_hints
 from .reading.model_frame import read_frame
 from .reading.unused_columns import sample_unused_columns
 from .results import PairwiseRankResults
@@ -81,6 +81,7 @@ class PairwiseRank:
         self._set_up(storage.load_design(state), state["formula"])
 
     @classmethod
+    @with_hints
     def from_formula(
         cls,
         formula: str,
@@ -142,7 +143,8 @@ class PairwiseRank:
         PairwiseRank
             The model, ready to `fit`.
         """
-        env = capture(eval_env, depth=1)
+        # The caller is above the wrapper of `with_hints`.
+        env = capture(eval_env, depth=2)
         frame = read_frame(read_formula(formula, data, env), subset, missing, cluster)
         design = build_design(frame, group, Request(by, at, weights, slope))
         unused_columns = sample_unused_columns(frame.rows, set(frame.response.inputs.values()))
@@ -160,6 +162,7 @@ class PairwiseRank:
         """The names of the nuisance columns, in the order that `align` takes slopes."""
         return self._matrix.design.nuisance.slope_names
 
+    @with_hints
     def fit(
         self,
         method: str | None = None,

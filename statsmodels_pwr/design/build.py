@@ -12,6 +12,7 @@ from .._typing import Ints
 from ..reading.columns import as_floats, is_missing, kind_of
 from ..reading.expressions import Rows
 from ..reading.formula import read_arrays
+from ..reading.hints import row_weights
 from ..reading.levels import Factor
 from ..reading.model_frame import ModelFrame, read_frame
 from ..reading.variables import Variable
@@ -25,10 +26,12 @@ from .slopes import check_slopes, differentiated, with_slope_axis
 from .spec import Covariate, Design, ModelTerms
 from .strata import Request, read_axes, read_strata, warn_of_same_answers
 
+_WEIGHTS = ("equal", "proportional")
+
 
 def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     """Split the groups off from the other terms, and lay out the grid of means."""
-    weights = _weights(request.weights)
+    weights = _weights(request.weights, frame)
     axes = with_slope_axis(request.slope, read_axes(request, frame.variables), frame)
     fixed = {variable for axis in axes for variable in axis.variables}
     compared, groups = _groups(frame, group, fixed)
@@ -72,13 +75,14 @@ def _own_labels(index: pd.Index) -> pd.Index:
     return index.remove_unused_categories() if is_categorical else index.copy()
 
 
-def _weights(weights: Any) -> str:
-    if not isinstance(weights, str):
-        raise TypeError(
-            "Expected weights as 'equal' or 'proportional', for averaging over other factors. "
-            "Weights for rows are not supported."
-        )
-    return choice("weights", weights, ("equal", "proportional"))
+def _weights(weights: Any, frame: ModelFrame) -> str:
+    is_text = isinstance(weights, str)
+    if is_text and (weights in _WEIGHTS or weights not in frame.rows.table.names):
+        return choice("weights", weights, _WEIGHTS)
+    raise (ValueError if is_text else TypeError)(
+        "Expected weights as 'equal' or 'proportional', for averaging over other factors. "
+        + row_weights(weights)
+    )
 
 
 def _groups(

@@ -14,7 +14,7 @@ from patsy.parse_formula import parse_formula
 from .._limits import MAX_TERMS
 from .._messages import warn
 from .expressions import Expression, Formula
-from .hints import COMBINE, QUOTED, quoted, refuse_r_syntax
+from .hints import COMBINE, QUOTED, quoted, refuse_offset, refuse_r_syntax
 from .names import read_expression
 from .random_effects import refuse_random_effects
 from .table import Table
@@ -63,6 +63,8 @@ def read_formula(formula: str, data: Any, env: Any) -> Formula:
         response, terms = _parse(formula)
         factors = sorted((f for term in terms for f in term), key=lambda f: f.origin.start)
         written = list(dict.fromkeys(factors))
+        if not callable(env.namespace.get("offset")):
+            refuse_offset(response.code, (factor.code for factor in written))
         expressions = [read_expression(f.code, table, env) for f in [response, *written]]
         for expression in expressions:
             # As in x.old, which would be an attribute of the column x.

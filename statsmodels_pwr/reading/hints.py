@@ -1,12 +1,19 @@
-"""Spot habits from R and from spreadsheets, and say what to write here."""
+"""Spot habits from R, statsmodels and spreadsheets, and say what to write here."""
 
+import inspect
 import json
 import re
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from .._messages import unknown
+from .table import Table
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
 MELT = (
@@ -27,7 +34,6 @@ _FUNCTIONS = {
     "cut": "Import pandas as pd, and write pd.cut().",
     "relevel": "To compare with one level, pass control=.",
     "interaction": "For the cells of two factors, write C(a):C(b).",
-    "offset": "Subtract an offset from the response, as in I(y - x).",
 }
 _SYNTAX = {
     r"\bas\.(factor|ordered|character)\(": "For R's as.factor(x), write C(x).",
@@ -39,6 +45,30 @@ _SYNTAX = {
     r"[~+]\s*\.\s*($|[-+])": "A dot does not stand for the other columns. Name each term.",
     r"\w\$\w": "For R's data$x, write just x.",
 }
+_CLUSTER = (
+    "If rows share a patient, plot or the like, pass cluster={column} to pairwise_rank_test or "
+    "from_formula."
+)
+_ANY_CLUSTER = _CLUSTER.format(column="...")
+_ROW_WEIGHTS = (
+    "Rows take no weights. If they count identical rows, repeat those: "
+    "data = data.take(np.arange(len(data)).repeat(data[{column}]))."
+)
+_RATE = "For counts, make the response a rate: I({y} / {exposure})."
+# Keywords of other programs. {column} is the one that the value names.
+_OPTIONS = {
+    "back_transform": "It is an option of the results, as in summary().",
+    "groups": f"{_CLUSTER} The factor to compare is group=.",
+    **dict.fromkeys(["cluster", "clusters", "subject", "subjects", "id", "ids"], _CLUSTER),
+    "cov_kwds": _CLUSTER,
+    **dict.fromkeys(["random", "re_formula", "vc_formula", "cov_struct", "paired"], _ANY_CLUSTER),
+    "cov_type": f"For unequal spreads, pass equal_var=False. {_ANY_CLUSTER}",
+    "within": f"Write each factor in the formula. {_ANY_CLUSTER}",
+    **dict.fromkeys(["block", "blocks"], "Add blocks to the formula, as in + C(block)."),
+    **dict.fromkeys(["weight", "freq_weights", "var_weights", "sample_weight"], _ROW_WEIGHTS),
+    **dict.fromkeys(["offset", "exposure"], _RATE.format(y="count", exposure="time")),
+}
+_LOG = re.compile(r"(?:np\.|numpy\.)?log\((.*)\)")
 
 
 def quoted(name: str) -> str:
@@ -59,8 +89,68 @@ def unknown_function(name: str) -> ValueError:
     return ValueError(f"Unknown function {name!r} in the formula. {_FUNCTIONS.get(name, hint)}")
 
 
+def refuse_offset(response: str, factors: Iterable[str]) -> None:
+    """Say which response stands for a formula's offset."""
+    for factor in factors:
+        if not (found := re.fullmatch(r"offset\((.+)\)", factor)):
+            continue
+        y, offset = _operand(response), _operand(found[1])
+        hint = f"Subtract it from the response, as in I({y} - {offset})."
+        # A model of counts has its offset on the log scale, and its response not.
+        if not _LOG.fullmatch(y) and (log := _LOG.fullmatch(offset)):
+            hint = _RATE.format(y=y, exposure=_operand(log[1]))
+        elif not _LOG.fullmatch(y):
+            hint += f" Or is it a logarithm? {_RATE.format(y=y, exposure=f'np.exp({offset})')}"
+        raise ValueError(f"The formula takes no offset, so leave out {factor}. {hint}")
+
+
+def _operand(code: str) -> str:
+    """Put brackets around code, unless it is a name or one call."""
+    return code if re.fullmatch(r"[\w.]+(\([^()]*\))?", code) else f"({code})"
+
+
+def unknown_column(name: Hashable, table: Table, otherwise: str = "") -> ValueError:
+    """Make the error for a name that is none of the table's columns."""
+    levels = [level for level in table.index.names if level not in table.names]
+    if name is not None and name in levels:
+        which = "" if len(levels) == table.index.nlevels else repr(levels)
+        return ValueError(
+            f"{name!r} is in the table's index. Make it a column: data = data.reset_index({which})."
+        )
+    message = str(unknown("column", name, table.names))
+    hint = otherwise or ("" if "Did you mean" in message else MELT)
+    return ValueError(f"{message} {hint}".strip())
+
+
+def row_weights(value: Any) -> str:
+    """Say what to do in place of weighting the rows."""
+    return _ROW_WEIGHTS.format(column=_column(value))
+
+
+def _column(value: Any) -> str:
+    """Write the column that a keyword's value names or is, or else a gap to fill in."""
+    if isinstance(value, dict):
+        value = value.get("groups")
+    name = value if isinstance(value, str) else getattr(value, "name", None)
+    return repr(name) if isinstance(name, str) else "..."
+
+
 def unknown_option(name: str, value: Any, options: list[str]) -> TypeError:
     """Make the error for a keyword that is none of the `options`."""
-    if name == "back_transform":
-        return TypeError("back_transform is an option of the results, as in summary().")
-    return TypeError(str(unknown("option", name, options)))
+    if name not in _OPTIONS:
+        return TypeError(str(unknown("option", name, options)))
+    return TypeError(f"Unknown option {name!r}. {_OPTIONS[name].format(column=_column(value))}")
+
+
+def with_hints(function: Callable[P, T]) -> Callable[P, T]:
+    """Make a method refuse an unknown keyword as Python would, but with a hint."""
+    _, *options = inspect.signature(function).parameters
+
+    @wraps(function)
+    def checked(*args: P.args, **keywords: P.kwargs) -> T:
+        for name in keywords:
+            if name not in options:
+                raise unknown_option(name, keywords[name], options)
+        return function(*args, **keywords)
+
+    return checked

@@ -12,6 +12,7 @@ from .._typing import Bools, Floats, Ints
 from ..linear.layout import cross_codes
 from .columns import as_text, is_missing, kind_of
 from .expressions import Evaluation, Expression, Formula, Rows
+from .hints import unknown_column
 from .levels import factorize, has_lookalikes
 from .misread import question_merged_cells
 from .table import Table
@@ -203,10 +204,8 @@ def cluster_columns(table: Table, cluster: Any) -> dict[Hashable, pd.Series]:
         raise ValueError("Expected cluster to name one or more columns, but it is empty.")
     for name in names:
         if name not in table.names:
-            raise ValueError(
-                f"{unknown('column', name, table.names)} cluster= takes columns of the table, or "
-                f"one label for each of its {table.length} rows."
-            )
+            forms = f"columns of the table, or one label for each of its {table.length} rows"
+            raise unknown_column(name, table, f"cluster= takes {forms}.")
     return {name: table.column(name) for name in names}
 
 

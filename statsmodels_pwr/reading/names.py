@@ -21,10 +21,9 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from .._messages import unknown
 from . import rounding
 from .expressions import Expression, categorical
-from .hints import MELT, unknown_function
+from .hints import unknown_column, unknown_function
 from .table import Table
 
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
@@ -65,7 +64,7 @@ def read_expression(text: str, table: Table, env: Any) -> Expression:
     source = resolver.inputs.get(core.id) if isinstance(core, ast.Name) else None
     is_name = source is None and isinstance(core, ast.Name)
     if is_name and not hasattr(env.namespace.get(core.id), "__len__"):
-        raise _unknown_column(core.id, table)
+        raise unknown_column(core.id, table)
     expression = Expression(text, resolver.inputs, source, is_coded, imputed=resolver.imputed)
     if source is None or (is_coded and len(tree.args) + len(tree.keywords) > 1):
         expression.decodes = not _handles_bytes(core)
@@ -74,11 +73,6 @@ def read_expression(text: str, table: Table, env: Any) -> Expression:
             [resolver.functions, env.namespace, {"np": np}], env.flags
         )
     return expression
-
-
-def _unknown_column(name: Hashable, table: Table) -> ValueError:
-    message = str(unknown("column", name, table.names))
-    return ValueError(message if "Did you mean" in message else f"{message} {MELT}")
 
 
 def _calls(node: ast.AST, function: str) -> bool:
@@ -199,7 +193,7 @@ class _Resolver(ast.NodeTransformer):
             if not self._in_option and self._is_column(namespace[name]):
                 self.inputs[name] = name
         elif name != "np" and name not in _PATSY and not hasattr(builtins, name):
-            raise _unknown_column(name, self._table)
+            raise unknown_column(name, self._table)
         return node
 
     def _is_column(self, value: Any) -> bool:
@@ -236,7 +230,7 @@ class _Resolver(ast.NodeTransformer):
         except NameError:
             raise ValueError('Q() takes a name in quotes, as in Q("my column").') from None
         if name not in self._table.names:
-            raise _unknown_column(name, self._table)
+            raise unknown_column(name, self._table)
         identifier = f"_column_{self._table.names.index(name)}"
         self.inputs[identifier] = name
         self._table.column(name)

@@ -4,6 +4,7 @@ import datetime
 import io
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,13 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, pairwise_rank_test
+from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, datasets, pairwise_rank_test
 
 from ..helpers import assert_same
 
 F = "y ~ g + x"
 ENV = patsy.EvalEnvironment([{"np": np, "pd": pd}])
+SAID = ValueError, TypeError, PairwiseRankWarning
 SCALE = ["never", "rarely", "often", "always"]
 
 
@@ -34,7 +36,7 @@ def fit(formula, data, **options):
 
 def hint(pattern, formula, data, **options):
     """Take code from the first error or warning of a call."""
-    with warnings.catch_warnings(), pytest.raises((ValueError, PairwiseRankWarning)) as caught:
+    with warnings.catch_warnings(), pytest.raises(SAID) as caught:
         warnings.simplefilter("error", PairwiseRankWarning)
         fit(formula, data, **options)
     found = re.search(pattern, str(caught.value))
@@ -43,8 +45,8 @@ def hint(pattern, formula, data, **options):
 
 
 def run(statement, data):
-    exec(statement, {"pd": pd, "data": (data := data.copy())})
-    return data
+    exec(statement, names := {"np": np, "pd": pd, "data": data.copy()})
+    return names["data"]
 
 
 def keywords(code):
@@ -106,7 +108,7 @@ def test_a_formula_to_write(a, written, pattern, template, meant):
 
 
 def test_a_response_to_write(a):
-    code = hint(r"as in (.*)\.", "y ~ g + offset(x)", a)
+    code = hint(r"as in (.*?\))\.", "y ~ g + offset(x)", a)
     assert_as_ols(fit(f"{code} ~ g", a), "np.subtract(y, x) ~ g", a)
     formula = hint(r"as in '(.*)'", "C(g) + x", a)
     assert_as_ols(fit(formula, a.assign(group=a.g)), F, a)
@@ -346,3 +348,76 @@ def test_dates_to_turn_into_a_slope(a, kind, term):
     assert rewrite == ("without C()" if term == "C(t)" else "")
     found = fit("y ~ g * t", run(statement, data), slope="t").adjusted_means()["estimate"]
     assert_allclose(found, [np.polyfit(days[y.index], y, 1)[0] for _, y in a.y.groupby(a.g)])
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("y ~ g + offset(np.log(x))", "np.divide(y, x)"),
+        ("y ~ offset(log(x + k)) + g", "np.divide(y, x + k)"),
+        ("y ~ g + offset(log_x)", "np.divide(y, x)"),
+        ("np.log(y) ~ g + offset(np.log(x))", "np.log(y / x)"),
+        ("np.log(y) ~ g + offset(log_x + z)", "np.log(y / x / np.exp(z))"),
+    ],
+)
+def test_an_offset_to_move_into_the_response(a, written, meant):
+    data = a.assign(log_x=np.log(a.x))
+    response = hint(r".* (I\(.*\))\.$", written, data)
+    assert_as_ols(fit(f"{response} ~ g", data), f"{meant} ~ g", a)
+
+
+@pytest.mark.parametrize("option", ["weights", "weight", "freq_weights"])
+@pytest.mark.parametrize("by_name", [True, False])
+def test_rows_to_repeat_in_place_of_weights(a, option, by_name):
+    data = a.assign(w=1 + a.b * (a.index % 9 == 0))
+    given = {option: "w" if by_name else data.w}
+    statement = hint(r"Rows take no weights.*those: (.*)\.", F, data, **given)
+    expected = smf.glm(F, data, freq_weights=data.w).fit()
+    res = fit(F, run(statement, data), control="CBT")
+    assert_allclose([res.effect, res.sd], [expected.params.iloc[1:3], expected.bse.iloc[1:3]])
+
+
+VISITS = datasets.load("depression").dropna()
+REPEATED = "score ~ treatment * C(visit) + baseline"
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"groups": "patient"},
+        {"groups": VISITS.patient},
+        {"subject": "patient", "within": ["visit"]},
+        {"id": "patient"},
+        {"cov_kwds": {"groups": VISITS.patient}},
+    ],
+)
+def test_clusters_as_other_programs_name_them(given):
+    model = PairwiseRank.from_formula("score ~ treatment", VISITS)
+    for call in (partial(f, REPEATED, VISITS) for f in (fit, PairwiseRank.from_formula)):
+        with pytest.raises(TypeError, match=r"pass cluster='patient' to"):
+            call(**given)
+    with pytest.raises(TypeError, match=r"cluster='patient' to pairwise_rank_test or from_formula"):
+        model.fit(**given)
+    res = fit(REPEATED, VISITS, **keywords(hint(r"pass (\S+) to", REPEATED, VISITS, **given)))
+    mixed = smf.mixedlm(REPEATED.replace("visit)", "visit, Sum)"), VISITS, groups="patient").fit()
+    assert_allclose(res.effect, -mixed.params["treatment[T.TAU]"], rtol=1e-3)
+
+
+@pytest.mark.parametrize("given", [{"cov_type": "cluster"}, {"re_formula": "1"}, {"paired": True}])
+def test_a_value_that_is_no_column_is_not_offered_as_one(given):
+    assert hint(r"pass (cluster=\S+) to", REPEATED, VISITS, **given) == "cluster=..."
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        VISITS.set_index(["patient", "visit"]),
+        VISITS.set_index("patient"),
+        VISITS.set_index("treatment"),
+        VISITS.set_index(["patient", "visit"], drop=False).drop(columns="visit"),
+    ],
+)
+def test_an_index_to_reset(data):
+    statement = hint(r"Make it a column: (.*)\.$", REPEATED, data, cluster="patient")
+    cured = run(statement, data)
+    assert_same(*(fit(REPEATED, table, cluster="patient") for table in (cured, VISITS)))
