@@ -11,8 +11,9 @@ from statsmodels.stats.contrast import ContrastResults
 
 from . import storage
 from ._arguments import level
+from ._messages import listing, warn
 from ._typing import Bools, Floats
-from .findings.several_responses import Responses
+from .findings.several_responses import Responses, as_member
 from .report import combined_summary, frames
 from .results import PairwiseRankResults
 
@@ -34,7 +35,7 @@ class CombinedResults(ContrastResults):
     def __init__(self, results: Mapping[Hashable, PairwiseRankResults], alpha: float) -> None:
         # ContrastResults.__init__ would compute unadjusted p-values.
         self.alpha, self._results = alpha, dict(results)
-        self._family = Responses({n: result._analysis.of_all_rows for n, result in results.items()})
+        self._family = Responses({n: as_member(result._analysis) for n, result in results.items()})
         self._assigned = [result._names for result in results.values()]
 
     def __getstate__(self) -> storage.State:
@@ -53,6 +54,7 @@ class CombinedResults(ContrastResults):
                 frames.View(analysis, alpha, names, keeps_shifts=True),
                 result.model.formula,
                 result.method,
+                _is_permuted(result),
             )
             for (name, result), analysis, names in zip(
                 self._results.items(), self._family.analyses, self._assigned, strict=True
@@ -165,7 +167,8 @@ def combine(results: Any, alpha: float | None = None) -> CombinedResults:
 
     The single-step adjustment uses the correlation between the responses, and so finds more
     than Bonferroni's. Rows are matched by the table's index, and may be missing for some
-    responses. A result by one of the paper's methods enters by its joint fit.
+    responses. A result by one of the paper's methods enters by its joint fit, and none by
+    permutation.
 
     Parameters
     ----------
@@ -195,7 +198,18 @@ def combine(results: Any, alpha: float | None = None) -> CombinedResults:
     levels = sorted({result.alpha for result in named.values()})
     if alpha is None and len(levels) > 1:
         raise ValueError(f"The results have different levels, {levels}. Pass the family's alpha=.")
-    return CombinedResults(named, levels[0] if alpha is None else level(alpha))
+    combined = CombinedResults(named, levels[0] if alpha is None else level(alpha))
+    if permuted := [name for name, result in named.items() if _is_permuted(result)]:
+        warn(
+            f"combine() has no permutation test, so all p-values of {listing(permuted)} are by the "
+            "t distribution. Leave out dist=; or keep it, and fit each result alone at "
+            f"alpha={combined.alpha:g} / {len(named)}."
+        )
+    return combined
+
+
+def _is_permuted(result: PairwiseRankResults) -> bool:
+    return result._analysis.method.options.dist == "permutation"
 
 
 def _by_name(results: Any) -> dict[Hashable, PairwiseRankResults]:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 
-from statsmodels_pwr import combine, datasets, pairwise_rank_test
+from statsmodels_pwr import PairwiseRankWarning, combine, datasets, pairwise_rank_test
 
 from .helpers import PEERS, ignore_cautions
 
@@ -97,12 +97,26 @@ def test_different_tables_are_refused():
     assert combine(first | fits(trial().assign(d=lambda d: d.a + d.b), "d")).pvalue.size == 6
 
 
-def test_only_the_index_and_the_shared_terms_must_agree():
+@pytest.mark.parametrize(("changed", "response"), [("note", "b"), ("a", "a")])
+def test_only_the_index_and_the_shared_terms_must_agree(changed, response):
     data = trial().assign(note=0)
     expected = combine(fits(data, "ab", method="ls")).pvalue
-    first = pairwise_rank_test("y ~ C(g)", data.assign(y=data.a), method="ls")
-    second = pairwise_rank_test("y ~ C(g)", data.assign(y=data.b, note=1), method="ls")
+    first = pairwise_rank_test("a ~ C(g)", data, method="ls")
+    data[changed] = data["b"]
+    second = pairwise_rank_test(f"{response} ~ C(g)", data, method="ls")
     assert combine({"a": first, "b": second}).pvalue == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", ["ls", "pwr_w", "art"])
+def test_a_permutation_test_enters_by_the_t_distribution_and_says_so(method):
+    others = fits(trial(), "b", method="ls")
+    permuted = fits(trial(), "a", method=method, dist="permutation", n_resamples=99)
+    with pytest.warns(PairwiseRankWarning, match=r"p-values of 'a' are by the t.*alpha=0.05 / 2"):
+        res = combine(permuted | others)
+    frame = res.summary_frame()
+    assert_allclose(frame.pvalue_raw, 2 * stats.t.sf(np.abs(frame.statistic), 117))
+    assert frame.equals(combine(fits(trial(), "a", method=method) | others).summary_frame())
+    assert "a: the t distribution stands in" in str(pickle.loads(pickle.dumps(res)))
 
 
 def test_bad_input():

@@ -6,6 +6,7 @@ p-value. The deviates' correlation between responses comes from the rows' influe
 """
 
 from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -28,6 +29,14 @@ _NOTHING = 1e-10
 
 
 _CURE = "Put all responses in one table, with a row for each subject, and fit each from it."
+
+
+def as_member(analysis: Analysis) -> Analysis:
+    """Give the analysis by which a result enters a family: of all rows, and not permuted."""
+    method = (analysis := analysis.of_all_rows).method
+    if method.options.dist != "permutation":
+        return analysis
+    return Analysis(type(method)(method.given, replace(method.options, dist="t")))
 
 
 class Responses:

@@ -21,8 +21,9 @@ class Part(NamedTuple):
     name: Hashable
     view: frames.View
     formula: str | None
-    # The method of its own result.
+    # The method of its own result, and whether that was a permutation test.
     method: str
+    was_permuted: bool
 
     @property
     def labels(self) -> list[str]:
@@ -70,6 +71,8 @@ def summary(
         ]
         if part.method != part.view.analysis.method.name:
             notes.append(f"{part.name}: it enters by its joint fit, in place of {part.method}.")
+        if part.was_permuted:
+            notes.append(f"{part.name}: the t distribution stands in for its permutation test.")
     if not any(record.design.clusters for record in records):
         header.append(["Rows:", "taken as independent"])
     adjustment = "single-step, by the correlation of the responses"
