@@ -11,6 +11,8 @@ MAX_COLUMNS = 2000
 MAX_VALUES = 40_000_000
 # A fit with clusters holds more of them (benchmarks/limits.py).
 MAX_CLUSTERED = 25_000_000
+# So does the ordinal fit, of a response whose values all differ (the same).
+MAX_ORDINAL = 20_000_000
 # The response, its ranks and their like take as much room as this many columns.
 _OVERHEAD = 4
 

@@ -189,10 +189,11 @@ class PairwiseRank:
 
         Parameters
         ----------
-        method : {"pwr_w", "joint", "pwr", "sdcf", "art", "ls"}, optional
+        method : {"pwr_w", "joint", "pwr", "sdcf", "art", "ls", "ordinal"}, optional
             Pairwise ranking with a pooled scale; one rank fit of all rows; pairwise
             ranking with each pair's own scale; Steel-Dwass-Critchlow-Fligner; the
-            aligned rank transform; or least squares. The default is "pwr_w" where
+            aligned rank transform; least squares; or proportional odds, which gives odds
+            ratios for yes/no outcomes, ratings and floors. The default is "pwr_w" where
             the design gives it the power, or the call names `align`, `scores`,
             `dist` or ``adjust="single-step"``; otherwise, or where a smaller group
             is evidently wider, it is "joint".
@@ -221,7 +222,7 @@ class PairwiseRank:
         dist : {"t", "normal", "range", "permutation"}, optional
             The reference distribution. The default is "t", except for "sdcf":
             "range" for two-sided tests of all pairs without nuisance terms, else
-            "normal". "joint" has no permutation test.
+            "normal". "joint" and "ordinal" have no permutation test.
         alpha : float
             The familywise level of the decisions and the intervals.
         n_resamples : int
@@ -237,14 +238,16 @@ class PairwiseRank:
             ``{name: {level: weight}}``, with weights that sum to 0.
         equal_var : bool or "auto", optional
             True takes one spread for all groups, False gives each its own, and "auto" pools
-            them as far as they agree. The last two need "joint" or "ls". The default is
+            them as far as they agree. The last two need "joint", "ls" or "ordinal" (where
+            both take a design effect, as clusters always do). The default is
             True if the call names `method` or the paper's options, and otherwise "auto".
             With clusters, True is the variance of a random intercept, False the sandwich
             over clusters, and "auto" a blend by the number of clusters.
         margin : float or (float, float), optional
             The effect under the null hypothesis, signed, in the response's units:
             ``alternative="greater", margin=-5`` tests non-inferiority. For equivalence,
-            d stands for the range from -d to d. It needs "joint" or "ls".
+            d stands for the range from -d to d. It needs "joint" or "ls"; or "ordinal", under
+            which it is a log odds ratio.
 
         Returns
         -------

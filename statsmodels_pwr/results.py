@@ -23,7 +23,8 @@ from .findings.effect_sizes import effect_sizes
 from .findings.fitted_lines import lines, residuals
 from .findings.linearity import linearity_test
 from .findings.parallel_slopes import slopes_test
-from .report import diagnostic_plots, frames, letters, plots
+from .findings.probabilities import shares
+from .report import diagnostic_plots, distribution_plots, frames, letters, plots
 from .report.record import comparisons_record, means_record
 from .report.summary import build_summary
 
@@ -74,7 +75,7 @@ class PairwiseRankResults(ContrastResults):
         The two levels of each comparison, or None for a contrast that is not a pair.
     scale : float or ndarray
         The variance of the scores: one for each comparison under "pwr", "sdcf",
-        ``equal_var=False`` and clusters.
+        ``equal_var=False`` and clusters. Under "ordinal" it is the design effect.
     df_denom : float or ndarray
         The degrees of freedom of the single-step test, shaped as `scale`.
         Infinite for the normal distribution.
@@ -166,11 +167,11 @@ class PairwiseRankResults(ContrastResults):
     @property
     def effect(self) -> Floats:
         """
-        The differences in the response's units.
+        The differences in the response's units; under "ordinal", log odds ratios.
 
         For the paper's rank methods, each is the shift of the first group's aligned values
         at which the pair's statistic changes sign. For "joint" and "ls" it is the
-        difference of adjusted means.
+        difference of adjusted means. Only those of "ls" are differences of arithmetic means.
         """
         return self._analysis.estimates(self.alpha).effect.copy()
 
@@ -181,7 +182,8 @@ class PairwiseRankResults(ContrastResults):
 
         For the paper's rank methods, each is the length of the pair's unadjusted 95%
         interval (or 68%, if that is unbounded) over twice its t quantile. So
-        ``effect / sd`` is not `statistic`.
+        ``effect / sd`` is not `statistic`. Nor is it under "ordinal", which tests by the
+        likelihood.
         """
         return self._analysis.estimates(self.alpha).sd.copy()
 
@@ -205,12 +207,14 @@ class PairwiseRankResults(ContrastResults):
     @property
     def aligned(self) -> pd.Series:
         """The response with covariates moved to their means and blocks to their average."""
+        self._analysis.method.require("aligned")
         index, name = self._design.index.copy(), self._design.response_name
         return pd.Series(self._analysis.aligned, index=index, name=name, copy=True)
 
     @property
     def align_params(self) -> pd.Series:
         """The slopes that aligned the response, by name. A redundant column has 0."""
+        self._analysis.method.require("align_params")
         names = self._design.nuisance.slope_names
         return pd.Series(self._analysis.slopes, index=names, dtype=float, copy=True)
 
@@ -262,7 +266,8 @@ class PairwiseRankResults(ContrastResults):
             ``ci_upper`` and ``reject``; with clusters, ``df``; then one for each variable
             of `by` and `at`. Where the summary shows probabilities, they follow as
             ``probability``, ``probability_std_err``, ``probability_ci_lower`` and
-            ``probability_ci_upper``.
+            ``probability_ci_upper``. Under "ordinal", ``odds_ratio``, ``odds_lower`` and
+            ``odds_upper`` follow.
         """
         return frames.comparisons(self._view(alpha, xname, back_transform))
 
@@ -346,7 +351,8 @@ class PairwiseRankResults(ContrastResults):
         -------
         DataFrame
             The size ``n``, the raw ``median``, and the ``adjusted`` location: the
-            median of the aligned values, or for "ls" their mean.
+            median of the aligned values, for "ls" their mean, and for "ordinal" the median
+            of the fitted distribution.
         """
         return frames.group_table(self._analysis)
 
@@ -377,13 +383,37 @@ class PairwiseRankResults(ContrastResults):
         """
         return frames.adjusted_means(self._view(alpha, back_transform=back_transform))
 
+    def probabilities(self, at_least: Any = None, alpha: float | None = None) -> pd.DataFrame:
+        """
+        Estimate each group's adjusted chance of a response of at least some values.
+
+        It needs ``method="ordinal"``.
+
+        Parameters
+        ----------
+        at_least : scalar or list, optional
+            Values of the response, or labels of its ordered categories. The default is every
+            value but the lowest if there are up to 12, and else the quartiles.
+        alpha : float, optional
+            One minus the confidence level of each interval on its own. The default
+            is that of the fit.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``estimate``, ``ci_lower`` and ``ci_upper``, indexed as
+            `adjusted_means` and then by ``at_least``.
+        """
+        return frames.probabilities(self._view(alpha), at_least)
+
     def superiority(self, alpha: float | None = None) -> pd.DataFrame:
         """
         Estimate the probability that the first group of each pair exceeds the second.
 
         It is for two rows with the same covariates, and ties count half. Without
         nuisance terms it is Mann and Whitney's U over ``n1 * n2``, with Brunner and
-        Munzel's standard error. Equal groups have 0.5. It is refused with clusters.
+        Munzel's standard error. Equal groups have 0.5. Under "ordinal" it comes from the fitted
+        distributions, and only there does it take clusters.
 
         Parameters
         ----------
@@ -417,6 +447,7 @@ class PairwiseRankResults(ContrastResults):
             The columns ``effect_size``, ``std_err``, ``ci_lower`` and ``ci_upper``. The
             intervals are simultaneous, and allow for the error of the standard deviation.
         """
+        self._analysis.method.require("effect_sizes()")
         view = self._view(alpha)
         table = np.column_stack(effect_sizes(self._analysis.of_all_rows, view.alpha))
         return pd.DataFrame(table, view.labels, ["effect_size", "std_err", "ci_lower", "ci_upper"])
@@ -433,6 +464,7 @@ class PairwiseRankResults(ContrastResults):
         Series
             ``between``, ``within``, and the ``correlation`` of two rows of a cluster.
         """
+        self._analysis.method.require("variance_components()")
         if self._design.clusters is None:
             raise ValueError("variance_components() needs clusters. Name them with cluster=.")
         between, within = self._analysis.components
@@ -451,8 +483,9 @@ class PairwiseRankResults(ContrastResults):
         """
         Test each term of the formula.
 
-        Under "ls" these are the F tests of least squares; otherwise they come from
-        the joint rank fit. The p-values are not adjusted for one another.
+        Under "ls" these are the F tests of least squares, and under "ordinal" likelihood ratios
+        over their degrees of freedom; otherwise they come from the joint rank fit.
+        The p-values are not adjusted for one another.
 
         Parameters
         ----------
@@ -482,7 +515,7 @@ class PairwiseRankResults(ContrastResults):
         Test that all groups are equal.
 
         This is the ANCOVA F test on the scores of the aligned values, ranked over
-        all groups. For "ls" and "joint" it is the F test of their own fit. With
+        all groups. For "ls", "joint" and "ordinal" it is the F test of their own fit. With
         strata, it tests the average over them; with `slope`, the slopes.
 
         Returns
@@ -496,7 +529,7 @@ class PairwiseRankResults(ContrastResults):
         """
         Test that the slopes are parallel.
 
-        This is the F test of the group-by-covariate interactions. For "ls", and for
+        This is the F test of the group-by-covariate interactions. For "ls", "ordinal", and
         "joint" unless ``equal_var=True``, it is their row in the `anova_table` of the model
         that has them. Otherwise it is on the scores of the residuals from a robust fit
         with common slopes.
@@ -514,7 +547,7 @@ class PairwiseRankResults(ContrastResults):
 
         This is the F test of adding, for each covariate, a natural spline of 5 degrees
         of freedom, or a level for each value if it has 6 or fewer. Under "ls" it is by
-        least squares, and otherwise by the joint rank fit.
+        least squares, under "ordinal" by its own fit, and otherwise by the joint rank fit.
 
         Returns
         -------
@@ -585,6 +618,25 @@ class PairwiseRankResults(ContrastResults):
             )
         return plots.plot_profiles(means_record(self._view(back_transform=back_transform)), ax)
 
+    def plot_probabilities(self, ax: "Axes | None" = None) -> "Figure":
+        """
+        Plot each group's adjusted distribution beside its raw one.
+
+        It needs ``method="ordinal"``. Up to 12 values are drawn as stacked bars, and more as
+        curves of the chance of at least each.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
+        return distribution_plots.plot_probabilities(self._design, shares(self._analysis), ax)
+
     def plot_aligned(self, ax: "Axes | None" = None) -> "Figure":
         """
         Plot the raw beside the aligned observations of each group, with its letters.
@@ -599,6 +651,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
+        self._analysis.method.require("plot_aligned()")
         return plots.plot_aligned(self._design, self._analysis.aligned, self._letters(), ax)
 
     def plot_fit(self, covariate: str | None = None, ax: "Axes | None" = None) -> "Figure":
@@ -619,6 +672,7 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
+        self._analysis.method.require("plot_fit()")
         found = lines(self._analysis, self._model_terms("plot_fit"), covariate)
         return diagnostic_plots.plot_fit(self._design, found, ax)
 
@@ -633,4 +687,5 @@ class PairwiseRankResults(ContrastResults):
         matplotlib.figure.Figure
             A new figure with three panels.
         """
+        self._analysis.method.require("plot_residuals()")
         return diagnostic_plots.plot_residuals(self._design, residuals(self._analysis))

@@ -41,7 +41,7 @@ _FIELDS: dict[type, str] = {
     Family: "weights control kind names n_strata kept dropped",
     Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means "
     "is_too_coarse shows_superiority",
-    AdjustedMeans: "estimate std_err df",
+    AdjustedMeans: "estimate std_err df bounds",
     Tests: "statistic score_diff score_se scale df_denom distribution",
     Description: "kind lines effects notes agreeing",
     Estimates: "effect sd limits",

@@ -7,8 +7,8 @@ from pathlib import Path
 import statsmodels_pwr
 
 ROOT = Path(statsmodels_pwr.__file__).parent
-FOLDERS = ["linear", "reading", "design", "ranks", "variance", "inference", "methods", "findings"]
-FOLDERS += ["checks", "report"]
+FOLDERS = ["linear", "reading", "design", "ranks", "variance", "inference", "ordinal", "methods"]
+FOLDERS += ["findings", "checks", "report"]
 
 
 def imports():

@@ -18,7 +18,7 @@ from ..ranks.alignment import Alignment
 from ..ranks.tied_responses import is_coarse
 from .description import describe
 from .parallel_slopes import slopes_note, unlike_slopes
-from .superiority import Superiority, superiority
+from .superiority import Superiority, modelled, superiority
 
 
 class Tests(NamedTuple):
@@ -73,10 +73,8 @@ class Analysis:
         method, sums, unit = self.method, self.fit.sums, self.method.model.unit_error
         (statistic,), (variance,), (df,) = method.studentizer.in_family(sums)
         error = np.sqrt(np.where(variance > 0, variance, 1.0)) * unit
-        scale, name = (
-            self._per_family(method.score_variance(self.fit)),
-            "t" if method.uses_t else "norm",
-        )
+        scale = self._per_family(method.score_variance(self.fit))
+        name = "t" if np.isfinite(df).any() else "norm"
         return Tests(statistic, sums.s[0] * unit, error, scale, self._per_family(df), name)
 
     @cached_property
@@ -114,7 +112,9 @@ class Analysis:
 
     @cached_property
     def aligned(self) -> Floats:
-        """The aligned response, in the user's order."""
+        """The aligned response, in the user's order; none unless the method `is_shift`."""
+        if not self.method.is_shift:
+            return np.empty(0)
         alignment, grid = self.alignment, self.method.design.grid
         aligned = self.method.layout.restore((alignment.values + alignment.centre)[0])
         if grid.codes is None:
@@ -124,7 +124,9 @@ class Analysis:
 
     @cached_property
     def slopes(self) -> Floats:
-        """The slopes of the alignment."""
+        """The slopes of the alignment, if there is one."""
+        if not self.method.is_shift:
+            return np.empty(0)
         alignment = self.alignment
         return self.method.design.nuisance.join_slopes(alignment.slopes[0], alignment.blocks[0])
 
@@ -199,11 +201,15 @@ class Analysis:
     def superiority(self, alpha: float) -> Estimates:
         """Give the probabilities of superiority, with limits at level `alpha`."""
         if alpha not in self.known_superiority:
-            found = self._superiority
-            limits = found.limits(self._normal_critical_value(alpha))
+            if self.method.is_shift:
+                found = self._superiority
+                probability, error = found.probability, found.std_err
+                limits = found.limits(self._normal_critical_value(alpha))
+            else:
+                probability, error, limits = modelled(self.method, self.fit, self.estimates(alpha))
             if direction := self.method.options.sides:
                 limits[:, 1 if direction > 0 else 0] = 1 if direction > 0 else 0
-            self.known_superiority[alpha] = Estimates(found.probability, found.std_err, limits)
+            self.known_superiority[alpha] = Estimates(probability, error, limits)
         return self.known_superiority[alpha]
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 from scipy.linalg import helmert
+from scipy.special import chdtrc
 from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
@@ -64,7 +65,8 @@ def score_test(
 def f_result(f: float, df_num: float, df_denom: float) -> ContrastResults:
     """Wrap an F statistic; its p-value is never 0."""
     result = ContrastResults(F=float(f), df_num=df_num, df_denom=df_denom)
-    result.pvalue = max(float(result.pvalue), float(np.finfo(float).tiny))
+    pvalue = chdtrc(df_num, df_num * f) if np.isinf(df_denom) else result.pvalue
+    result.pvalue = max(float(pvalue), float(np.finfo(float).tiny))
     return result
 
 

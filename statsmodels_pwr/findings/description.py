@@ -59,13 +59,12 @@ def _permutations(method: Method) -> str:
 
 
 def _distribution(method: Method, sums: Sums) -> str:
-    options = method.options
-    if options.adjust in BY_MAXIMUM and len(options.family) > 1:
-        name, df = f"multivariate {options.dist}", method.studentizer.in_family(sums)[2]
-    else:
-        name, df = options.dist, method.studentizer.alone(sums)[1]
+    options, studentizer = method.options, method.studentizer
+    is_joint = options.adjust in BY_MAXIMUM and len(options.family) > 1
+    df = studentizer.in_family(sums)[2] if is_joint else studentizer.alone(sums)[1]
+    name = ("multivariate " if is_joint else "") + ("normal" if np.isinf(df).all() else "t")
     name = "studentized range" if options.dist == "range" else name
-    if not method.uses_t:
+    if np.isinf(df).all():
         return name
     low, high = (f"{value:.1f}".removesuffix(".0") for value in (df.min(), df.max()))
     return f"{name}, df = {low}" + ("" if low == high else f" to {high}")

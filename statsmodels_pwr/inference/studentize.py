@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
-from ..linear.marginal_means import Sums
+from ..linear.marginal_means import NORMAL_DF, Sums
 from .tail_curves import marginal_sf
 
 Scale = Literal["pooled", "separate", "null"]
@@ -148,4 +148,4 @@ class Studentizer:
         return sums._replace(rss=np.where(is_reversed, sums.df * null_variance(sums), sums.rss))
 
     def _df(self, df: Floats) -> Floats:
-        return df if self.uses_t else np.full(df.shape, np.inf)
+        return np.where(df < (NORMAL_DF if self.uses_t else 0), df, np.inf)

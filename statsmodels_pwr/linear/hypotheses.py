@@ -19,6 +19,10 @@ class Hypothesis(Protocol):
     def df(self) -> int:
         """Its dimension."""
 
+    @property
+    def larger(self) -> LinearModel:
+        """The model within which it is tested."""
+
     def sum_of_squares(self, fitted: Floats) -> Floats:
         """Give the squared length of each batch row's projection on it."""
 
@@ -72,6 +76,7 @@ class Contrasts(NamedTuple):
     """The span of some contrasts' weights on the rows."""
 
     rows: Floats
+    larger: LinearModel
     has_room: bool = True
 
     @classmethod
@@ -79,7 +84,7 @@ class Contrasts(NamedTuple):
         """Span them from parameters whose fitted values are those weights."""
         check_size(model.layout.nobs, 2 * len(representers), "The test of these contrasts")
         _, lengths, rows = np.linalg.svd(model.predict(representers), full_matrices=False)
-        return cls(rows[lengths > _DEPENDENT * lengths[0]])
+        return cls(rows[lengths > _DEPENDENT * lengths[0]], model)
 
     @property
     def df(self) -> int:

@@ -11,6 +11,8 @@ from .layout import EPS
 from .ols import LinearModel
 
 _INESTIMABLE = 1e-6
+# Stands for infinite degrees of freedom, which a sum of squares cannot have.
+NORMAL_DF = 1e15
 
 
 class Means:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import expit, logit
 
 from .._messages import SAFE_CALL, design_error, listing, rows_named
 from .._typing import Bools, Floats, Ints
@@ -21,9 +22,11 @@ from ..inference.maximum import Maximum
 from ..inference.options import Options
 from ..inference.permutation import Permutation, Scheme
 from ..inference.studentize import Scale, Studentizer
+from ..inference.tail_curves import marginal_isf
 from ..linear.hypotheses import Hypothesis
 from ..linear.layout import Layout
 from ..linear.marginal_means import ContrastModel, Sums
+from ..ordinal.distributions import Distributions
 from ..ranks.alignment import Alignment
 from ..ranks.pairs import PairModel, pair_loadings
 from ..ranks.scores import Scores
@@ -223,6 +226,13 @@ class Method(ABC):
         if member in self.refusals:
             raise ValueError(f"method={self.name!r} has no {member}. {self.refusals[member]}")
 
+    def distributions(self, fit: Any) -> Distributions:
+        """Give one data set's distribution at each mean, unless the method `is_shift`."""
+        raise ValueError(
+            f"method={self.name!r} fits no distribution, and so has no probabilities. Fit again "
+            "with method='ordinal'."
+        )
+
     @property
     def df_range(self) -> Floats:
         """Degrees of freedom that span those of any data set."""
@@ -285,6 +295,18 @@ class AdjustedMeans(NamedTuple):
     estimate: Floats
     std_err: Floats
     df: Floats
+    # The range that they cannot leave, if there is one.
+    bounds: tuple[float, float] | None = None
+
+    def limits(self, alpha: float) -> tuple[Floats, Floats]:
+        """Give each its own interval; between `bounds`, on the logit scale."""
+        half_width = marginal_isf(alpha, self.df, two_sided=True) * self.std_err
+        if self.bounds is None:
+            return self.estimate - half_width, self.estimate + half_width
+        low, span = self.bounds[0], self.bounds[1] - self.bounds[0]
+        share = np.clip((self.estimate - low) / span, 1e-15, 1 - 1e-15)
+        step = half_width / span / (share * (1 - share))
+        return low + span * expit(logit(share) - step), low + span * expit(logit(share) + step)
 
 
 class ModelMethod(Method):

@@ -15,6 +15,8 @@ from ..linear.layout import Layout
 from ..linear.marginal_means import Sums
 from .scores import Scores, coarse, rank_spans
 
+# A response with at most this many values is shown value by value, as a scale from 0 to 10 is.
+FEW_VALUES = 12
 # Below this chance of a tie within a group, breaking the ties cannot bias a test.
 _HEAVY_TIES = 0.02
 # A response with at most this many values is taken for a rating scale.

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,13 @@ import pandas as pd
 from .._messages import rows_named
 from .._typing import Floats
 from ..findings.analysis import Analysis
+from ..findings.probabilities import chances, medians
+from ..findings.transforms import transform_of
 from ..inference.families import contrast_names
-from ..inference.tail_curves import marginal_isf
-from .transforms import transform_of
+from ..methods.base import AdjustedMeans
 
 _LIMITS = ["ci_lower", "ci_upper"]
+ODDS = ("odds_ratio", "odds_lower", "odds_upper")
 SUPERIORITY = ("probability", "probability_std_err", "probability_ci_lower", "probability_ci_upper")
 
 
@@ -59,6 +61,8 @@ def level_pairs(analysis: Analysis) -> list[tuple[Hashable, Hashable] | None]:
 def comparisons(view: View) -> pd.DataFrame:
     """Tabulate the comparisons."""
     analysis, alpha, names = view.analysis, view.alpha, view.labels
+    if view.back_transform:
+        analysis.method.require("back_transform of effects")
     design, family = analysis.design, analysis.method.options.family
     (effect, sd, limits), pvalue = analysis.estimates(alpha), analysis.pvalues(alpha)
     first, second = zip(*(pair or (None, None) for pair in level_pairs(analysis)), strict=True)
@@ -81,6 +85,10 @@ def comparisons(view: View) -> pd.DataFrame:
     for name in design.grid.strata[0]:
         values = [design.grid.strata[k][name] for k in family.strata]
         columns[name + "_" if name in columns else name] = values
+    if not analysis.method.is_shift:
+        with np.errstate(over="ignore"):
+            odds = zip(ODDS, np.exp([effect, *limits.T]), strict=True)
+        columns |= {name: values for name, values in odds if name not in columns}
     if view.shows_superiority:
         probabilities = zip(SUPERIORITY, superiority(view).to_numpy().T, strict=True)
         columns |= {name: values for name, values in probabilities if name not in columns}
@@ -92,26 +100,40 @@ def comparisons(view: View) -> pd.DataFrame:
 
 def adjusted_means(view: View) -> pd.DataFrame:
     """Tabulate the means, each with an interval of its own."""
-    design, (estimate, error, df) = view.analysis.design, view.analysis.means
-    if np.isnan(estimate).any() and not _some_are_open(view.analysis):
-        raise ValueError(
-            "The design does not determine the adjusted means, though it does their differences: "
-            "some cells of the other terms are empty. Drop an interaction or a redundant term."
-        )
-    half_width = marginal_isf(view.alpha, df, two_sided=True) * error
-    columns = {"n": design.grid.sizes.ravel(), "estimate": estimate, "std_err": error}
-    columns |= {"ci_lower": estimate - half_width, "ci_upper": estimate + half_width}
+    design, means = view.analysis.design, determined_means(view.analysis)
+    columns = {"n": design.grid.sizes.ravel(), "estimate": means.estimate, "std_err": means.std_err}
+    columns |= zip(_LIMITS, means.limits(view.alpha), strict=True)
     frame = pd.DataFrame(columns, index=design.grid.index(design.groups), copy=True)
     if not view.back_transform:
         return frame
     transform = transform_of(design.response_name)
-    return transform.ratios(frame, "estimate") if design.grid.slope else transform.levels(frame)
+    if design.grid.slope is None:
+        return transform.levels(frame)
+    view.analysis.method.require("back_transform of effects")
+    return transform.ratios(frame, "estimate")
 
 
-def _some_are_open(analysis: Analysis) -> bool:
-    """Tell whether only the means of empty cells are unknown, which tables show as NaN."""
+def determined_means(analysis: Analysis) -> AdjustedMeans:
+    """Give the means, unless more are unknown than those of empty cells, which show as NaN."""
+    is_open = np.isnan(analysis.means.estimate)
     is_partial = analysis.method.options.family.dropped or not analysis.method.given.is_separable
-    return bool(is_partial and not np.isnan(analysis.means.estimate).all())
+    if is_open.all() or (is_open.any() and not is_partial):
+        raise ValueError(
+            "The design does not determine the adjusted means, though it does their differences: "
+            "some cells of the other terms are empty. Drop an interaction or a redundant term."
+        )
+    return analysis.means
+
+
+def probabilities(view: View, at_least: Any) -> pd.DataFrame:
+    """Tabulate the chance of a response of at least each value."""
+    design, (labels, found) = view.analysis.design, chances(view.analysis, at_least)
+    determined_means(view.analysis)
+    table = np.stack([found.estimate, *found.limits(view.alpha)], axis=-1).reshape(-1, 3)
+    means = design.grid.index(design.groups).repeat(len(labels))
+    levels = [means.get_level_values(k) for k in range(means.nlevels)]
+    values = pd.Index(labels * len(found.estimate), name="at_least")
+    return pd.DataFrame(table, pd.MultiIndex.from_arrays([*levels, values]), ["estimate", *_LIMITS])
 
 
 def superiority(view: View) -> pd.DataFrame:
@@ -141,9 +163,12 @@ def squares(view: View) -> Floats:
 def group_table(analysis: Analysis) -> pd.DataFrame:
     """Tabulate each group's size, raw median and adjusted location."""
     design, layout = analysis.design, analysis.method.given.layout
-    adjusted = analysis.method.locations(analysis.aligned[layout.order], layout)
+    if analysis.method.is_shift:
+        adjusted = analysis.method.locations(analysis.aligned[layout.order], layout)
+    else:
+        adjusted = medians(analysis)
     if not analysis.method.given.is_separable:
         adjusted[np.isnan(analysis.means.estimate).reshape(-1, layout.n_groups).all(0)] = np.nan
-    medians = layout.group_medians(design.response[layout.order])
-    columns = {"n": layout.sizes, "median": medians, "adjusted": adjusted}
+    raw = layout.group_medians(design.response[layout.order])
+    columns = {"n": layout.sizes, "median": raw, "adjusted": adjusted}
     return pd.DataFrame(columns, index=design.groups.index, copy=True)

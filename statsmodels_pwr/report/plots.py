@@ -35,11 +35,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-
 _MOST_POINTS = 400
 # The share of a step over which the groups are set apart, so that their intervals show.
 _DODGE = 0.2
@@ -50,12 +45,12 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     frame, measure, alpha = record.frame, record.measure, record.alpha
     labels = ["\n".join(literal(half, 44) for half in halves(name, 44)) for name in frame.index]
     figure, ax = canvas(ax, 7.5, rows_height(labels, 0.24))
-    is_ratio = measure.heading == "ratio"
+    is_ratio = measure.is_ratio
     margins = sorted(set(record.tested)) if record.margin else []
     # The padding is found on the scale of the axis.
     forth, back = (np.log, np.exp) if is_ratio else (np.positive, np.positive)
     with np.errstate(divide="ignore"):
-        values = forth(record.shown[[2, 0, 3]].T)
+        values = forth(record.shown[[-2, 0, -1]].T)
     finite = np.append(values[np.isfinite(values)], forth([measure.null, *margins]))
     pad = 0.08 * (np.ptp(finite) or 1.0)
     left, right = finite.min() - pad, finite.max() + pad
@@ -114,16 +109,23 @@ def plot_power(table: pd.DataFrame, measure: str, ax: "Axes | None") -> "Figure"
     return figure
 
 
-def _name_categories(ax: "Axes", design: Design) -> None:
+def name_categories(ax: "Axes", design: Design) -> None:
+    """Put the names of ordered categories on the x axis."""
     if design.categories:
         ax.set_xticks(
             range(len(design.categories)), [literal(name, 12) for name in design.categories]
         )
 
 
-def _mean_labels(design: Design) -> list[str]:
+def mean_names(design: Design) -> list[str]:
+    """Name each group in each stratum."""
     strata = [f" | {stratum}" if stratum else "" for stratum in design.grid.labels]
-    return [literal(label + stratum, 32) for stratum in strata for label in design.groups.labels]
+    return [label + stratum for stratum in strata for label in design.groups.labels]
+
+
+def mean_labels(design: Design) -> list[str]:
+    """Wrap those names for an axis."""
+    return [literal(name, 32) for name in mean_names(design)]
 
 
 def _write_letters(ax: "Axes", letters: list[str] | None, strata: int) -> str:
@@ -138,13 +140,13 @@ def _write_letters(ax: "Axes", letters: list[str] | None, strata: int) -> str:
 def plot_means(record: MeansRecord, ax: "Axes | None") -> "Figure":
     """Draw the adjusted means, each with its own interval."""
     design, means, letters = record.design, record.frame, record.letters
-    labels, rows = _mean_labels(design), np.arange(len(means))
+    labels, rows = mean_labels(design), np.arange(len(means))
     figure, ax = canvas(ax, 7.5, rows_height(labels, 0.32))
     ax.hlines(rows, means["ci_lower"], means["ci_upper"], colors=STRONG)
     ax.plot(means["estimate"].to_numpy(), rows, "s", color=STRONG)
     ax.set_xlabel(literal(record.axis))
     if design.grid.slope is None:
-        _name_categories(ax, design)
+        name_categories(ax, design)
     ax.set_ylabel(literal(design.groups.name, 30))
     label_rows(ax, labels)
     part_strata(ax, rows // len(design.groups.levels))
@@ -162,7 +164,7 @@ def plot_aligned(
     if grid.codes is not None:
         codes, labels, strata = (
             grid.codes * len(labels) + codes,
-            _mean_labels(design),
+            mean_labels(design),
             len(grid.strata),
         )
     strips = [(design.response, -0.19, PLAIN, "none", "o", "raw")]
@@ -183,7 +185,7 @@ def plot_aligned(
         ax.axhline(k - 0.5, color="0.88", linewidth=0.8)
     part_strata(ax, np.arange(len(labels)) // len(design.groups.levels))
     ax.set_xlabel(literal(design.response_name))
-    _name_categories(ax, design)
+    name_categories(ax, design)
     ax.set_ylabel(literal(design.groups.name, 30))
     label_rows(ax, labels)
     legend_above(ax, f"Bars are medians{meaning}")

@@ -8,11 +8,12 @@ import pandas as pd
 from .._typing import Bools, Floats
 from ..design.spec import Design
 from ..findings.description import Description
+from ..findings.transforms import transform_of
 from ..inference.families import Family
 from ..inference.margins import Margin
-from .frames import SUPERIORITY, View, adjusted_means, comparisons
+from ..reading.columns import is_two_valued
+from .frames import ODDS, SUPERIORITY, View, adjusted_means, comparisons
 from .letters import has_letters, letters
-from .transforms import transform_of
 
 
 class Measure(NamedTuple):
@@ -23,8 +24,13 @@ class Measure(NamedTuple):
     null: float
     axis: str
     note: str
-    # The columns of the exported table that hold it, its standard error and its limits.
+    # The columns of the exported table that hold it, any standard error, and its limits.
     columns: tuple[str, ...] = ("effect", "std_err", "ci_lower", "ci_upper")
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether it belongs on a log axis."""
+        return self.null == 1
 
 
 class Record(NamedTuple):
@@ -40,7 +46,7 @@ class Record(NamedTuple):
     # The table that is exported.
     frame: pd.DataFrame
     measure: Measure
-    # The measure's estimates, standard errors, and lower and upper limits: one row of each.
+    # One row for each of the measure's columns.
     shown: Floats
     # Which intervals are infinite on a side that was tested.
     is_unbounded: Bools
@@ -82,8 +88,8 @@ def comparisons_record(view: View) -> Record:
     """Gather what a summary or a plot of the comparisons shows."""
     analysis, frame = view.analysis, comparisons(view)
     options, measure = analysis.method.options, _measure(view)
-    sides = {0: [0, 1], 1: [0], -1: [1]}[options.sides]
-    is_open = np.isinf(analysis.estimates(view.alpha).limits[:, sides]).any(axis=1)
+    tested_ends = {0: [0, 1], 1: [0], -1: [1]}[options.sides]
+    is_open = np.isinf(analysis.estimates(view.alpha).limits[:, tested_ends]).any(axis=1)
     return Record(
         design=analysis.design,
         method=analysis.description,
@@ -103,6 +109,9 @@ def comparisons_record(view: View) -> Record:
 
 def _tested(view: View) -> tuple[float, float]:
     low, high = view.analysis.method.options.margin or (0, 0)
+    if not view.analysis.method.is_shift:
+        with np.errstate(over="ignore"):
+            return float(np.exp(low)), float(np.exp(high))
     if view.back_transform and (base := transform_of(view.analysis.design.response_name).base):
         return base**low, base**high
     return low, high
@@ -112,6 +121,8 @@ def _measure(view: View) -> Measure:
     """Say what the column of effects holds."""
     analysis, design = view.analysis, view.analysis.design
     name, are_pairs = design.response_name, analysis.method.options.family.is_pair.all()
+    if not analysis.method.is_shift:
+        return _odds_measure(view)
     if (slope := design.grid.slope) is not None:
         return _slope_measure(view, slope)
     if view.back_transform:
@@ -138,6 +149,36 @@ def _measure(view: View) -> Measure:
     return Measure("effect", 0, f"{'Difference' if are_pairs else 'Contrast'} in {name}", note)
 
 
+def _odds_measure(view: View) -> Measure:
+    design, family = view.analysis.design, view.analysis.method.options.family
+    first, second = sides(family)
+    outcome = f"the event {event(design)}" if event(design) else f"a higher {design.response_name}"
+    effects, above = f"odds ratios of {outcome}", "that is likelier"
+    if slope := design.grid.slope:
+        effects, above = f"ratios of the {effects} for one unit of {slope}", "the odds grow faster"
+    above += f" in the {first} group than in the {second}"
+    if not family.is_pair.all():
+        above = "the contrast of the log odds is positive"
+    if design.clusters is not None:
+        effects += ", in the population (as in GEE)"
+    note = f"Effects are {effects}: above 1, {above}."
+    return Measure("odds ratio", 1, f"Odds ratio of {outcome}", note, ODDS)
+
+
+def event(design: Design) -> str:
+    """Name the higher value of a binary response; nothing for any other."""
+    y = design.response
+    if not is_two_valued(y[None])[0]:
+        return ""
+    shown = design.categories[int(y.max())] if design.categories else f"{y.max():g}"
+    return f"{design.response_name} = {shown}"
+
+
+def sides(family: Family) -> tuple[str, str]:
+    """Name the two groups of a pair."""
+    return ("first", "second") if family.control is None else ("treatment", "control")
+
+
 def _slope_measure(view: View, slope: str) -> Measure:
     name = view.analysis.design.response_name
     if view.back_transform:
@@ -153,6 +194,7 @@ def means_record(view: View) -> MeansRecord:
     name = design.response_name
     name = transform_of(name).variable if view.back_transform else name
     if slope := design.grid.slope:
+        name = name if view.analysis.method.is_shift else f"the log odds of {name}"
         name = (
             f"{'Factor in' if view.back_transform else 'Slope of'} {name} for one unit of {slope}"
         )

@@ -9,10 +9,11 @@ from .._limits import MAX_GROUPS
 from .._messages import SAFE_CALL, rows_named
 from .._typing import Bools, Floats
 from ..design.spec import Design
+from ..findings.transforms import find_transform
 from ..inference.families import Family
-from .record import Record
+from .frames import ODDS
+from .record import Record, sides
 from .tables import Report, TextTable
-from .transforms import find_transform
 
 _ALTERNATIVES = {0: "!= {} (two-sided)", 1: "> {} (greater)", -1: "< {} (less)"}
 
@@ -98,24 +99,23 @@ def _comparisons(record: Record) -> TextTable:
     ends = {0: (0.5, 0.5), 1: (1, 0), -1: (0, 1)}[record.direction]
     low, high = record.alpha * (np.ones(2) if record.is_equivalence else np.array(ends))
     limits = [f"[{low:.10g}", f"{1 - high:.10g}]"]
-    headers = [record.measure.heading, "std err", record.symbol, "P raw", "P adj", *limits, ""]
-    if record.design.clusters is not None:
-        headers.insert(2, "df")
-    rows = comparison_rows(record.frame, record.shown, record.is_unbounded, with_df="df" in headers)
-    return TextTable(rows, headers)
+    with_df = record.design.clusters is not None
+    headers = [record.measure.heading, *["std err"] * (len(record.shown) > 3), *["df"] * with_df]
+    rows = comparison_rows(record.frame, record.shown, record.is_unbounded, with_df=with_df)
+    return TextTable(rows, [*headers, record.symbol, "P raw", "P adj", *limits, ""])
 
 
 def comparison_rows(
     frame: pd.DataFrame, shown: Floats, is_unbounded: Bools, *, with_df: bool
 ) -> list[list[str]]:
-    """Print comparisons whose `shown` estimates, errors and limits have one unit."""
-    effect, error, lower, upper = _in_units(shown)
+    """Print comparisons whose `shown` estimates, any errors, and limits have one unit."""
+    effect, *errors, lower, upper = _in_units(shown) if len(shown) > 3 else _as_odds(shown)
     # Beside an unbounded interval, a standard error would claim a precision that is not there.
-    error = ["n/a" if is_open else text for text, is_open in zip(error, is_unbounded, strict=True)]
+    errors = [np.where(is_unbounded, "n/a", error).tolist() for error in errors]
     columns = [
         [str(name) for name in frame.index],
         effect,
-        error,
+        *errors,
         *([[f"{df:.{0 if df >= 99.95 else 1}f}" for df in frame["df"]]] if with_df else []),
         [f"{value:.3f}" if abs(value) < 1e4 else f"{value:.2e}" for value in frame["statistic"]],
         [format_p(p) for p in frame["pvalue_raw"]],
@@ -144,11 +144,19 @@ def _in_units(values: Floats) -> list[list[str]]:
     return [[format(value + 0.0, style) for value in row] for row in values]
 
 
+def _as_odds(values: Floats) -> list[list[str]]:
+    """Print ratios, which can span many powers of ten, with digits of their own."""
+    return [
+        [f"{v:.2f}" if 1 <= v < 1e5 else f"{v:#.3g}" if v else "0" for v in row] for row in values
+    ]
+
+
 def in_signs(record: Record) -> str:
     """Give the null hypothesis and the alternative."""
-    first, second = _sides(record)
-    sign = "/" if record.measure.heading == "ratio" else "-"
+    first, second = sides(record.family)
+    sign = "/" if record.measure.is_ratio else "-"
     effect = f"{first} {sign} {second}" if record.family.is_pair.all() else "contrast"
+    effect = f"odds ratio of {effect}" if record.measure.columns == ODDS else effect
     low, high = (f"{end:.4g}" for end in record.tested)
     if record.margin is not None and record.margin.is_range:
         return f"{effect} <= {low} or >= {high}, against between them (equivalence)"
@@ -160,26 +168,26 @@ def in_words(record: Record) -> list[str]:
     if (margin := record.margin) is None:
         return []
     slope = "'s slope" if record.design.grid.slope else ""
-    first, second = (f"the {side}{slope}" for side in _sides(record))
+    first, second = (f"the {side}{slope}" for side in sides(record.family))
     if not record.family.is_pair.all():
         first, second = "the contrast", "0"
-    low, high = record.tested
+    (low, high), effect = record.tested, record.measure.heading
     if margin.is_range:
         claim = (
-            f"{first} is equivalent to {second}: the effect lies between {low:.4g} and {high:.4g}"
+            f"{first} is equivalent to {second}: the {effect} lies between {low:.4g} and {high:.4g}"
         )
     elif not record.direction:
-        claim = f"the effect is not {low:.4g}"
+        claim = f"the {effect} is not {low:.4g}"
     else:
-        claim = f"{first} {_one_sided(record, second)}"
+        claim = _one_sided(record, first, second)
     transform = find_transform(record.design.response_name)
-    if transform and transform.base and record.measure.heading != "ratio":
+    if transform and transform.base and not record.measure.is_ratio:
         ratios = " to ".join(f"{transform.base**end:.4g}" for end in dict.fromkeys(margin))
         claim += f". As a ratio of {transform.argument}, the margin is {ratios}"
     return [f"A star means that {claim}."]
 
 
-def _one_sided(record: Record, second: str) -> str:
+def _one_sided(record: Record, first: str, second: str) -> str:
     assert record.margin is not None
     value, better = record.tested[0], "higher" if record.direction > 0 else "lower"
     side = "above" if record.margin.low > 0 else "below"
@@ -187,14 +195,13 @@ def _one_sided(record: Record, second: str) -> str:
     claim = f"is less than {abs(value):.4g} {side} {second}, if at all"
     if is_superior:
         claim = f"is more than {abs(value):.4g} {side} {second}"
-    if record.measure.heading == "ratio":
-        claim = f"is {'over' if record.direction > 0 else 'under'} {value:.4g} times {second}"
+    beyond = f"is {'over' if record.direction > 0 else 'under'} {value:.4g}"
+    if record.measure.columns == ODDS:
+        first, claim = "the odds ratio", beyond
+    elif record.measure.is_ratio:
+        claim = f"{beyond} times {second}"
     kind = "superiority by the margin" if is_superior else "non-inferiority"
-    return f"{claim}: {kind}, where {better} is better"
-
-
-def _sides(record: Record) -> tuple[str, str]:
-    return ("first", "second") if record.family.control is None else ("treatment", "control")
+    return f"{first} {claim}: {kind}, where {better} is better"
 
 
 def footnotes(record: Record) -> list[str]:
@@ -238,15 +245,15 @@ def _disagreements(record: Record) -> Iterator[str]:
 def _worst_triangle(record: Record) -> Bools:
     """Flag the three pairs whose effects are furthest from adding up, if that is far."""
     family, (first, second) = record.family, record.family.pairs
-    found, sd, *_ = record.shown
-    if record.measure.heading == "ratio":
-        found, sd = np.log(found), sd / found
     if (
         record.method.effects != "shifts"
         or not family.is_pair.all()
         or family.n_groups > MAX_GROUPS
     ):
         return np.zeros(len(family), dtype=bool)
+    found, sd, *_ = record.shown
+    if record.measure.is_ratio:
+        found, sd = np.log(found), sd / found
     effect, error = np.full((2, family.n_groups, family.n_groups), np.nan)
     effect[first, second], effect[second, first] = found, -found
     error[first, second] = error[second, first] = sd
@@ -266,10 +273,10 @@ def _limits(record: Record) -> Iterator[str]:
             f"An infinite limit means that the pair has {causes} for this test to bound the "
             f"effect. With {SAFE_CALL}, every limit is finite."
         )
-    if (record.shown[2] == record.shown[3]).any():
+    if (record.shown[-2] == record.shown[-1]).any():
         yield (
             "An interval of no width comes from ties, and is no sign of precision. Report "
             f"superiority(), or use {SAFE_CALL}."
         )
-    elif ((record.shown[1] == 0) & ~record.is_unbounded).any():
+    elif len(record.shown) > 3 and ((record.shown[1] == 0) & ~record.is_unbounded).any():
         yield "A standard error of 0 comes from ties, or groups far apart. Report the interval."

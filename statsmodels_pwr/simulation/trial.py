@@ -105,6 +105,8 @@ class Trial:
             shared: dict[str, tuple[Plan, list[int]]] = {}
             for level, alpha in enumerate(alphas):
                 plan = prepare(study.matrix, {**given, "alpha": alpha})
+                if plan.method.options.margin is not None:
+                    plan.method.require("margin in simulate()")
                 shared.setdefault(plan.method.name, (plan, []))[1].append(level)
             for plan, levels in shared.values():
                 self._tests.append((Procedure(plan, [alphas[j] for j in levels]), k, levels))

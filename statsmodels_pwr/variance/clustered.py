@@ -18,7 +18,7 @@ from ..linear.mixed_model import (
     sensitivity,
 )
 from ..ranks.joint_fit import Centre, JointFit
-from .cr2 import CR2, Sandwich, moments
+from .cr2 import CR2, Sandwich, effective_df, moments, with_same_pvalue
 from .pooled import FTest, Variance, Variances
 
 # A sandwich below this share of the model's variance comes from constant responses.
@@ -249,16 +249,10 @@ class BlendedVariance(SandwichVariance):
         z, directions, model_df = self.standardized(estimate, hypothesis)
         relative, df = (part[:, 0] for part in self.relative(estimate, directions[:, None]))
         q, trace = hypothesis.df, np.einsum("bqq->b", relative)
-        dimensions = trace**2 / np.einsum("bqr,bqr->b", relative, relative)
-        unbiased = ((df + 1) * dimensions - 2) / np.maximum(df - dimensions, 1e-9)
-        df_num = np.clip(unbiased, 1, q)
+        df_num = effective_df(relative, df)
         ratio, df = self.blend(estimate, trace[:, None] / q, (df * df_num)[:, None])
         f, df = (z**2).mean(axis=1) / ratio[:, 0], np.minimum(df[:, 0], model_df * df_num / q)
-        df = np.maximum(df, 1)
-        # Report the F on the term's own q that has the same p-value.
-        pvalue = np.maximum(special.fdtrc(df_num, df, f), 1e-300)
-        share = special.betaincinv(df / 2, q / 2, pvalue)
-        return FTest(np.where(df_num < q, df / q * (1 / np.maximum(share, 1e-300) - 1), f), df)
+        return with_same_pvalue(f, df_num, np.maximum(df, 1), q)
 
     def describe(self, estimate: ClusterEstimate) -> dict[str, str]:
         """Say when the sandwich stands alone."""

@@ -8,10 +8,12 @@ basis of the whitened columns. ``docs/variances.rst`` gives the formulas.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.linalg import helmert
 
 from .._typing import Floats
 from ..linear.mixed_model import SizeClass, TwoLevelModel
+from .pooled import FTest
 
 # A leverage this close to 1 is 1: the cluster fits itself, and shows no error there.
 _FREE = 1e-9
@@ -130,3 +132,17 @@ def _moments(sandwich: Sandwich, directions: Floats) -> Moments:
 
 def _spread(blocks: Floats) -> Floats:
     return np.einsum("...qr,...qr->...", blocks, blocks) + np.einsum("...qq->...", blocks) ** 2
+
+
+def effective_df(relative: Floats, df: Floats) -> Floats:
+    """Give Huynh and Feldt's df of a term, from its sandwich on `df` over the model's variance."""
+    dimensions = np.einsum("bqq->b", relative) ** 2 / np.einsum("bqr,bqr->b", relative, relative)
+    unbiased = ((df + 1) * dimensions - 2) / np.maximum(df - dimensions, 1e-9)
+    return np.clip(unbiased, 1, relative.shape[1])
+
+
+def with_same_pvalue(f: Floats, df_num: Floats, df: Floats, q: int) -> FTest:
+    """Turn `f` on `df_num` into the F on the term's own `q` that has the same p-value."""
+    pvalue = np.maximum(special.fdtrc(df_num, df, f), 1e-300)
+    share = special.betaincinv(df / 2, q / 2, pvalue)
+    return FTest(np.where(df_num < q, df / q * (1 / np.maximum(share, 1e-300) - 1), f), df)

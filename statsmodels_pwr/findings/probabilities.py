@@ -1,0 +1,112 @@
+"""The adjusted distribution of each group, under a method that fits one."""
+
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._messages import unknown
+from .._typing import Floats
+from ..design.spec import Design
+from ..methods.base import AdjustedMeans
+from ..ordinal.distributions import Distributions
+from ..ranks.tied_responses import FEW_VALUES
+from .analysis import Analysis
+
+_MOST_DRAWN = 1000
+
+
+def distributions(analysis: Analysis) -> Distributions:
+    """Give the fitted distribution at each mean of the grid."""
+    fitted = analysis.method.distributions(analysis.fit)
+    if analysis.design.grid.slope is not None:
+        raise ValueError("Slopes have no distribution. Fit again with at= in place of slope=.")
+    return fitted
+
+
+def chances(analysis: Analysis, at_least: Any) -> tuple[list[Any], AdjustedMeans]:
+    """Give the labels of some values, and ``P(Y >= value)``, shaped (means, values)."""
+    design, fitted = analysis.design, distributions(analysis)
+    values = _usual(design, fitted.values) if at_least is None else _read(design, at_least)
+    estimate, error = np.transpose([fitted.at_least(value) for value in values], (1, 2, 0))
+    estimate[np.isnan(analysis.means.estimate)] = np.nan
+    labels = [design.categories[int(value)] if design.categories else value for value in values]
+    return labels, AdjustedMeans(estimate, error, fitted.df[:, None], (0, 1))
+
+
+def medians(analysis: Analysis) -> Floats:
+    """Give the median of each group's distribution, at the average of its strata."""
+    fitted, count = distributions(analysis), len(analysis.design.groups.levels)
+    return np.array([fitted.median(eta) for eta in fitted.eta.reshape(-1, count).mean(axis=0)])
+
+
+def _usual(design: Design, values: Floats) -> list[float]:
+    """Choose every value but the lowest or, of many, the quartiles."""
+    if len(values) <= FEW_VALUES:
+        return values[1:].tolist()
+    quartiles = np.quantile(design.response, [0.25, 0.5, 0.75])
+    # Every row reaches a quartile that lies on the floor.
+    quartiles = np.where(quartiles > values[0], quartiles, values[1])
+    return np.unique(np.ceil(quartiles) if design.categories else quartiles).tolist()
+
+
+def _read(design: Design, at_least: Any) -> list[float]:
+    given = list(at_least) if pd.api.types.is_list_like(at_least) else [at_least]
+    if not given:
+        raise ValueError("Expected at_least as one value of the response, or several.")
+    values = [_value(design, item) for item in given]
+    low, high = design.response.min(), design.response.max()
+    for item, value in zip(given, values, strict=True):
+        if not low < value <= high:
+            ends = [
+                design.categories[int(end)] if design.categories else f"{end:g}"
+                for end in (low, high)
+            ]
+            raise ValueError(
+                f"The rows of {design.response_name!r} run from {ends[0]} to {ends[1]}, so they "
+                f"give no estimate for at_least={item!r}. Choose a value above the lowest, and up "
+                "to the highest."
+            )
+    return list(dict.fromkeys(values))
+
+
+def _value(design: Design, item: Any) -> float:
+    if labels := design.categories:
+        # Numbers as categories may be written as 2 or as 2.0.
+        spellings = [
+            str(item),
+            *([f"{item:g}", str(float(item))] if isinstance(item, Real) else []),
+        ]
+        if (label := next((text for text in spellings if text in labels), None)) is None:
+            raise unknown("category", item, labels)
+        return labels.index(label)
+    if not isinstance(item, Real | np.bool_):
+        raise TypeError(f"Expected at_least as values of {design.response_name!r}, got {item!r}.")
+    return float(item)
+
+
+class Shares(NamedTuple):
+    """``P(Y >= value)``, shaped (means, values). What is unknown is NaN."""
+
+    values: Floats
+    adjusted: Floats
+    raw: Floats
+
+
+def shares(analysis: Analysis) -> Shares:
+    """Give each mean's adjusted distribution, and that of its rows, at enough values to draw."""
+    design, fitted = analysis.design, distributions(analysis)
+    count, strata = len(design.groups.levels), design.grid.codes
+    levels = np.unique(np.linspace(0, len(fitted.values) - 1, _MOST_DRAWN).round().astype(int))
+    values, adjusted = (
+        fitted.values[levels],
+        np.array([fitted.tails(e)[levels] for e in fitted.eta]),
+    )
+    adjusted[np.isnan(analysis.means.estimate)] = np.nan
+    raw = np.full(adjusted.shape, np.nan)
+    for k, row in enumerate(raw):
+        in_stratum = True if strata is None else strata == k // count
+        if len(y := np.sort(design.response[(design.groups.codes == k % count) & in_stratum])):
+            row[:] = 1 - np.searchsorted(y, values) / len(y)
+    return Shares(values, adjusted, raw)

@@ -1,0 +1,1 @@
+"""The proportional-odds model, in the order of ``docs/ordinal.rst``."""

@@ -1,0 +1,107 @@
+"""Find where data are beyond the proportional-odds model. benchmarks/ordinal.py sets the limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from .._typing import Bools, Floats, Ints
+from ..design.matrix import DesignMatrix, VarianceGroups
+from ..reading.levels import Factor
+from .likelihood import Likelihood, dot, maximize
+from .profile import Profile
+
+# A group is smaller if another has this many times its rows.
+_OUTWEIGHED = 1.5
+# It is wider from this ratio of its residuals' variance to the model's, at this level.
+_WIDE, _CLEARLY_WIDE = 1.2, 0.02
+# The quantiles at which the response is cut in two, to compare the odds ratios there.
+_CUTS = (0.2, 0.5, 0.8)
+# They are unlike from this factor between them, at this familywise level.
+_UNLIKE, _CLEARLY_UNLIKE = 2.0, 0.01
+# So many rows show that factor, so no more are fitted.
+_SAMPLE = 10_000
+# From this many blocks, with fewer than this many rows each, their effects bias the others.
+_MANY_BLOCKS = _SMALL_BLOCK = 10
+
+
+def at_one_end(groups: VarianceGroups, codes: Ints) -> Bools:
+    """Flag the groups that no other row lies below, or none above."""
+    low, high = np.transpose([(codes[rows].min(), codes[rows].max()) for rows in groups.rows])
+    itself = np.eye(len(low), dtype=bool)
+    is_lowest = ((high[:, None] <= low) | itself).all(axis=1)
+    is_highest = ((low[:, None] >= high) | itself).all(axis=1)
+    # Any group lies at or above groups that are all on the floor.
+    is_end = is_lowest | is_highest
+    is_constant = is_end & (low == high)
+    return is_constant if is_constant.any() else is_end
+
+
+def wider_smaller_group(groups: VarianceGroups, r: Floats, w: Floats) -> int | None:
+    """Find a smaller group whose ``r^2`` clearly exceeds ``w``, which is its expectation."""
+    excess, sizes = r**2 - w, groups.sizes
+    is_smaller = (sizes > 2) & (_OUTWEIGHED * sizes <= sizes.max())
+    if not is_smaller.any() or not excess.any():
+        return None
+    centred = groups.sums(excess - excess.mean())
+    z = centred / (excess.std() * np.sqrt(sizes * (1 - sizes / len(r))) + 1e-300)
+    is_wide = is_smaller & (centred > (_WIDE - 1) * groups.sums(w))
+    is_wide &= z > -ndtri(_CLEARLY_WIDE / is_smaller.sum())
+    return int(np.where(is_wide, z, 0).argmax()) if is_wide.any() else None
+
+
+class UnlikeOdds(NamedTuple):
+    """The contrasts whose odds ratios differ between cuts, and the two levels that show it best."""
+
+    contrasts: Bools
+    levels: Ints
+
+
+def unlike_odds(model: Likelihood, contrasts: Floats, design_effect: Floats) -> UnlikeOdds | None:
+    """Compare logistic regressions of one response at a few cuts, as Brant (1990) does."""
+    rows = slice(None, None, -(-len(model.h) // _SAMPLE))
+    x, codes = np.ascontiguousarray(model.x[:, rows]), model.codes[0, rows]
+    shares = np.bincount(codes).cumsum()[:-1] / len(codes)
+    cuts = np.unique([np.abs(shares - q).argmin() + 1 for q in _CUTS] if len(shares) else [])
+    if len(cuts) < 2 or codes.min() >= cuts[0]:
+        return None
+    binary = Likelihood(x, model.h[rows], 1 * (codes >= cuts[:, None]))
+    b = np.delete(maximize(binary, binary.start())[0].params, [0, 2], axis=1)
+    z, contrasts = np.insert(x, 0, 1, axis=0), np.pad(contrasts, [(0, 0), (1, 0)])
+    p = expit(b @ z)
+    inverses = [np.linalg.pinv((z * (q * (1 - q))) @ z.T, hermitian=True) for q in p]
+
+    def covariance(j: int, k: int) -> Floats:
+        meat = (z * (np.minimum(p[j], p[k]) - p[j] * p[k])) @ z.T
+        return dot(contrasts @ inverses[j] @ meat, contrasts @ inverses[k])
+
+    own = [dot(contrasts @ inverse, contrasts) for inverse in inverses]
+    pairs = np.transpose(np.triu_indices(len(cuts), 1))
+    variance = np.array([own[j] + own[k] - 2 * covariance(j, k) for j, k in pairs])
+    change = np.abs((b[pairs[:, 0]] - b[pairs[:, 1]]) @ contrasts.T)
+    t = change / np.sqrt(np.where(variance > 0, variance * np.maximum(design_effect, 1), np.inf))
+    is_unlike = (t > -ndtri(_CLEARLY_UNLIKE / t.size / 2)) & (change > np.log(_UNLIKE))
+    clearest = (t * is_unlike).max(axis=1).argmax()
+    return UnlikeOdds(is_unlike[clearest], cuts[pairs[clearest]]) if is_unlike.any() else None
+
+
+def small_blocks(matrix: DesignMatrix) -> Factor | None:
+    """Find a factor of many levels with few rows each."""
+    for factor in matrix.design.nuisance.factors:
+        if _MANY_BLOCKS <= len(factor.levels) > matrix.layout.nobs / _SMALL_BLOCK:
+            return factor
+    return None
+
+
+def largest_root(model: Likelihood, contrast: Floats, cells: Ints, direction: int) -> Floats:
+    """Deal one data set's responses out to the `cells` as best suits a contrast, and test it."""
+    (observed,), signs = model.codes, [direction] if direction else [1, -1]
+    weights = (np.bincount(cells, contrast @ model.x).round(9) / np.bincount(cells))[cells]
+    codes = np.empty((len(signs), len(cells)), dtype=np.intp)
+    for row, sign in zip(codes, signs, strict=True):
+        # Within a cell, the rows keep their order.
+        row[np.lexsort((observed, sign * weights))] = np.sort(observed)
+    best = Likelihood(model.x, model.h, codes)
+    optimum = maximize(best, best.start())[0]
+    roots = Profile(best, optimum, best.information(optimum.params), contrast[None]).roots(0)[0]
+    return np.abs(roots).max(axis=0)

@@ -1,0 +1,63 @@
+"""Plot each group's adjusted distribution beside its raw one."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..design.spec import Design
+from ..findings.probabilities import Shares
+from ..ranks.tied_responses import FEW_VALUES
+from .canvas import (
+    canvas,
+    colours,
+    group_legend,
+    label_rows,
+    literal,
+    part_strata,
+    pyplot,
+    rows_height,
+)
+from .plots import mean_labels, mean_names, name_categories
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot_probabilities(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
+    """Draw bars for a few values, and curves for many."""
+    return (_bars if len(shares.values) <= FEW_VALUES else _curves)(design, shares, ax)
+
+
+def _bars(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
+    labels, rows = mean_labels(design), np.arange(len(shares.raw))
+    figure, ax = canvas(ax, 7.5, rows_height(labels, 0.62))
+    palette = pyplot().get_cmap("viridis")(np.linspace(0.95, 0.15, len(shares.values)))
+    for tails, offset, height in ((shares.raw, 0.26, 0.18), (shares.adjusted, -0.11, 0.48)):
+        widths = -np.diff(tails, append=0)
+        handles = [
+            ax.barh(rows + offset, width, height, left=1 - tail, color=colour, edgecolor="white")
+            for width, tail, colour in zip(widths.T, tails.T, palette, strict=True)
+        ]
+    names = [design.categories[int(v)] if design.categories else f"{v:g}" for v in shares.values]
+    group_legend(ax, handles, names, design.response_name)
+    ax.set(xlim=(0, 1), xlabel="Share of the rows", ylabel=literal(design.groups.name, 30))
+    label_rows(ax, labels)
+    part_strata(ax, rows // len(design.groups.levels))
+    ax.set_title("Adjusted distributions (thick bars), and raw ones (thin)", fontsize="medium")
+    return figure
+
+
+def _curves(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
+    figure, ax = canvas(ax, 7.5, 4.8)
+    handles = []
+    for adjusted, raw, colour in zip(*shares[1:], colours(len(shares.raw)), strict=True):
+        handles += ax.step(shares.values, adjusted, color=colour, linewidth=2)
+        ax.step(shares.values, raw, color=colour, linewidth=1, linestyle="dotted")
+    group_legend(ax, handles, mean_names(design), design.groups.name)
+    name_categories(ax, design)
+    ax.set(
+        xlabel=literal(design.response_name), ylabel="Chance of at least this value", ylim=(0, 1.02)
+    )
+    ax.set_title("Adjusted distributions (solid), and raw ones (dotted)", fontsize="medium")
+    return figure

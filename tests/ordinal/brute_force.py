@@ -1,0 +1,67 @@
+"""The penalized fit and its design effect, straight from their definitions."""
+
+import numpy as np
+import patsy
+from scipy import linalg, optimize
+from scipy.special import expit, log_expit, logit
+
+
+class BruteForce:
+    """Parameters are the first intercept, the logs of the gaps to the next ones, and b."""
+
+    def __init__(self, formula, data, h=None):
+        y, x = patsy.dmatrices(formula, data)
+        self.names = x.design_info.column_names[1:]
+        self.values, self.codes = np.unique(np.ravel(y), return_inverse=True)
+        self.centre = np.asarray(x)[:, 1:].mean(axis=0)
+        self.x = np.asarray(x)[:, 1:] - self.centre
+        self.h = np.diag(self.x @ np.linalg.pinv(self.x)) if h is None else h
+        self.count = len(self.values) - 1
+        self.a, self.b, self.top = self.fit()
+
+    def objective(self, a, b):
+        eta, ends = self.x @ b, np.r_[np.inf, a, -np.inf]
+        chance = expit(ends[self.codes] + eta) - expit(ends[self.codes + 1] + eta)
+        penalty = self.h @ (log_expit(eta) + log_expit(-eta)) / 2
+        return np.log(np.maximum(chance, 1e-300)).sum() + penalty
+
+    def fit(self, contrast=None, value=0.0):
+        free, fixed = np.eye(self.x.shape[1]), 0
+        if contrast is not None:
+            free, fixed = linalg.null_space([contrast]), value * contrast / (contrast @ contrast)
+        free = free @ np.linalg.inv(np.linalg.qr(self.x @ free)[1])
+
+        def unpack(t):
+            gaps = np.exp(t[1 : self.count])
+            return t[0] - np.r_[0, gaps.cumsum()], fixed + free @ t[self.count :]
+
+        a = logit([(self.codes > j).mean() for j in range(self.count)])
+        start = np.r_[a[0], np.log(-np.diff(a)), np.zeros(free.shape[1])]
+        found = optimize.minimize(
+            lambda t: -self.objective(*unpack(t)), start, jac="3-point", tol=1e-8
+        )
+        return *unpack(found.x), -found.fun
+
+    def contrast(self, **weights):
+        """Weigh the columns whose names hold each key."""
+        return np.array(
+            [sum(w for k, w in weights.items() if k in name) for name in self.names], float
+        )
+
+    def root(self, contrast, value=0.0):
+        drop = self.top - self.fit(contrast, value)[2]
+        return np.sign(contrast @ self.b - value) * np.sqrt(2 * drop)
+
+    def design_effect(self, contrast, clusters):
+        """Give D and Bell and McCaffrey's degrees of freedom, by matrices of rows by rows."""
+        ends, eta = np.r_[np.inf, self.a, -np.inf], self.x @ self.b
+        hi, lo = expit(ends[self.codes] + eta), expit(ends[self.codes + 1] + eta)
+        r, w = (1 - hi) - lo, hi * (1 - hi) + lo * (1 - lo)
+        z = np.column_stack([np.ones(len(r)), self.x])
+        u, left = np.r_[0, contrast] @ np.linalg.pinv(z), np.eye(len(r)) - z @ np.linalg.pinv(z)
+        rows = [np.flatnonzero(clusters == c) for c in np.unique(clusters)]
+        g = np.array(
+            [u[k] @ np.linalg.inv(linalg.sqrtm(left[np.ix_(k, k)])) @ left[k] for k in rows]
+        )
+        gram = g @ g.T
+        return ((g @ r) ** 2).sum() / (u**2 @ w), np.trace(gram) ** 2 / (gram**2).sum()

@@ -1,0 +1,234 @@
+"""What method="ordinal" prints, exports, plots, stores, refuses and warns of."""
+
+import pickle
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+from statsmodels_pwr import (
+    PairwiseRank,
+    PairwiseRankWarning,
+    combine,
+    datasets,
+    pairwise_rank_test,
+    simulate,
+)
+from statsmodels_pwr.ordinal import likelihood
+from tests.helpers import assert_same, ignore_cautions
+
+ARTHRITIS = "improved ~ treatment + sex + age"
+GRADES = ["none", "some", "marked"]
+
+
+def ordinal(formula, data, **options):
+    return pairwise_rank_test(formula, data, method="ordinal", **options)
+
+
+def words(res):
+    return " ".join(str(res.summary()).split())
+
+
+def graded(arthritis):
+    return arthritis.assign(improved=pd.Categorical.from_codes(arthritis["improved"], GRADES, True))
+
+
+def test_summary_frame_and_plot_show_the_same_odds_ratios(arthritis):
+    res = ordinal(ARTHRITIS, arthritis, control="Placebo")
+    odds = res.summary_frame()[["odds_ratio", "odds_lower", "odds_upper"]].iloc[0]
+    assert_allclose(odds, np.exp([*res.effect, *res.conf_int()[0]]))
+    summary = res.summary()
+    for text in (str(summary), summary.as_html(), summary.as_latex(), summary.as_csv()):
+        assert all(f"{value:.2f}" in text for value in odds)
+    assert "above 1, that is likelier in the treatment group than in the control" in words(res)
+    (ax,) = res.plot_simultaneous().axes
+    assert ax.get_xscale() == "log"
+    assert_allclose(ax.collections[0].get_segments()[0][:, 0], odds.iloc[1:])
+
+
+def test_booleans_and_categories_are_their_codes(arthritis):
+    assert_same(ordinal(ARTHRITIS, graded(arthritis)), ordinal(ARTHRITIS, arthritis))
+    better = arthritis["improved"] > 0
+    as_flags = ordinal(ARTHRITIS, arthritis.assign(improved=better))
+    assert_same(as_flags, ordinal(ARTHRITIS, arthritis.assign(improved=5 * better)))
+    labels = pd.Categorical.from_codes(1 * better, ["yes", "no"], ordered=True)
+    assert "the event improved = no:" in words(
+        ordinal(ARTHRITIS, arthritis.assign(improved=labels))
+    )
+
+
+def test_a_margin_is_printed_as_an_odds_ratio(arthritis):
+    res = ordinal(
+        ARTHRITIS, arthritis, control="Placebo", alternative="greater", margin=np.log(0.8)
+    )
+    assert "the odds ratio is over 0.8: non-inferiority" in words(res)
+    assert res.plot_simultaneous().axes[0].lines[1].get_xdata()[0] == pytest.approx(0.8)
+
+
+def test_probabilities_go_by_labels_and_strata(arthritis):
+    res = ordinal("improved ~ treatment * sex", graded(arthritis), by="sex")
+    table = res.probabilities()
+    assert table.index.names == ["sex", "treatment", "at_least"]
+    assert list(table.index[:2]) == [("Female", "Placebo", "some"), ("Female", "Placebo", "marked")]
+    assert_frame_equal(res.probabilities("marked"), table.iloc[1::2])
+    sums = table["estimate"].groupby(["sex", "treatment"]).sum()
+    assert_allclose(sums, res.adjusted_means()["estimate"])
+    with pytest.raises(ValueError, match="Did you mean 'marked'"):
+        res.probabilities("Marked")
+    with pytest.raises(ValueError, match="run from none to marked"):
+        res.probabilities("none")
+
+
+def test_probabilities_of_many_values(anorexia):
+    res = ordinal("weight_after ~ treatment", anorexia)
+    assert_allclose(
+        res.probabilities().loc["FT"].index, anorexia["weight_after"].quantile([0.25, 0.5, 0.75])
+    )
+    # No row lies between these two.
+    assert_allclose(res.probabilities(101.7), res.probabilities(103.6))
+    with pytest.raises(TypeError, match="values of 'weight_after'"):
+        res.probabilities("high")
+    floor = ordinal("np.maximum(weight_after, 86) ~ treatment", anorexia).probabilities()
+    assert floor.loc["FT"].index.min() > 86
+
+
+def test_plot_probabilities(arthritis, anorexia):
+    res = ordinal(ARTHRITIS, arthritis)
+    widths = [bar.get_width() for bar in res.plot_probabilities().axes[0].patches]
+    raw, adjusted = np.reshape(widths, (2, 3, 2))
+    assert_allclose(
+        raw, pd.crosstab(arthritis["improved"], arthritis["treatment"], normalize="columns")
+    )
+    assert_allclose(adjusted[2], res.probabilities(2)["estimate"])
+    res = ordinal("weight_after ~ treatment + weight_before", anorexia)
+    x, y = res.plot_probabilities().axes[0].lines[0].get_data()
+    assert_allclose(y[1:], res.probabilities(x[1:]).loc["CBT", "estimate"])
+
+
+@ignore_cautions
+@pytest.mark.parametrize("options", [{}, {"cluster": "id", "by": "b"}, {"slope": "x"}])
+def test_pickles_letters_and_plots(rated, options):
+    res = ordinal("y ~ C(g) * (x + C(b))", rated, **options)
+    loaded = pickle.loads(pickle.dumps(res))
+    assert words(loaded) == words(res)
+    assert_frame_equal(loaded.summary_frame(alpha=0.2), res.summary_frame(alpha=0.2))
+    assert_frame_equal(loaded.adjusted_means(), res.adjusted_means())
+    first, second, third = map(set, res.letters().iloc[:3])
+    assert [not first & second, not first & third, not second & third] == list(res.reject[:3])
+    shown = res.plot_means().axes[0].collections[0].get_segments()
+    assert_allclose(np.array(shown)[:, :, 0], res.adjusted_means()[["ci_lower", "ci_upper"]])
+
+
+REFUSED = {
+    "It subtracts nothing": [lambda res: res.aligned, lambda res: res.align_params],
+    r"plot_probabilities\(\)": [
+        lambda res: res.plot_aligned(),
+        lambda res: res.plot_fit(),
+        lambda res: res.plot_residuals(),
+    ],
+    "superiority": [lambda res: res.effect_sizes()],
+    "`scale`": [lambda res: res.variance_components()],
+    "No transform": [lambda res: res.summary(back_transform=True)],
+    "multipletests": [lambda res: combine([res])],
+    "no permutation test": [lambda res: res.model.fit(method="ordinal", dist="permutation")],
+    "with method='ordinal'": [
+        lambda res: res.model.fit().probabilities(),
+        lambda res: res.model.fit(method="ls").plot_probabilities(),
+    ],
+    "not log odds": [
+        lambda _: simulate([0, 1], 9, procedures={"m": {"method": "ordinal", "margin": 1}})
+    ],
+}
+
+
+@pytest.mark.parametrize(("cure", "calls"), REFUSED.items(), ids=range(len(REFUSED)))
+def test_refusals_say_what_to_use(anorexia, cure, calls):
+    res = ordinal("np.log(weight_after) ~ treatment + weight_before", anorexia)
+    for call in calls:
+        with pytest.raises(ValueError, match=cure):
+            call(res)
+
+
+@pytest.mark.parametrize(
+    ("rows", "blocks", "limit"), [(4200, 2100, "2,000"), (40_000, 600, "20,000,000")]
+)
+def test_limits_of_size(rows, blocks, limit):
+    k = np.arange(rows)
+    data = pd.DataFrame({"y": k % 7, "g": k // blocks % 2, "b": k % blocks})
+    with pytest.raises(ValueError, match=f"{limit}.*cluster="):
+        ordinal("y ~ C(g) + C(b)", data)
+
+
+def latent(sizes, seed=0):
+    rng, g = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
+    return pd.DataFrame({"g": g, "x": rng.normal(size=len(g)), "z": rng.logistic(size=len(g))})
+
+
+def points(z):
+    return np.digitize(z, [-2, -0.7, 0.7, 2])
+
+
+def test_a_group_at_one_end_gets_a_note():
+    data = latent([15, 15, 15]).assign(y=lambda d: points(d["z"]) * (d["g"] > 0))
+    assert "All rows of 0 lie at one end of y." in words(ordinal("y ~ C(g)", data))
+    assert "one end" not in words(ordinal("y ~ C(g)", data, subset=data["g"] > 0))
+
+
+def test_a_wider_smaller_group():
+    data = latent([90, 25]).assign(y=lambda d: d["z"] * (1 + 4 * d["g"]))
+    with pytest.warns(PairwiseRankWarning) as caught:
+        ordinal("y ~ C(g)", data)
+    assert re.match("Group 1 is both smaller .* Pass equal_var='auto'", str(caught[0].message))
+    with pytest.warns(PairwiseRankWarning) as caught:
+        assert ordinal("y ~ C(g)", data, equal_var="auto").scale > 1.5
+    assert not any("smaller" in str(w.message) for w in caught)
+
+
+@pytest.mark.parametrize("as_labels", [False, True])
+def test_odds_that_are_not_proportional_lead_to_the_cuts(as_labels):
+    data = latent([300, 300]).assign(y=lambda d: points(d["z"] * (1 + 2 * d["g"])))
+    if as_labels:
+        data["y"] = pd.Categorical.from_codes(data["y"], list("edcba"), ordered=True)
+    with pytest.warns(PairwiseRankWarning, match="not proportional in 0 - 1") as caught:
+        assert not ordinal("y ~ C(g) + x", data).reject
+    cuts = re.findall(r"I\(.*?\)", str(caught[0].message))
+    low, high = (ordinal(f"{cut} ~ C(g) + x", data).conf_int() for cut in cuts)
+    assert (low > 0).all() and (high < 0).all()
+
+
+def test_small_blocks_lead_to_clusters():
+    data = latent([60, 60]).assign(pair=np.arange(120) % 60, y=lambda d: d["z"] + d["g"] > 0.5)
+    with pytest.warns(PairwiseRankWarning, match="60 levels of few rows") as caught:
+        ordinal("y ~ C(g) + C(pair)", data)
+    assert "pass cluster='pair' and use: y ~ C(g)" in str(caught[0].message)
+    assert ordinal("y ~ C(g)", data, cluster="pair").reject
+
+
+def test_a_bent_covariate():
+    data = latent([200, 200]).assign(x=lambda d: d["x"] * (1 + d["g"]))
+    data["y"] = points(data["x"] ** 2 - 2 + data["z"])
+    with pytest.warns(PairwiseRankWarning) as caught:
+        assert ordinal("y ~ C(g) + x", data).reject
+    assert "not the straight line" in str(caught[-1].message)
+    assert not ordinal(str(caught[-1].message).split("Use: ")[1], data).reject
+
+
+def test_undeclared_clusters():
+    with pytest.warns(PairwiseRankWarning, match="cluster='patient'"):
+        ordinal("good ~ treatment + baseline", datasets.load("respiratory"))
+
+
+def test_too_few_events_for_any_finding():
+    y, g = np.isin(np.arange(75), [0, 1, 30]), np.repeat([0, 1, 2], 25)
+    with pytest.warns(PairwiseRankWarning, match="could not show a difference"):
+        PairwiseRank(y, g).fit(method="ordinal")
+    assert not PairwiseRank(np.arange(75) % 9 == 0, g).fit(method="ordinal").reject.any()
+
+
+def test_a_fit_that_runs_out_of_steps(arthritis, monkeypatch):
+    monkeypatch.setattr(likelihood, "_MOST_STEPS", 2)
+    with pytest.warns(PairwiseRankWarning, match="did not converge"):
+        ordinal(ARTHRITIS, arthritis)
