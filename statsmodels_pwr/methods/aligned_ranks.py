@@ -169,7 +169,8 @@ class AlignedRanks(Method):
     def residual_scores(self, fit: AlignedFit) -> Floats:
         """Score the aligned values about their groups' medians."""
         medians = self.layout.group_medians(fit.alignment.values[0])
-        return self.scores.of(fit.alignment.without(medians, self.layout).values)
+        centred = fit.alignment.without(medians, self.layout)
+        return self.scores.of(centred.values, centred.order)
 
     def broken_ties(self, fit: AlignedFit) -> tuple[Bools, bool]:
         """Give the check of ties that chose the alignment, or make it now."""

@@ -40,9 +40,7 @@ class Alignment(NamedTuple):
         slack = layout.group_medians(self.tolerance[0]) + EPS * np.abs(locations)
         tolerance = self.tolerance + layout.by_group(slack)
         values = self.values - layout.by_group(locations)
-        # The groups stay sorted within themselves, so a merge is enough.
-        runs = self.order_in_groups(layout)
-        order = runs.take(np.argsort(values.take(runs), kind="stable"))[None]
+        order = np.argsort(values, axis=1)
         return self._replace(values=snap(values, tolerance, order), order=order)
 
     def with_rows(self, rows: Bools, other: "Alignment") -> "Alignment":

@@ -212,16 +212,12 @@ def _scores_by_partner(
     tops = [low + 1 if up is None else up for low, up in spans]
     through_in_group = np.concatenate(tops, axis=1, dtype=np.int32)
     counted = np.zeros((batch, n + 1), dtype=np.int32)
-    is_balanced = (layout.sizes == layout.sizes[0]).all()
     for partner, size in enumerate(layout.sizes.tolist()):
         np.cumsum(sorted_groups == partner, axis=1, out=counted[:, 1:])
         low = counted.take(below)
         high = low + through_in_group
         high.ravel()[tied] += counted.take(tied_through) - low.take(tied)
         low += below_in_group
-        if is_balanced:
-            yield scores.between(low, high, 2 * size)
-            continue
         a = np.zeros((batch, n))
         for group, rows in enumerate(layout.slices):
             if group != partner:
