@@ -70,6 +70,7 @@ CASES = [
     Case("20 x 50, summary", 20, 50, "x0", "summary", "emmeans", 0.5, 5),
     Case("50 x 20, summary", 50, 20, "x0", "summary", "emmeans", 0.5, 3),
     Case("10 x 100,000, summary", 10, 100_000, "x0", "summary", "emmeans", 0.5, 5),
+    Case("10 x 100,000, confounded, summary", 10, 100_000, "x0", "summary", "emmeans", None, 3),
     Case("10 x 100,000, summary of joint", 10, 100_000, "x0", "joint", "emmeans", 0.75, 3),
     Case("3 x 30 clusters of 4, by visit", 3, 120, "x0", "visits", "lmer, Satterthwaite", 0.25, 21),
     Case(
@@ -110,6 +111,8 @@ def make_data(case: Case, seed: int) -> pd.DataFrame:
     g, b = np.divmod(rng.permutation(case.groups * case.size), case.size)
     means = np.linspace(0, 6 * np.sqrt(2 / case.size), case.groups)
     x = {f"x{k}": rng.normal(size=len(g)) for k in range(case.right.count("x"))}
+    if "confounded" in case.name:
+        x["x0"] += g / case.groups
     y = means[g] + sum(x.values()) + rng.normal(size=len(g))
     labels = np.array([f"group {k:02}" for k in range(case.groups)], dtype=object)
     # Each group meets its own choice of 20 blocks.

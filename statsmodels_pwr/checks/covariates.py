@@ -22,10 +22,11 @@ from ..variance.clustered import RandomInterceptVariance
 # benchmarks/bending.py supports these, by the false findings and the false alarms that they leave.
 # The quantiles that cut a covariate into classes.
 _EDGES = (0.1, 0.3, 0.5, 0.7, 0.9)
-# They are those of at most this many rows, which only saves time.
-_SAMPLE = 20_000
 # A covariate whose balance is rejected at this level can carry a bend into the comparisons.
 _IMBALANCED = 0.1
+# Past this many rows, that level falls with their root: groups that really differ then fail by far,
+# and what chance leaves in a randomized study is no bias. The quantiles come from this many, too.
+_MANY_ROWS = 20_000
 # The chance of a false alarm, for a change that is clear.
 _CLEAR = 0.008
 # The same, for a change that undoes a finding.
@@ -94,7 +95,7 @@ def _is_related(source: Covariate, method: Method) -> bool:
         places = np.cumsum(model.sizes) - 1 - np.arange(len(model.sizes)) % model.sizes
         rows = method.layout.order[model.order[places]]
         x, groups = x[rows], groups[rows]
-    classes, sample = np.zeros(len(x), dtype=np.int8), x[:: len(x) // _SAMPLE + 1]
+    classes, sample = np.zeros(len(x), dtype=np.int8), x[:: len(x) // _MANY_ROWS + 1]
     for edge in np.unique(np.quantile(sample, _EDGES, method="lower")):
         classes += x > edge
     count, width = method.layout.n_groups, len(_EDGES) + 1
@@ -109,7 +110,8 @@ def _is_related(source: Covariate, method: Method) -> bool:
         ((table @ ranks) ** 2 / table.sum(axis=1)).sum() / (table.sum(axis=0) @ ranks**2) * len(x)
     )
     df = np.array([table.shape[1] - 1, 1]) * (len(table) - 1)
-    return bool(special.chdtrc(df, [overall, shift]).min() < _IMBALANCED)
+    level = _IMBALANCED * min(np.sqrt(_MANY_ROWS / len(x)), 1)
+    return bool(special.chdtrc(df, [overall, shift]).min() < level)
 
 
 def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | None:

@@ -52,6 +52,17 @@ def test_no_warning_of_a_bend_that_all_groups_share():
     assert pairwise_rank_test("y ~ C(g) + Q('the dose')", data).linearity_test().pvalue < 1e-6
 
 
+def test_a_slight_imbalance_in_many_rows_still_warns():
+    """The covariate is 4% wider in one group, and the bend alone makes a finding."""
+    rng, g = np.random.default_rng(0), np.arange(100_000) % 2
+    x = rng.normal(size=len(g)) * (1 + 0.04 * g)
+    with pytest.warns(PairwiseRankWarning, match="whose effect is not the straight line"):
+        res = pairwise_rank_test(
+            "y ~ C(g) + x", {"y": x**2 + rng.normal(size=len(g)), "g": g, "x": x}
+        )
+    assert res.pvalue[0] < 0.001
+
+
 def test_straight_lines_seldom_warn(recwarn):
     rng, g = np.random.default_rng(0), np.repeat(np.arange(3), 40)
     for _ in range(150):
