@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize
 
 from statsmodels_pwr import pairwise_rank_test
 from statsmodels_pwr.linear.layout import Layout
 from statsmodels_pwr.linear.ols import LinearModel
 from statsmodels_pwr.ranks.joint_fit import fit_joint
 
+from .. import reference
 from ..helpers import ignore_cautions
 
 ERRORS = {
@@ -102,3 +104,29 @@ def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
     found = fit(model, ERRORS["cauchy"](np.random.default_rng(0), (5, 24)), 1.0)
     assert not found.converged.any()
     assert not found.collapsed.any()
+
+
+@ignore_cautions
+@pytest.mark.parametrize(("k", "size"), [(3, 8), (4, 15)])
+def test_adjusted_means_are_those_of_the_method_page(k, size):
+    rng, g, n = np.random.default_rng(0), np.repeat(range(k), size), k * size
+    x, y = rng.normal(size=n), rng.lognormal(size=n) + g
+    z, p = np.column_stack([np.eye(k)[g], x - x.mean()]), k + 1
+    b, scale, tau, *_ = reference.joint(y, z, k)
+    middle = np.median(y - z @ b)
+    r = y - z @ b - middle
+
+    def located(v):
+        m = optimize.brentq(lambda m: np.clip(r - m, -v, v).sum(), r.min(), r.max())
+        return np.append(m, np.clip(r - m, -v, v) / (np.abs(r - m) <= v).sum())
+
+    v = max(scale * n**-0.2, np.quantile(np.abs(r), 0.8 * n**-0.2))
+    gamma = min(1.4 * (v**2 / 3 + tau**2 * (p - 1) / n) / ((2.5**2 - 1) * v**2 / 3), 1.5)
+    m, *influence = located(v) + gamma * (located(v) - located(2.5 * v))
+    variance = tau**2 * (np.diag(np.linalg.inv(z.T @ z))[:k] - 1 / n)
+    variance += n / (n - p) * np.dot(influence, influence)
+    means = pairwise_rank_test(
+        "y ~ C(g) + x", {"y": y, "g": g, "x": x}, method="joint"
+    ).adjusted_means()
+    assert_allclose(means["estimate"], b[:k] + middle + m, rtol=1e-6)
+    assert_allclose(means["std_err"], np.sqrt(variance), rtol=1e-6)
