@@ -87,7 +87,7 @@ def bent_covariate(analysis: Analysis) -> Iterator[str]:
 
 
 def _is_related(source: Covariate, method: Method) -> bool:
-    """Test a covariate's balance among the groups, by classes of its values."""
+    """Test a covariate's classes against the groups, by chi-square and by Kruskal and Wallis."""
     x, groups = source.values, method.design.groups.codes
     if method.design.clusters is not None:
         # One row of each cluster, at changing places in it, so that the rows are independent.
@@ -118,7 +118,8 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     """
     Flag the comparisons that `part` changes; None if it adds nothing that can be fitted.
 
-    This is Hausman's test, on the method's own scores of its residuals.
+    This is Hausman's test, ``change / sqrt(var(after) - var(before))``, on the method's own scores
+    of its residuals. ``docs/method.rst`` says when a change counts.
     """
     matrix, layout, family = method.matrix, method.layout, method.options.family
     added = part.columns.take(layout.order, axis=1)

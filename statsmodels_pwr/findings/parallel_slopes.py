@@ -78,7 +78,12 @@ def _by_refit(
 
 
 def unlike_slopes(method: Method, fit: Fit) -> list[Covariate]:
-    """List the covariates with one slope for all groups, against which the residuals tilt."""
+    """
+    List the covariates whose slopes seem to differ between the groups, by a quick score test.
+
+    With scores a of the residuals and x centred, a group has ``P = sum(x a)`` and ``Q = sum(x^2)``.
+    Then ``(sum(P^2 / Q) - sum(P)^2 / sum(Q)) / var(a)`` is about chi-square, on groups - 1 df.
+    """
     layout, design = method.layout, method.design
     if design.model_terms is None or design.nuisance.group_slopes.any():
         return []

@@ -106,7 +106,7 @@ class Maximum:
         return Curves(self._family_tail, self._everything.sum(axis=1), self.two_sided)
 
     def sf(self, t: Floats, df: Floats) -> Floats:
-        """Compute single-step p-values."""
+        """Compute single-step p-values, ``P(max > t)``."""
         if self._is_range and np.isinf(df).all() and t.max() < 9:
             # A few integrals cost less than a table of them.
             single = marginal_sf(t, df, two_sided=True)
@@ -163,7 +163,7 @@ class Maximum:
         return tails
 
     def _balanced(self, members: Bools) -> Floats:
-        """Give the tails that sets would have under balance, if that is near; else NaN."""
+        """Give the studentized range's tail for each set of all pairs, near balance; else NaN."""
         tails = np.full((len(members), len(grid(self.two_sided))), np.nan)
         if self._imbalance < min(_NEAR_BY_PAIR * len(self._family), _NEAR):
             touched = np.count_nonzero(members @ np.abs(self._family.weights), axis=1)

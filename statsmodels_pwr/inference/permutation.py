@@ -278,7 +278,7 @@ def _combine(parts: list[Arrangements], scheme: Scheme) -> tuple[list[Ints], boo
 
 
 def _tail(maxima: Floats, is_exact: bool, observed: Floats) -> Floats:
-    """Count the maxima that reach each observed value; a random sample also counts the data."""
+    """Give the share of `maxima` that are as large; of a sample, ``(count + 1) / (n + 1)``."""
     count = len(maxima) - np.searchsorted(maxima, observed - TOLERANCE * (1 + np.abs(observed)) / 2)
     return np.maximum(count, 1) / len(maxima) if is_exact else (count + 1) / (len(maxima) + 1)
 

@@ -35,6 +35,7 @@ _MAX_DRAWS = 2**22
 # Keeps the draws and the statistics of a block within some hundred megabytes.
 _MAX_BLOCK_VALUES = 2**25
 # The first draws are the same for all designs of one dimension, so this many values are kept.
+# docs/performance.rst gives the gain of that, and of sparse products.
 _KEPT_VALUES = 2**21
 # The maxima are counted in bins this fine, up to this many standard deviations.
 _BINS_PER_UNIT = 128

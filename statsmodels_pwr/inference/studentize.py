@@ -58,7 +58,7 @@ class NestedSets:
 
 
 def null_variance(sums: Sums) -> Floats:
-    """Estimate each pair's score variance as if its groups were equal."""
+    """Give ``(rss + s^2) / (df + 1)``, each pair's score variance if its groups are equal."""
     return (sums.rss + sums.s**2) / (sums.df + 1)
 
 
@@ -86,14 +86,14 @@ class Studentizer:
         return self.direction * values if self.direction else np.abs(values)
 
     def separate(self, sums: Sums) -> tuple[Floats, Floats]:
-        """Give the variance and degrees of freedom of each pair taken alone."""
+        """Give the variance of each pair alone, ``rss / df`` or the null one, and its df."""
         variance = null_variance(sums)
         if self.scale != "null":
             variance = np.where(sums.rss > 0, sums.rss / sums.df, variance)
         return variance, np.broadcast_to(self._df(sums.df), variance.shape)
 
     def pooled(self, sums: Sums, sets: Sets) -> tuple[Floats, Floats]:
-        """Give the weighted variance of each set, and Satterthwaite's df."""
+        """Give each set's ``sum(rss) / sum(df)``, on ``sum(rss)^2 / sum(rss^2 / df)`` df."""
         df = sets.total(np.broadcast_to(sums.df, sums.s.shape))
         total, squares = sets.total(sums.rss), sets.total(sums.rss**2 / sums.df)
         if not total.all():

@@ -135,7 +135,11 @@ def _normal_nodes(low: float, high: float, step: float) -> tuple[Floats, Floats]
 
 
 def range_sf(x: Floats, n_groups: int) -> Floats:
-    """Compute the chance that the range of standard normals exceeds ``x * sqrt(2)``."""
+    """
+    Compute the chance that the range of k standard normals exceeds ``x sqrt(2)``.
+
+    That is the integral of ``k phi(z) (Phi(z)^(k - 1) - (Phi(z) - Phi(z - x sqrt(2)))^(k - 1))``.
+    """
     z, weights = _normal_nodes(-7, 12, 0.25 if n_groups <= 12 else 0.125)
     below = ndtr(z)
     # Given the largest value z, some other one lies far enough below it.
@@ -165,7 +169,12 @@ def one_factor(corr: Floats) -> Floats | None:
 
 
 def one_factor_sf(x: Floats, load: Floats, members: Bools, two_sided: bool) -> Floats:
-    """Compute Dunnett's integral at each `x`, for each set of statistics."""
+    """
+    Compute Dunnett's integral at each `x`, for each set of statistics.
+
+    Given a shared normal z, they are independent, with means ``load z`` and variances
+    ``1 - load^2``. So the tail is the mean over z of ``1 - prod(P(within x | z))``.
+    """
     distinct, which = np.unique(load.round(12), return_inverse=True)
     counts = members @ (which[:, None] == np.arange(len(distinct))).astype(float)
     spread = np.sqrt(1 - distinct**2)[:, None]

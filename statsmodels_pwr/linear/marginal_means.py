@@ -54,16 +54,16 @@ class Means:
         return coordinates @ coordinates.T + self.centred(self.centred(self._effects).T)
 
     def of(self, params: Floats) -> Floats:
-        """Compute the means, less what all share through the blocks."""
+        """Compute each mean's group effect, plus its columns' values times their slopes."""
         slopes, groups, _ = self.model.coefficients(params)
         return self.are_levels * groups[:, self.groups] + slopes @ self.offsets.T
 
     def level(self, params: Floats) -> Floats:
-        """Compute what `of` leaves out."""
+        """Compute the weighted average of the block effects, which completes each mean."""
         return self.model.coefficients(params).blocks @ self._block_weights[:, None]
 
     def variances(self, weights: Floats) -> Floats:
-        """Give the variance of weighted sums of the means, at unit error variance."""
+        """Give ``L (Z'Z)^- L'`` for each weighted sum L of the means' design rows."""
         of_columns = ((weights @ self._coordinates) ** 2).sum(axis=1)
         return of_columns + ((weights @ self._effects) * weights).sum(axis=1)
 
@@ -73,7 +73,11 @@ class Means:
 
     @cached_property
     def _misfit(self) -> Floats:
-        """Find how far each mean is from giving each redundant column its own value there."""
+        """
+        The relative error of each mean, with each redundant column as the response.
+
+        A mean is estimable if and only if it reproduces those columns' values on the grid.
+        """
         layout = self.model.layout
         lost = np.setdiff1d(np.arange(len(layout.x)), self.model.kept)
         if not len(lost):
@@ -131,7 +135,7 @@ class ContrastModel:
         return loadings / np.linalg.norm(loadings, axis=-1, keepdims=True)
 
     def contrasts(self, params: Floats) -> Floats:
-        """Give the contrasts of fitted parameters, each over its `unit_error`."""
+        """Give ``L b / sqrt(L (Z'Z)^- L')`` for each contrast L of the parameters b."""
         return self.means.of(params) @ self.weights.T / self.unit_error
 
     def sums(

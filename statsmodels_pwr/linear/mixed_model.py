@@ -181,7 +181,12 @@ class _Likelihood:
         return RandomIntercept(coordinates, rss / model.model.df_resid, ratio, weights, covariance)
 
     def score(self, position: Floats) -> Floats:
-        """Compare the clusters' weighted residuals with their expectation; 0 at the maximum."""
+        """
+        Compare the two sides of the REML equation for the ratio; 0 where they are equal.
+
+        They are ``sum(m^2 e^2)`` and ``s^2 (sum(m) - trace(C X' diag(m^2) X))``, for the clusters'
+        mean residuals e and mean columns X, and the coordinates' covariance C.
+        """
         model, (b, variance, _, weights, covariance) = self._model, self.at(position)
         products = np.tensordot(weights**2, model.between_products, 1)
         found = (weights**2 * (self._squares - 2 * np.einsum("bsp,bp->bs", self._between, b))).sum(
@@ -212,13 +217,17 @@ def fit_reml(model: TwoLevelModel, deviations: Floats, means: Floats) -> RandomI
 
 
 def sensitivity(model: TwoLevelModel, fit: RandomIntercept) -> Floats:
-    """Give the derivative of the fit's `covariance` by the ratio."""
+    """Give ``C X' diag(m^2) X C``, the derivative of the fit's covariance C by the ratio."""
     products = np.tensordot(fit.weights**2, model.between_products, 1)
     return fit.covariance @ products @ fit.covariance
 
 
 def satterthwaite_df(model: TwoLevelModel, fit: RandomIntercept, growth: Floats) -> Floats:
-    """Give the df of variances whose logs grow with the ratio at the rates `growth`: (batch, k)."""
+    """
+    Give ``2 / var(log(V))`` for variances V, by the delta method and REML's expected information.
+
+    `growth` is the derivative of each ``log(V)`` by the ratio, shaped (batch, variances).
+    """
     counts = np.array([c.clusters.stop - c.clusters.start for c in model.classes])
     m = fit.weights
     second, third = (fit.covariance @ np.tensordot(m**k, model.between_products, 1) for k in (2, 3))

@@ -28,7 +28,7 @@ from .joint_solver import (
 
 # How close the fitted values come to the solution, as a share of the scale.
 ACCURACY = 30 * TOLERANCE
-# From this many rows, a rough start saves time. A test shows that it changes no result.
+# From this many rows, a rough start pays (docs/performance.rst). It changes no result.
 _MANY_ROWS = 50_000
 # With unequal spreads, the least width in scales of the widest group.
 _WIDTH_OVER_WIDEST = 2.0
@@ -72,7 +72,11 @@ class JointFit(NamedTuple):
 
 
 def smoothing_width(cell_sizes: Ints, smallest: int, df: int) -> float:
-    """Choose the width, in scales, given the `smallest` compared group. The rule is empirical."""
+    """
+    Choose the width over the scale: ``1 + 2 G log(G) / N`` for G cells and N rows, or more.
+
+    ``docs/joint.rst`` tabulates the cases; `smallest` is the fewest rows behind a compared mean.
+    """
     cells = len(cell_sizes)
     usual = 1 + 2 * cells * np.log(cells) / cell_sizes.sum()
     # Of two rows, neither can be told to be the outlier; of three or four, only barely.
@@ -84,7 +88,12 @@ def smoothing_width(cell_sizes: Ints, smallest: int, df: int) -> float:
 def fit_joint(
     model: LinearModel, y: Floats, centre: Floats, width: float, units: VarianceGroups | None
 ) -> JointFit:
-    """Fit `y` less its `centre`, over `width` scales or more. The `units` may differ in spread."""
+    """
+    Solve ``Z'a = 0`` for the smoothed ranks a of `y`, from which its `centre` was taken.
+
+    The fit is repeated at a larger `width` if the residuals are in steps, or if one of the `units`,
+    which then have spreads of their own, is wide.
+    """
     found = _solve(model, y, centre, np.full((len(y), 1), width))
     needed = np.zeros((len(y), 1))
     if width < _WIDTH_FOR_STEPS and model.df_resid > max(
@@ -140,14 +149,19 @@ def fit_least_squares(model: LinearModel, y: Floats) -> JointFit:
 
 
 def squared_tau(fit: JointFit, df: int) -> Floats:
-    """Estimate the variance that takes the place of the residual mean square."""
+    """
+    Estimate ``tau^2 = (K / W)^2 sum(a^2) / df``, which replaces the residual mean square.
+
+    a holds the smoothed ranks, and W is the mean of their derivatives w. Huber's correction for p
+    parameters in N rows is ``K = 1 + (p / N) var(w) / W^2``.
+    """
     n, typical = fit.ranks.shape[1], fit.density.mean(axis=1, keepdims=True)
     correction = 1 + (1 - df / n) * fit.density.var(axis=1, keepdims=True) / typical**2
     return (correction / typical) ** 2 * row_dot(fit.ranks, fit.ranks) / df
 
 
 class Centre(NamedTuple):
-    """A location, with each row's share in its error, and in its response to a shift."""
+    """A location, with each row's influence on it, and its derivative by each row's residual."""
 
     value: float
     influence: Floats
@@ -157,6 +171,9 @@ class Centre(NamedTuple):
 def locate(fit: JointFit, df: int) -> Centre:
     """
     Estimate the median of one fit's errors, by a smoothed median of its residuals.
+
+    With m(v) Huber's location at the width v, it is ``m(v) + back (m(v) - m(2.5 v))``;
+    ``docs/joint.rst`` gives v and the factor.
 
     Residuals in steps have no stable median, and those of unequal groups no common one:
     they are located by the fit's own width, and those of least squares by their mean.

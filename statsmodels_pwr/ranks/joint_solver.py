@@ -31,7 +31,7 @@ _TABLE_SPAN = 8
 TOLERANCE = 1e-9
 # A search over scales needs each fit to be closer than the answer it seeks.
 _FIXED_TOLERANCE = TOLERANCE / 10
-# Most harsh data sets need under 30 steps; those past this limit go to `scale_search`.
+# Most harsh data sets need under 30 steps; those past this limit go to `search_scale`.
 _MAX_STEPS = 100
 # Below this curvature a step is reweighted, not lengthened; see the test of a wild outlier.
 _FLAT = 0.02
@@ -72,7 +72,11 @@ def huber_scale(deviations: Floats, df: float, start: Floats) -> Floats:
 
 
 def smoothed_ranks(ordered: Floats, width: Floats) -> tuple[Floats, Floats]:
-    """For each sorted value, average its differences clipped at `width`, and count the others."""
+    """
+    Give ``a[k] = mean(clip(r[k] - r, -width, width))`` for the sorted values r, and ``w[k]``.
+
+    That is the share of the differences that are not clipped, and so the derivative of ``a[k]``.
+    """
     batch, n = ordered.shape
     # Gaps beyond the width all count alike. Closing them up keeps outliers out of the sums.
     x = np.zeros((batch, n))

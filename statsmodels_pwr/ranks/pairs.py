@@ -84,7 +84,11 @@ class PairModel:
         return within, basis * real[:, None, :], real.sum(axis=1)
 
     def sums(self, values: Floats, scores: Scores, order: Ints | None = None) -> Sums:
-        """Rank `values`, which `order` sorts, within each pair; and regress the scores."""
+        """
+        Score `values`, which `order` sorts, within each pair, and regress the scores a.
+
+        This gives ``s = c'a`` and the residual sum of squares: steps 2 and 3 of ``docs/paper.rst``.
+        """
         layout, i, j = self.layout, self.first, self.second
         batch, g = len(values), layout.n_groups
         # Axis 1 is the partner; axis 2 is the group whose rows are scored.
@@ -230,8 +234,10 @@ def max_t_ratio(model: PairModel, free_share: float, critical: float) -> Floats:
     """
     Give each pair's ``s`` when its groups are far apart, over the pooled interval's threshold.
 
-    Near 1 or below, intervals are infinite and the test has almost no power. `free_share` is
-    the share of all degrees of freedom that the nuisance terms leave.
+    The threshold is ``q sqrt(sum(T) / (sum(d) + q^2))`` for the `critical` value q, with each
+    pair's total sum of squares T at its expectation (``docs/paper.rst``). Near 1 or below,
+    intervals are infinite and the test has almost no power. `free_share` is the share of all
+    degrees of freedom that the nuisance terms leave.
     """
     first, second = model.layout.sizes[model.first], model.layout.sizes[model.second]
     rows, df, weight = first + second, np.maximum(model.df, 0), 1 / first + 1 / second

@@ -49,7 +49,12 @@ def tie_bias(
     sums: Callable[[Floats], Sums],
     n_pairs: int,
 ) -> TieBias:
-    """Judge the alignment of `y` by `slopes`."""
+    """
+    Flag the pairs whose statistic is biased by aligning `y` with `slopes`.
+
+    The bias is about the chance of a tie, times the ``s`` of the fitted values. ``docs/paper.rst``
+    says when it counts.
+    """
     biased, is_slight = np.zeros((len(y), n_pairs), dtype=bool), np.zeros(len(y), dtype=bool)
     if slopes.any() and (rows := _has_ties(y, layout)).any():
         fitted = coarse(np.broadcast_to(slopes, (len(y), len(layout.x)))[rows] @ layout.x)
@@ -73,7 +78,7 @@ class _Ties(NamedTuple):
 
 
 def _has_ties(y: Floats, layout: Layout) -> Bools:
-    """Flag the batch rows that may be heavily tied, by a cheap bound."""
+    """Flag the batch rows that may be heavily tied: r repeats tie at most ``2 r^2`` pairs."""
     repeats = np.zeros(len(y))
     for rows in layout.slices:
         repeats += (np.diff(np.sort(y[:, rows], axis=1), axis=1) == 0).sum(axis=1) ** 2.0
@@ -104,7 +109,11 @@ def _ranks(values: Floats, layout: Layout) -> tuple[Floats, Floats]:
 
 
 def is_coarse(y: Floats, layout: Layout) -> bool:
-    """Whether so many rows of a group tie that a shift between groups says little."""
+    """
+    Tell whether so many rows of a group tie that a shift between groups says little.
+
+    That is so if two rows of a group are equal with a chance of 1/4, or of 1/8 on a rating scale.
+    """
     tied, points = np.zeros(layout.n_groups), set[float]()
     for k, rows in enumerate(layout.slices):
         values, counts = np.unique(y[rows], return_counts=True)

@@ -82,7 +82,7 @@ class _Level:
         self._members = sparse.csr_matrix((np.ones(len(cells)), (cells, np.arange(len(cells)))))
 
     def fit(self, y: Floats, centre: Floats) -> tuple[JointFit, Floats, Floats]:
-        """Give the fit, its fitted values, and its ranks in the response's units."""
+        """Give the fit, its fitted values, and ``K a / W``: step 1 of ``docs/variances.rst``."""
         middle = median(y)
         fit = fit_joint(self._model, y - middle, np.abs(centre) + np.abs(middle), self._width, None)
         typical = fit.density.mean(axis=1, keepdims=True)
