@@ -16,6 +16,7 @@ from ..reading.hints import row_weights
 from ..reading.levels import Factor
 from ..reading.model_frame import ModelFrame, read_frame
 from ..reading.variables import Variable
+from .baseline import question_baseline
 from .clusters import build_clusters
 from .coding import term_text
 from .groups import choose_groups, code_group, cross, question_blocks
@@ -37,6 +38,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     compared, groups = _groups(frame, group, fixed)
     model = classify(frame.terms, compared, groups, fixed)
     clusters = build_clusters(frame, model)
+    question_baseline(frame, model, clusters)
     if request.slope is not None:
         check_slopes(request.slope, axes, model, frame.response.text)
     columns = (
