@@ -120,7 +120,9 @@ class Table:
             return np.array([values[k] for k in positions], dtype=object)
         elif not isinstance(values, pd.Series):
             return as_series(values.take(positions), name).values
-        return values.values.take(positions)
+        # pandas warns that `values` will change for periods and dates with a zone.
+        is_numpy = isinstance(values.dtype, np.dtype)
+        return (values.to_numpy() if is_numpy else values.array).take(positions)
 
     def conform(self, values: Any, name: Hashable) -> pd.Series:
         """Check that values line up with the rows, and label them by position."""
