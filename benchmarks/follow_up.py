@@ -85,7 +85,7 @@ def terms_and_means(design: Design, right: str, kind: str) -> dict[str, object]:
         ERRORS[kind](np.random.default_rng(0), (sized(2000, 4), method.layout.nobs))
     ):
         rejected.append(term_table(method, fit, terms)["pvalue"] <= 0.05)
-        estimate, error, df = method.adjusted_means(fit)
+        estimate, error, df, *_ = method.adjusted_means(fit)
         covered.append(np.abs(estimate) <= marginal_isf(0.05, df, two_sided=True) * error)
     row = {"Groups x rows": design.label["Groups x rows"], "Model": f"``{right}``", "Errors": kind}
     for name, found in (("Levels of the terms", rejected), ("Coverage of the means", covered)):
