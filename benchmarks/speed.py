@@ -198,7 +198,7 @@ def time_r(case: Case, peer: str) -> float:
 def search_share(rows: int) -> dict[str, str]:
     """Time the search for undeclared clusters among ten idle columns, as a share of the call."""
     from statsmodels_pwr import model, pairwise_rank_test
-    from statsmodels_pwr.checks.undeclared_clusters import undeclared_clusters
+    from statsmodels_pwr.checks.undeclared_clusters import cluster_doubts
 
     warnings.simplefilter("ignore")
     sample_unused_columns, seconds, shares = model.sample_unused_columns, [], []
@@ -217,7 +217,7 @@ def search_share(rows: int) -> dict[str, str]:
             start = time.perf_counter()
             str(res := pairwise_rank_test("y ~ C(g) + x0", data))
         middle = time.perf_counter()
-        list(undeclared_clusters(res._analysis))
+        cluster_doubts(res._analysis, {})
         search = seconds[-1] + time.perf_counter() - middle
         shares.append(search / (middle - start - search))
     return {"Rows": f"{rows:,}", "Time added": f"{np.median(shares):.0%}", "Target": "10%"}

@@ -13,6 +13,7 @@ from .design.build import build_design, design_from_arrays
 from .design.matrix import DesignMatrix
 from .design.spec import Design
 from .design.strata import Request
+from .design.units import refuse_random_effects, with_units
 from .findings.analysis import analyse
 from .inference.options import read_options
 from .methods import METHODS
@@ -20,6 +21,7 @@ from .methods.choice import Plan, choose, named
 from .reading.formula import capture, read_formula
 from .reading.hints import unknown_option, with_hints
 from .reading.model_frame import read_frame
+from .reading.random_effects import split_random_effects
 from .reading.unused_columns import sample_unused_columns
 from .results import PairwiseRankResults
 
@@ -132,7 +134,8 @@ class PairwiseRank:
         cluster : str or list of str or array_like, optional
             What rows share, such as a patient, whole plot or litter: a column, a list of
             columns whose combinations are the clusters, or one label for each row. It is
-            not a term of the formula. Without it, the rows are taken as independent.
+            not a term of the formula. Without it, the rows are taken as independent. Of
+            several units, take the largest within which the compared group is constant.
         slope : str, optional
             A covariate: compare the groups' slopes in it, for one raw unit, in place of their
             means. The formula needs the interaction. Slopes of a curve are taken at the
@@ -144,12 +147,18 @@ class PairwiseRank:
             The model, ready to `fit`.
         """
         # The caller is above the wrapper of `with_hints`.
-        env = capture(eval_env, depth=2)
-        frame = read_frame(read_formula(formula, data, env), subset, missing, cluster)
-        design = build_design(frame, group, Request(by, at, weights, slope))
+        env, random = capture(eval_env, depth=2), split_random_effects(formula)
+        cluster = with_units(cluster, random) if random.units else cluster
+        frame = read_frame(read_formula(random.fixed, data, env), subset, missing, cluster)
+        # Which units of random effects are the clusters depends on the groups.
+        known = frame._replace(clusters={}) if random.units else frame
+        design = build_design(known, group, Request(by, at, weights, slope))
         unused_columns = sample_unused_columns(frame.rows, set(frame.response.inputs.values()))
+        design = replace(design, unused_columns=unused_columns)
+        if random.units:
+            raise refuse_random_effects(design, frame, random)
         model = cls.__new__(cls)
-        model._set_up(replace(design, unused_columns=unused_columns), formula)
+        model._set_up(design, formula)
         return model
 
     @property
@@ -257,7 +266,7 @@ class PairwiseRank:
         given = dict(locals())
         analysis = analyse(prepare(self._matrix, given))
         results = PairwiseRankResults(self, analysis)
-        for message in warnings_for(analysis):
+        for message in warnings_for(analysis, given | {"formula": self.formula}):
             warn(message)
         return results
 

@@ -1,25 +1,41 @@
 """Warnings. Each check reads a finished analysis, and no method imports them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
+from .._messages import unless_refused
+from ..design.matrix import DesignMatrix
+from ..design.spec import Clusters
 from ..findings.analysis import Analysis
 from .cluster_variance import misfit_intercept, size_bias
 from .covariates import bent_covariate
 from .power import low_power
 from .spreads import no_spread, unequal_spreads
-from .undeclared_clusters import nested_factor, undeclared_clusters
+from .undeclared_clusters import cluster_doubts
 
 _OF_SHIFTS = (unequal_spreads, no_spread, size_bias, misfit_intercept)
 
 
-def warnings_for(analysis: Analysis) -> Iterator[str]:
-    """Give every warning that applies."""
-    method = analysis.method
-    undeclared = [*nested_factor(analysis)] or [*undeclared_clusters(analysis)]
-    yield from undeclared
+def warnings_for(analysis: Analysis, given: Mapping[str, Any]) -> Iterator[str]:
+    """Give every warning that applies. `given` holds the caller's formula and options."""
+    method, doubts = analysis.method, cluster_doubts(analysis, given)
+    yield from (doubt.message for doubt in doubts)
     yield from method.warnings(analysis.fit)
     yield from low_power(analysis)
-    # The others trust that the rows are independent, or that their clusters are known.
-    if not undeclared:
-        for check in (bent_covariate, *(_OF_SHIFTS if method.is_shift else ())):
-            yield from check(analysis)
+    advised = doubts[-1].clusters if doubts else None
+    for check in (bent_covariate, *(_OF_SHIFTS if method.is_shift else ())):
+        # These trust that the clusters are known, so wrong ones can set them off.
+        if (found := list(check(analysis))) and not _is_mended(check, analysis, advised):
+            yield from found
+
+
+def _is_mended(
+    check: Callable[[Analysis], Iterator[str]], analysis: Analysis, clusters: Clusters | None
+) -> bool:
+    """Tell whether a check falls silent under the advised clusters."""
+    if clusters is None:
+        return False
+    design = replace(analysis.design, clusters=clusters)
+    matrix = unless_refused(lambda: DesignMatrix(design))
+    return matrix is not None and not any(check(Analysis(*analysis.model_fit[0].refitted(matrix))))

@@ -1,90 +1,357 @@
-"""Warn of clusters that the call did not declare, if a column of the table gives them away."""
+"""Warn of units that the call does not allow for, if a column of the table gives them away."""
 
-from collections.abc import Hashable, Iterator
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._typing import Floats, Ints
 from ..design.build import as_code
-from ..design.clusters import as_clusters, written_within_groups
-from ..design.spec import Design
+from ..design.clusters import written_within_groups
+from ..design.spec import Clusters
+from ..design.units import LEAST_CROSSING, Advice, Sample, Unit, as_clusters, limit
 from ..findings.analysis import Analysis
-from ..linear.layout import is_nested
+from ..linear.layout import cross_codes, is_nested
+from ..linear.nested_anova import (
+    Explained,
+    FRatio,
+    additive,
+    cell_means,
+    contingency,
+    explained,
+    f_ratio,
+    one_row_each,
+)
 from ..ranks.scores import rank_spans
-from ..reading.unused_columns import SUBJECTS
+from ..reading.misread import FEW_LEVELS
+from ..reading.unused_columns import Column, names_subject, names_unit
+from .cluster_labels import FEW_CHANGE, mislabelled, restarted
 
 # benchmarks/cluster_warnings.py supports these.
-# The level for one column, and for all of them together.
+# The level for one test, and for all of them together.
 _LEVEL = 0.001
 _FAMILY_LEVEL = 0.004
-# Cells must have this many rows on average, before any sampling.
-_LEAST_ROWS = 1.5
-# With fewer levels, a column that crosses the groups is a factor, such as sex or visit.
-_LEAST_CROSSING = 5
-# The least degrees of freedom between the cells, and within them.
+# The level for a unit that lies within the groups by design.
+_BY_DESIGN = 0.25
+# The least degrees of freedom between the cells, and within them, for any other.
 _LEAST_DF = 3
 # The least variance of crossed cells over that of rows. Less is a large table's slight interaction.
 _LEAST_SHARE = 0.1
 
 
+class Doubt(NamedTuple):
+    """A warning, and the clusters that it advises, if they are known on all rows."""
+
+    message: str
+    clusters: Clusters | None = None
+
+
 class _Evidence(NamedTuple):
-    pvalue: float
-    # About the log of the likelihood ratio, which picks the column that explains most.
-    strength: float
-    # The column, and the factors with which it makes the clusters.
-    columns: list[Hashable]
+    unit: Unit
+    test: FRatio
+    # "cluster"; "block", if it needs to be one; "harmless", if it may be; or "limit".
+    role: str
+    is_by_design: bool = False
 
 
-class _Sample(NamedTuple):
-    """The sampled rows of a design."""
-
-    design: Design
-    ranks: Floats
-    response: Floats
-    # The codes of the groups and of the formula's other factors.
-    groups: Ints
-    factors: dict[str, Ints]
-    # The model's residual degrees of freedom, over its rows.
-    free_share: float
-
-
-def undeclared_clusters(analysis: Analysis) -> Iterator[str]:
-    """Test the ranks of the residuals for the effects of each column's cells."""
-    design, layout = analysis.design, analysis.method.layout
-    table = design.unused_columns
-    if design.clusters is not None or table is None or not table.codes:
-        return
-    rows = layout.restore(np.arange(layout.nobs))[table.rows]
-    sample = _Sample(
-        design,
-        ranks=_ranks_in_groups(
-            analysis.method.partial_residuals(analysis.fit)[rows], layout.groups[rows]
-        ),
-        response=design.response[table.rows],
-        groups=design.groups.codes[table.rows],
-        factors={factor.name: factor.codes[table.rows] for factor in design.nuisance.factors},
-        free_share=analysis.method.matrix.full.df_resid / layout.nobs,
-    )
-    found = [test for column in table.codes.items() for test in _tests(sample, *column) if test]
-    level = min(_LEVEL, _FAMILY_LEVEL / max(len(found), 1))
-    if clear := [evidence for evidence in found if evidence.pvalue < level]:
-        best = max(clear, key=lambda evidence: evidence.strength)
-        # If a subject's effect also differs by group, its rows in each group are the clusters.
-        finer = [test for test in clear if test.columns[0] == best.columns[0]]
-        yield _message(design, max(finer, key=lambda test: len(test.columns)).columns)
-
-
-def nested_factor(analysis: Analysis) -> Iterator[str]:
-    """Question a factor of many levels that is written within the groups, as subjects are."""
+def cluster_doubts(analysis: Analysis, given: Mapping[str, Any]) -> list[Doubt]:
+    """Give the warnings about the clusters. `given` holds the caller's formula and options."""
     design = analysis.design
     if design.clusters is None and (factor := written_within_groups(design)) is not None:
-        yield (
+        message = (
             f"{factor.name!r} is nested in {design.groups.name!r} as a fixed term, so the tests "
             f"hold for these levels of it alone. {as_clusters(design, factor)}"
         )
+        return [Doubt(message)]
+    return list(_Search(analysis, given).doubts())
+
+
+class _Search:
+    """Test the ranks of the residuals for the effects of each column, from the inside out."""
+
+    def __init__(self, analysis: Analysis, given: Mapping[str, Any]) -> None:
+        self.analysis, self.sample, self.given = analysis, Sample(analysis.design), given
+        # Most tables have no column that is worth a test.
+        self.scores = cache(self._scores)
+
+    def _scores(self) -> Floats:
+        method = self.analysis.method
+        rows = method.layout.restore(np.arange(method.layout.nobs))[self.sample.rows]
+        scores = method.residual_scores(self.analysis.fit)[0]
+        return _ranks_in_groups(scores[rows], method.layout.groups[rows])
+
+    def doubts(self) -> Iterator[Doubt]:
+        """Take the strongest unit, apply the rule, and search again under the new clusters."""
+        sample, cluster = self.sample, self.sample.declared
+        units, blocks, reasons, limits = [*filter(None, [cluster])], [], [], []
+        if cluster and cluster.columns and (restart := restarted(sample, cluster, self.scores)):
+            units, reasons = [restart.unit, *sample.above(restart.unit)], [restart.reason]
+            cluster = sample.advise(units).cluster
+        else:
+            yield from map(Doubt, mislabelled(sample))
+        columns = sample.candidates
+        while found := self._clear(columns, cluster):
+            if not (harmful := [e for e in found if e.role != "harmless"]):
+                blocks += [e.unit for e in found if reasons]
+                break
+            best = max(harmful, key=lambda e: e.test.strength)
+            # If a subject's effect also differs by group, its rows in each group are the clusters.
+            same = [e for e in harmful if e.unit.columns[0] == best.unit.columns[0]]
+            best = max(same, key=lambda e: len(e.unit.columns))
+            (column,) = (c for c in columns if c.name == best.unit.columns[0])
+            columns = [c for c in columns if c is not column]
+            if cluster is not None and (best.role == "limit" or self._is_rival(best.unit, cluster)):
+                limits.append(self._limit(best, cluster))
+                continue
+            reasons = reasons or [self._reason(best)]
+            if best.role == "block":
+                blocks.append(best.unit)
+                continue
+            restart = (
+                None if cluster else restarted(sample, sample.of_column(column, None), self.scores)
+            )
+            unit = restart.unit if restart else best.unit
+            reasons += [restart.reason] if restart else self._other_readings(unit)
+            # Of the clusters that a unit holds, a few may reach into the next.
+            is_above = cluster is not None and _nearly_within(cluster, unit)
+            units = [u for u in units if not (is_above and u is cluster)]
+            units += [unit, *sample.above(unit)]
+            cluster = sample.advise(units).cluster
+        if reasons:
+            yield self._doubt([*reasons, *limits[:1]], sample.advise(units, blocks))
+        elif limits:
+            yield Doubt(limits[0])
+
+    def _clear(self, columns: list[Column], cluster: Unit | None) -> list[_Evidence]:
+        found = [evidence for column in columns for evidence in self._tests(column, cluster)]
+        level = min(_LEVEL, _FAMILY_LEVEL / max(len(found), 1))
+        return [e for e in found if e.test.pvalue < (_BY_DESIGN if e.is_by_design else level)]
+
+    def _tests(self, column: Column, cluster: Unit | None) -> Iterator[_Evidence]:
+        """Test a column by its place in the design."""
+        sample, unit = self.sample, self.sample.of_column(column, cluster)
+        if len(column.labels) < 3 or (cluster is not None and unit.lies_in(cluster)):
+            return
+        if cluster is not None and cluster.is_numbered_by(column.name):
+            return
+        is_between = sample.is_between(unit)
+        if not (sample.is_replicated(unit) if is_between else self._may_cross(column, unit)):
+            return
+        if not sample.holds_several(unit, cluster) or sample.is_copy(column):
+            return
+        if is_between:
+            by_design = sample.is_by_design(column, unit, cluster)
+            trend = column.numbers if sample.is_cut_into_groups(column) else None
+            test = self._main_effects(unit, cluster, 1 if by_design else _LEAST_DF, trend)
+            yield _Evidence(unit, test, "cluster", by_design)
+        elif names_unit(column.name) or not self._has_trend(column):
+            if str(column.name) not in sample.factors:
+                role, by_design = self._role(column, unit, cluster)
+                yield _Evidence(unit, self._main_effects(unit, cluster, _LEAST_DF), role, by_design)
+            yield from self._interactions(column, unit, cluster)
+
+    def _may_cross(self, column: Column, unit: Unit) -> bool:
+        """Tell whether a column in which the group varies labels units, and is no measurement."""
+        if len(column.labels) < LEAST_CROSSING:
+            return False
+        if names_unit(column.name) or str(column.name) in self.sample.factors:
+            return True
+        # Subjects and items have their rows by plan, and so more evenly than ratings or ages do.
+        counts = contingency(unit.codes, self.sample.groups)
+        expected = np.maximum(counts.mean(axis=0), 1e-9)
+        scatter = ((counts - expected) ** 2 / expected).sum()
+        if special.chdtr(counts.size - len(expected), scatter) < _LEVEL:
+            return True
+        if len(column.labels) <= FEW_LEVELS:
+            return False
+        is_subject = self._is_in_partner(unit) or _is_in_runs(unit)
+        return _is_mostly_pure(counts) or (is_subject and column.is_label)
+
+    def _has_trend(self, column: Column) -> bool:
+        """Tell whether a column acts mostly by its size, as a time or a later outcome does."""
+        if column.numbers is None or str(column.name) in self.sample.factors:
+            return False
+        filled = column.codes >= 0
+        codes, scores = column.codes[filled], self.scores()[filled]
+        x = np.argsort(np.argsort(column.numbers))[codes]
+        x = x - x.mean()
+        return (
+            len(column.labels) > FEW_LEVELS
+            and (x @ scores) ** 2 > 0.5 * (x @ x) * explained(scores, codes).ss
+        )
+
+    def _is_in_partner(self, unit: Unit) -> bool:
+        """Tell whether a factor that interacts with the groups is constant within the unit."""
+        partners = map(self.sample.factors.get, self.sample.design.nuisance.averaged_over)
+        return any(
+            f is not None and f.max() + 1 < unit.n_levels and is_nested(unit.codes, f)
+            for f in partners
+        )
+
+    def _role(self, column: Column, unit: Unit, cluster: Unit | None) -> tuple[str, bool]:
+        """Say what the level of a unit in which the group varies calls for, and if by design."""
+        groups = self.sample.groups
+        rows: Ints = np.arange(len(groups))
+        if cluster is not None:
+            rows = one_row_each(cross_codes([cluster.codes, unit.codes, groups]))
+        counts = contingency(unit.codes[rows], groups[rows])
+        if cluster is None and (
+            names_subject(column.name) or _is_mostly_pure(counts) or self._is_in_partner(unit)
+        ):
+            return "cluster", False
+        # Its effects cancel from the comparisons, unless its share of a group is more than chance.
+        expected = np.maximum(np.outer(counts.sum(axis=1), counts.mean(axis=0)), 1e-9)
+        expected *= counts.sum() / expected.sum()
+        df = (len(counts) - 1) * (counts.shape[1] - 1)
+        is_uneven = special.chdtrc(df, ((counts - expected) ** 2 / expected).sum()) < _LEVEL
+        if is_uneven and names_unit(column.name):
+            if self.sample.advise([], [unit]).blocks:
+                return "block", True
+            if not self.sample.links_groups(unit) and self.sample.is_replicated(unit):
+                return "cluster", True
+        return "harmless", False
+
+    def _strata(self, cells: Ints, cluster: Unit | None) -> tuple[Floats, Ints, int]:
+        """
+        Give the values in which to test some cells, a row for each, and the df that they lack.
+
+        Clusters within the cells count as their means. Those that cross them are swept out.
+        """
+        scores, groups = self.scores(), self.sample.groups
+        if cluster is None:
+            return scores, np.arange(len(scores)), 0
+        if _nearly_within(cluster, Unit([], cells)):
+            parts = cross_codes([cluster.codes, cells])
+            return cell_means(scores, parts), one_row_each(parts), 0
+        # Where the cells split the groups, a cluster's own effect of them goes too.
+        swept = cross_codes([cluster.codes, groups]) if is_nested(cells, groups) else cluster.codes
+        lost = int(swept.max()) + 1 - len(set(groups.tolist()))
+        return scores - cell_means(scores, swept)[swept], np.arange(len(scores)), max(lost, 0)
+
+    def _main_effects(
+        self, unit: Unit, cluster: Unit | None, least: int, trend: Floats | None = None
+    ) -> FRatio:
+        """Test the units' levels, after the terms that are constant within them."""
+        sample = self.sample
+        values, rows, lost = self._strata(unit.codes, cluster)
+        codes = unit.codes[rows]
+        parent = sample.groups[rows] if is_nested(unit.codes, sample.groups) else 0 * codes
+        ss, df = explained(values, parent)
+        df = max(df, unit.n_levels - sample.df_between(unit))
+        if trend is not None:
+            # That of a covariate, such as the age that the groups were cut from.
+            places = np.argsort(np.argsort(trend))[np.minimum(codes, len(trend) - 1)]
+            x = places - cell_means(places, parent)[parent]
+            ss, df = ss + float((x @ values) ** 2 / (x @ x or 1)), df + 1
+        return f_ratio(values, codes, Explained(ss, df), lost, least)
+
+    def _interactions(
+        self, column: Column, unit: Unit, cluster: Unit | None
+    ) -> Iterator[_Evidence]:
+        """Test the unit's cells with the groups, after the effects of both."""
+        sample, name = self.sample, str(column.name)
+        is_term, partners = name in sample.factors, {tuple(sample.compared): sample.groups}
+        if name in sample.covariates or (cluster is not None and not names_unit(name)):
+            return
+        if is_term and cluster is None:
+            # In a split plot, the whole plots need not be those of the compared factor.
+            others = (other for other in sample.design.nuisance.averaged_over if other != name)
+            partners |= {(other,): sample.factors[other] for other in others}
+        for names, partner in partners.items():
+            cells = Unit([column.name, *names], cross_codes([unit.codes, partner]), unit.has_gaps)
+            if not sample.holds_several(cells, cluster):
+                continue
+            is_above = cluster is None or _nearly_within(cluster, cells)
+            if cluster is not None and not is_above and _nearly_within(cluster, unit):
+                continue
+            values, rows, lost = self._strata(cells.codes, cluster)
+            null = additive(values, unit.codes[rows], partner[rows])
+            if is_term and cluster is None:
+                # The formula's other terms have taken their share from within the cells alone.
+                matrix = self.analysis.method.matrix
+                free = round(len(values) * matrix.full.df_resid / matrix.layout.nobs)
+                lost = max(len(values) - null.df - free, 0)
+            test = f_ratio(values, cells.codes[rows], null, lost, _LEAST_DF)
+            if (test.f - 1) * cells.n_levels < _LEAST_SHARE * len(values):
+                test = FRatio()
+            yield _Evidence(cells, test, "cluster" if is_above else "limit")
+
+    def _is_rival(self, unit: Unit, cluster: Unit) -> bool:
+        """Tell whether the group is constant within both of two units that cross."""
+        are_between = self.sample.is_between(cluster) and self.sample.is_between(unit)
+        return are_between and not _nearly_within(cluster, unit)
+
+    def _limit(self, evidence: _Evidence, cluster: Unit) -> str:
+        group, unit = repr(self.sample.design.groups.name), evidence.unit
+        if len(unit.columns) == 1:
+            return limit(f"{group} is constant within both", cluster, unit)
+        unit = unit._replace(columns=unit.columns[:1])
+        return limit(f"The effect of {group} differs by {unit.name}. Rows share", cluster, unit)
+
+    def _reason(self, evidence: _Evidence) -> str:
+        alike = "are clearly alike" if evidence.test.pvalue < _LEVEL else "seem alike"
+        taken = "but are taken as independent"
+        if (declared := self.sample.declared) is not None:
+            taken = f"even across the clusters of {declared.name}"
+        if evidence.role == "block":
+            taken = "and the groups are unevenly spread over them"
+        return f"Rows that share {evidence.unit.name} {alike}, {taken}, so p-values may be far off."
+
+    def _other_readings(self, unit: Unit) -> list[str]:
+        """Say what else the cells of a column and a factor may be."""
+        name, notes = unit.columns[0], []
+        if len(unit.columns) > 1 and str(name) not in self.sample.factors:
+            term = f"C({as_code(name)})"
+            notes += [
+                f"If {name!r} is the same block or subject in every group, also add + {term}."
+            ]
+        if len(unit.columns) > 1 and not names_unit(name):
+            notes += [f"If {name!r} is a treatment, it is the interaction that is missing."]
+        return notes
+
+    def _doubt(self, reasons: list[str], advice: Advice) -> Doubt:
+        sample, method, cluster = self.sample, self.analysis.method, advice.cluster
+        notes, lead = [*reasons, *advice.notes], "To allow for that,"
+        call = sample.call(advice, formula=self.given.get("formula"))
+        if cluster is None:
+            return Doubt(" ".join([*notes, lead, call]))
+        names = ["dist"] * (method.options.dist == "permutation")
+        names = names if method.fits_all_rows else ["method", "align", "scores", "dist"]
+        if dropped := [f"{name}=" for name in names if self.given.get(name) is not None]:
+            notes.append(f"Leave out {', '.join(dropped)}, as that test takes no clusters.")
+        if (
+            cluster is not sample.declared
+            and sample.is_between(cluster)
+            and not cluster.columns[1:]
+        ):
+            lead = (
+                f"The largest unit within which {sample.design.groups.name!r} is constant is "
+                f"{cluster.name}. "
+            )
+            lead += (
+                "So" if names_unit(cluster.columns[0]) else "Unless that is a treatment or trait,"
+            )
+        clusters = Clusters(cluster.columns, cluster.codes) if sample.is_whole else None
+        return Doubt(" ".join([*notes, lead, call]), clusters)
+
+
+def _nearly_within(inner: Unit, outer: Unit) -> bool:
+    parts = cross_codes([inner.codes, outer.codes]).max() + 1
+    return bool(parts <= (1 + FEW_CHANGE) * inner.n_levels)
+
+
+def _is_mostly_pure(counts: Ints) -> bool:
+    """Tell whether nearly all units of several rows lie in one group, and not as most rows do."""
+    several = counts[counts.sum(axis=1) > 1]
+    mixed, shares = np.count_nonzero(several, axis=1) > 1, counts.sum(axis=0) / counts.sum()
+    return bool(mixed.sum() <= FEW_CHANGE * len(several) * (1 - shares @ shares) * 2)
+
+
+def _is_in_runs(unit: Unit) -> bool:
+    """Tell whether most of a unit's rows stand together in the table."""
+    return bool(2 * np.count_nonzero(np.diff(unit.codes)) < len(unit.codes) + unit.n_levels)
 
 
 def _ranks_in_groups(values: Floats, groups: Ints) -> Floats:
@@ -94,105 +361,3 @@ def _ranks_in_groups(values: Floats, groups: Ints) -> Floats:
     sizes = np.bincount(groups)
     middle = below + 0.5 if through is None else (below + through[0]) / 2
     return (middle - (np.cumsum(sizes) - sizes)[groups]) / sizes[groups] - 0.5
-
-
-def _tests(sample: _Sample, name: Hashable, codes: Ints) -> Iterator[_Evidence | None]:
-    """Test a column within a factor that it is nested in, or else its cells with the groups."""
-    design, ranks, count = sample.design, sample.ranks, int(codes.max()) + 1
-    terms, is_term = design.model_terms, str(name) in sample.factors
-    assert terms is not None
-    for parent in (sample.groups, *sample.factors.values()):
-        if (parent.max() + 1 < count or parent is sample.groups) and is_nested(codes, parent):
-            # A trend is that of a covariate, such as the age that the groups were cut from.
-            null, used = _explained(ranks, parent)
-            x = codes - (np.bincount(parent, codes) / np.maximum(np.bincount(parent), 1))[parent]
-            yield _f_test(sample, [name], codes, null + (x @ ranks) ** 2 / (x @ x or 1), used + 1)
-            return
-    if count < _LEAST_CROSSING or _is_covariate(design, name) or is_nested(codes, sample.response):
-        return
-    if not is_term and SUBJECTS.search(str(name)):
-        yield _f_test(sample, [name], codes, 0.0, 1)
-    partners = {tuple(terms.group_codes): sample.groups}
-    if is_term:
-        # In a split plot, the whole plots need not be those of the compared factor.
-        others = (other for other in design.nuisance.averaged_over if other != str(name))
-        partners |= {(other,): sample.factors[other] for other in others}
-    for names, partner in partners.items():
-        yield _crossed(sample, [name, *names], codes, partner)
-
-
-def _crossed(
-    sample: _Sample, columns: list[Hashable], codes: Ints, other: Ints
-) -> _Evidence | None:
-    """Test the cells of two factors after the effects of both."""
-    width, (null, used) = int(other.max()) + 1, _explained(sample.ranks, codes)
-    test = partial(_f_test, sample, columns, codes * width + other, used=used + width - 1)
-    found = test(null=null)
-    if found is None or found.pvalue >= _LEVEL:
-        return found
-    # Only now is it worth fitting both together.
-    return test(null=null + _added_by(sample.ranks, codes, other), least=_LEAST_SHARE)
-
-
-def _f_test(
-    sample: _Sample, columns: list[Hashable], cells: Ints, null: float, used: int, least: float = 0
-) -> _Evidence | None:
-    """Test what the cells add to a `null` sum of squares, which has `used` some df."""
-    ranks, (explained, filled) = sample.ranks, _explained(sample.ranks, cells)
-    between, within, gain = filled - used, len(ranks) - filled, explained - null
-    if str(columns[0]) in sample.factors:
-        # The formula's other terms have taken their share from within the cells alone.
-        within = min(within, round(len(ranks) * sample.free_share) - between)
-    enough = len(ranks) ** 2 / len(sample.design.response) * (1 - 1 / _LEAST_ROWS)
-    if min(between, within) < _LEAST_DF or within < enough or gain <= 0:
-        return None
-    left = max(float(ranks @ ranks) - explained, 1e-12 * explained)
-    f = gain / between / (left / within)
-    if (f - 1) * filled < least * len(ranks) and least:
-        return None
-    strength = len(ranks) * np.log1p(gain / left) - between
-    return _Evidence(float(special.fdtrc(between, within, f)), strength, columns)
-
-
-def _explained(ranks: Floats, cells: Ints) -> tuple[float, int]:
-    """Give the sum of squares between the cells, and their number."""
-    sizes, sums = np.bincount(cells), np.bincount(cells, ranks)
-    return float(sums @ (sums / np.maximum(sizes, 1))), int(np.count_nonzero(sizes))
-
-
-def _added_by(ranks: Floats, codes: Ints, groups: Ints) -> float:
-    """Give the sum of squares that some groups add to a column."""
-    width = int(groups.max()) + 1
-    counts = np.bincount(codes * width + groups, minlength=(codes.max() + 1) * width)
-    counts = counts.reshape(-1, width)
-    shares = counts / counts.sum(axis=1, keepdims=True)
-    totals = np.bincount(groups, ranks) - np.bincount(codes, ranks) @ shares
-    information = np.diag(counts.sum(axis=0)) - counts.T @ shares
-    return float(totals @ np.linalg.pinv(information, 1e-10, hermitian=True) @ totals)
-
-
-def _is_covariate(design: Design, name: Hashable) -> bool:
-    terms = design.model_terms
-    return terms is not None and any(source.name == str(name) for source in terms.sources)
-
-
-def _message(design: Design, columns: list[Hashable]) -> str:
-    terms, name = design.model_terms, columns[0]
-    assert terms is not None
-    rest = ""
-    if len(columns) > 1:
-        if str(name) not in (factor.name for factor in design.nuisance.factors):
-            term = f"C({as_code(name)})"
-            rest = f" If {name!r} is the same block or subject in every group, add + {term}."
-        rest += (
-            f" If {name!r} is a treatment or a covariate, it is the interaction that is missing."
-        )
-    elif _is_covariate(design, name):
-        code = next(source.code for source in terms.sources if source.name == str(name))
-        kept = [text for text, names in terms.terms.items() if code not in names]
-        rest = f" Its labels are no covariate, so use: {terms.formula(kept)}"
-    return (
-        f"Rows that share {' and '.join(map(repr, columns))} are clearly alike, but are taken as "
-        "independent, so p-values may be far off. If they are one patient, plot or litter, pass "
-        f"cluster={columns if len(columns) > 1 else name!r}.{rest}"
-    )

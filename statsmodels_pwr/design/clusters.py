@@ -20,7 +20,8 @@ def build_clusters(frame: ModelFrame, model: Model) -> Clusters | None:
     if not frame.clusters:
         return None
     columns = [name for name in frame.clusters if not isinstance(name, Labels)]
-    clusters = Clusters(columns, cross_codes([part.codes for part in frame.clusters.values()]))
+    parts = list(frame.clusters.values())
+    clusters = Clusters(columns, cross_codes([part.codes for part in parts]), parts)
     if clusters.codes.max() + 1 == len(clusters.codes):
         dropped = len(frame.chosen.positions) - len(frame.y)
         after = f", once {dropped} rows with missing values are dropped" if dropped else ""
@@ -86,21 +87,6 @@ def written_within_groups(design: Design) -> Factor | None:
         if len(factor.levels) >= _LIKE_SUBJECTS and [factor.name] not in terms:
             return factor
     return None
-
-
-def as_clusters(design: Design, factor: Factor) -> str:
-    """Advise on a factor that is nested in the groups. Merely dropping it would be wrong."""
-    terms, name = design.model_terms, factor.name
-    if terms is None:
-        return f"If its rows share a patient, plot or litter, pass {name!r} as cluster= instead."
-    kept = terms.formula([text for text, names in terms.terms.items() if name not in names])
-    if design.clusters is not None:
-        return f"Leave it out, and use: {kept}\nKeep cluster= as it is."
-    cluster = name if is_nested(factor.codes, design.groups.codes) else [name, *terms.group_codes]
-    return (
-        f"If its rows share a patient, plot or litter, pass cluster={cluster!r} and use: {kept}\n"
-        "Merely dropping it would take those rows as independent."
-    )
 
 
 def all_factors(design: Design) -> list[Factor]:

@@ -9,8 +9,9 @@ from .._messages import design_error, listing
 from .._typing import Floats
 from ..linear.layout import Layout, is_nested
 from ..linear.ols import LinearModel
-from .clusters import as_clusters, written_within_groups
+from .clusters import written_within_groups
 from .spec import Design
+from .units import as_clusters
 
 
 def check_cells(design: Design) -> None:

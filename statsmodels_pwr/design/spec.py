@@ -10,6 +10,7 @@ from .._typing import Bools, Floats, Ints
 from ..linear.marginal_means import Means
 from ..linear.ols import LinearModel
 from ..reading.levels import Factor
+from ..reading.model_frame import ClusterColumn
 from ..reading.unused_columns import UnusedColumns
 
 
@@ -184,6 +185,8 @@ class Clusters:
     # The columns whose combinations they are; none if they came as labels.
     columns: list[Hashable]
     codes: Ints
+    # The labels in each column, for messages. A pickle does not hold them.
+    parts: list[ClusterColumn] = field(default_factory=list)
 
     @property
     def name(self) -> str:

@@ -16,7 +16,6 @@ from .._messages import warn
 from .expressions import Expression, Formula
 from .hints import COMBINE, QUOTED, quoted, refuse_offset, refuse_r_syntax
 from .names import read_expression
-from .random_effects import refuse_random_effects
 from .table import Table
 
 _CALL = re.compile(r"\w+\([^()]*\)")
@@ -81,7 +80,6 @@ def read_formula(formula: str, data: Any, env: Any) -> Formula:
 
 
 def _parse(formula: str) -> tuple[Any, list[tuple[Any, ...]]]:
-    refuse_random_effects(formula)
     refuse_r_syntax(formula)
     try:
         count = _review(parse_formula(formula), doubts := list[str]())

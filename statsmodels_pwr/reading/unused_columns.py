@@ -1,18 +1,19 @@
 """
 Sample the columns that the formula does not use: they can show clusters that were not declared.
 
-Nothing here may fail a call, and its time must not grow with the table.
+Nothing here may fail a call, and its time must not grow with the table. No pickle holds any of it.
 """
 
 import re
-import zlib
 from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._typing import Ints
+from .._typing import Floats, Ints
 from .expressions import Rows
 
 # Up to this many rows, all are looked at.
@@ -21,64 +22,97 @@ _ALL_ROWS = 2000
 _ROWS_PER_ROOT = 20
 # The most columns, which keeps the time within a tenth of a call (benchmarks/speed.py).
 _MOST_COLUMNS = 24
-# Names of the columns that are looked at first.
-SUBJECTS = re.compile(
-    r"(^|[\W_])id$|(?-i:[a-z]I[Dd]$)|subj|patient|particip|person|animal|litter|cage|cluster|school",
-    re.IGNORECASE,
+
+
+def _names(words: str) -> re.Pattern[str]:
+    """Match "patient" and "study_patient_no", but not "patient_age"."""
+    label = r"[\W_]*(id|no|nr|num|number|code|name)$"
+    return re.compile(rf"^((study|trial)[\W_]?)?({words})s?$|({words}){label}", re.IGNORECASE)
+
+
+_SUBJECTS = _names("subj|subject|patient|participant|person|animal|litter|cage|cluster")
+_SITES = _names(
+    "site|centre|center|clinic|hospital|practice|ward|school|classroom|teacher|therapist|village"
+    "|household|family|farm|herd|pen|tank|plot|batch|item|stimulus|stimuli|stim|word|rater"
 )
-# The rows whose values tell one table from another.
-_MARKED_ROWS = 8
+_IDS = re.compile(r"(^|[\W_])(?i:id)$|[a-z]I[Dd]$")
+
+
+@lru_cache(maxsize=256)
+def names_unit(name: Hashable) -> bool:
+    """Whether a name is that of a subject, site, item or the like."""
+    return any(pattern.search(str(name)) for pattern in (_IDS, _SUBJECTS, _SITES))
+
+
+def names_subject(name: Hashable) -> bool:
+    """Whether it is that of a unit that is followed over time or treatments."""
+    return names_unit(name) and not names_site(name)
+
+
+def names_site(name: Hashable) -> bool:
+    """Whether it is that of a unit that subjects share, such as a site or an item."""
+    return bool(_SITES.search(str(name)))
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column in which some values repeat. A gap has the code -1."""
+
+    name: Hashable
+    codes: Ints
+    labels: Any
+
+    @cached_property
+    def numbers(self) -> Floats | None:
+        """Each label as a number, if they are numbers, numerals or dates."""
+        try:
+            numbers = np.asarray(self.labels).astype(float)
+        except (TypeError, ValueError, OverflowError):
+            return None
+        return numbers if np.isfinite(numbers).all() else None
+
+    @cached_property
+    def may_be_label(self) -> bool:
+        """Whether it can name units at all. A column of fractions is at most their trait."""
+        is_fractional = self.labels.dtype.kind in "fO" and any(
+            isinstance(label, float) and not label.is_integer() for label in self.labels[:8]
+        )
+        return names_unit(self.name) or not is_fractional
+
+    @cached_property
+    def is_label(self) -> bool:
+        """Whether it is no measurement: by its name, as text, or as it counts 1, 2, 3."""
+        if names_unit(self.name) or (numbers := self.numbers) is None:
+            return True
+        # A subset or a sample may lack some.
+        return bool(
+            0 <= numbers.min() <= 1 + len(numbers) / 50 and numbers.max() <= 4 * len(numbers)
+        )
 
 
 class UnusedColumns(NamedTuple):
-    """What is kept of the table. No value can be read back from it."""
+    """The sampled rows, among those analysed, and the columns on them."""
 
-    # The sampled rows, among those analysed; and on them, each column of labels that repeat.
     rows: Ints
-    codes: dict[Hashable, Ints]
-    # For each column, a checksum of its value in each of the first rows.
-    checksums: dict[Hashable, list[int]]
+    columns: list[Column]
 
 
 def sample_unused_columns(rows: Rows, response: set[Hashable]) -> UnusedColumns:
-    """Code the columns that may label clusters, which the `response` columns cannot."""
+    """Code the columns that may label units or their traits, which the `response` ones cannot."""
     table, count = rows.table, len(rows.positions)
     sample = np.arange(count)
     if count > _ALL_ROWS:
-        size = min(max(int(_ROWS_PER_ROOT * count**0.5), _ALL_ROWS), count) - _MARKED_ROWS
-        rest = np.random.default_rng(0).choice(count - _MARKED_ROWS, size, replace=False)
-        sample = np.append(np.arange(_MARKED_ROWS), _MARKED_ROWS + np.sort(rest))
-    names = table.names
+        size = max(int(_ROWS_PER_ROOT * count**0.5), _ALL_ROWS)
+        sample = np.sort(np.random.default_rng(0).choice(count, size, replace=False))
+    names = [name for name in table.names if name not in response]
     if len(names) > _MOST_COLUMNS:
-        names = sorted(names, key=lambda name: not SUBJECTS.search(str(name)))[:_MOST_COLUMNS]
-    found, positions = UnusedColumns(sample, {}, {}), rows.positions[sample]
+        names = sorted(names, key=lambda name: not names_unit(name))[:_MOST_COLUMNS]
+    columns, positions = [], rows.positions[sample]
     for name in names:
         try:
-            values = table.peek(name, positions)
-            first = values[:_MARKED_ROWS].tolist()
-            found.checksums[name] = [_checksum(value) for value in first]
-            if name not in response and (codes := _label_codes(values, first)) is not None:
-                found.codes[name] = codes
+            codes, labels = pd.factorize(table.peek(name, positions))
         except Exception:
             continue
-    return found
-
-
-def _checksum(value: Any) -> int:
-    if isinstance(value, int | float):
-        # Whatever the dtype: a gap turns whole numbers into floats.
-        return zlib.crc32(b"%.5g" % value if value == value else b"")
-    return zlib.crc32(value.encode(errors="replace") if isinstance(value, str) else b"")
-
-
-def _label_codes(values: Any, first: list[Any]) -> Ints | None:
-    """Code labels or whole numbers, if some repeat. Numbers keep their order."""
-    if any(isinstance(value, float) and not value.is_integer() for value in first):
-        return None
-    codes, labels = pd.factorize(values, sort=values.dtype.kind in "iuf")
-    if not 2 < len(labels) < len(codes) or (labels.dtype.kind == "f" and (labels % 1).any()):
-        return None
-    # A row without a label is a cluster of its own.
-    gaps = np.flatnonzero(codes < 0)
-    codes[gaps] = len(labels) + np.arange(len(gaps))
-    return codes.astype(np.int32)
+        if 1 < len(labels) < np.count_nonzero(codes >= 0):
+            columns.append(Column(name, codes, labels))
+    return UnusedColumns(sample, columns)

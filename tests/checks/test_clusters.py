@@ -20,16 +20,22 @@ REUSED = DEPRESSION.assign(patient=DEPRESSION.groupby("treatment").patient.rank(
 RIGHT = "score ~ C(treatment) + baseline + C(visit)"
 
 
-def message_of(formula, data, **options):
-    """The one error or warning of a call; empty if there is none."""
+def messages_of(formula, data, **options):
+    """The error of a call, or else its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PairwiseRankWarning)
         try:
             pairwise_rank_test(formula, data, **options)
         except ValueError as error:
-            return str(error)
-    assert len(caught) <= 1
-    return "".join(str(warning.message) for warning in caught)
+            return [str(error)]
+    return [str(w.message) for w in caught if w.category is PairwiseRankWarning]
+
+
+def message_of(formula, data, **options):
+    """The one error or warning of a call; empty if there is none."""
+    messages = messages_of(formula, data, **options)
+    assert len(messages) <= 1
+    return "".join(messages)
 
 
 def follow(message, formula, data, **options):
@@ -48,6 +54,11 @@ def follow(message, formula, data, **options):
         ("+ (1|patient)", DEPRESSION),
         ("+ (1 + visit | patient)", DEPRESSION),
         ("+ Error(patient)", DEPRESSION),
+        ("+ Error(patient/visit)", DEPRESSION),
+        ("+ us(visit | patient)", DEPRESSION),
+        ("+ ar1(C(visit) + 0 | factor(patient))", DEPRESSION),
+        ("+ us(visit | treatment / patient)", REUSED),
+        ("+ (np.log(visit) || treatment:patient)", REUSED),
         ("+ C(patient)", DEPRESSION),
         ("+ patient", DEPRESSION),
         ("+ C(treatment):C(patient)", DEPRESSION),
@@ -165,7 +176,7 @@ def test_the_warning_sounds_with_the_blocks_in_the_formula(right):
 
 
 def test_the_warning_keeps_the_blocks():
-    assert "add + C(worker)" in message_of("y ~ C(machine)", workers(0))
+    assert "also add + C(worker)" in message_of("y ~ C(machine)", workers(0))
 
 
 def test_a_subject_under_every_treatment_gets_the_warning():

@@ -1,0 +1,319 @@
+"""
+Choose the clusters among several units, such as patients, sites and items, and write that call.
+
+The rule: cluster by the largest unit within which the compared group is constant. A larger or
+crossing unit within which the group varies is a block in the formula.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._limits import MAX_CLUSTERED, MAX_COLUMNS, fits
+from .._typing import Floats, Ints
+from ..linear.layout import cross_codes, is_nested
+from ..linear.nested_anova import contingency, one_row_each
+from ..reading.levels import Factor
+from ..reading.model_frame import ModelFrame
+from ..reading.random_effects import REFUSAL, RandomEffects
+from ..reading.unused_columns import Column, UnusedColumns, names_site, names_unit
+from .build import as_code
+from .clusters import all_factors
+from .spec import Design
+
+# benchmarks/cluster_warnings.py supports these.
+# A unit must hold this many rows, or clusters, on the average over them.
+_LEAST_SIZE = 1.5
+# With fewer levels, a column that crosses the groups is a factor, such as sex or visit.
+LEAST_CROSSING = 5
+# Nesting that is less likely than this is by design.
+_BY_CHANCE = 0.02
+
+
+class Unit(NamedTuple):
+    """What rows share: the columns whose combinations label it, and its codes in a `Sample`."""
+
+    columns: list[Hashable]
+    codes: Ints
+    has_gaps: bool = False
+
+    @property
+    def n_levels(self) -> int:
+        """The number of them."""
+        return int(self.codes.max()) + 1
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return repr(":".join(map(str, self.columns))) if self.columns else "the given labels"
+
+    def lies_in(self, other: "Unit") -> bool:
+        """Tell whether each one is within one of the `other`."""
+        return is_nested(self.codes, other.codes)
+
+    def parts(self, inner: "Unit | None") -> Ints:
+        """Pick a row for each `inner` cluster in each of these units; without clusters, all."""
+        if inner is None:
+            return np.arange(len(self.codes))
+        return one_row_each(cross_codes([self.codes, inner.codes]))
+
+    def is_numbered_by(self, name: Hashable) -> bool:
+        """Tell whether a column only numbers the subjects of each site, in ["site", name]."""
+        return name in self.columns and not names_site(name) and any(map(names_site, self.columns))
+
+
+class Advice(NamedTuple):
+    """The call that the rule gives."""
+
+    cluster: Unit | None
+    blocks: list[Unit]
+    # What the user should know beside it, as sentences.
+    notes: list[str]
+
+
+class Sample:
+    """A design and its table's other columns, on the sampled rows."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.rows, self.columns = design.unused_columns or UnusedColumns(
+            np.arange(len(design.response)), []
+        )
+        self.candidates = [column for column in self.columns if column.may_be_label]
+        self.is_whole = len(self.rows) == len(design.response)
+        self.groups = design.groups.codes[self.rows]
+        self.factors = {factor.name: factor.codes[self.rows] for factor in all_factors(design)}
+        terms = design.model_terms
+        self.compared = list(terms.group_codes) if terms else [design.groups.name]
+        self.covariates = {x.name: x.values[self.rows] for x in terms.sources} if terms else {}
+        clusters = design.clusters
+        self.declared = self.unit(clusters.columns, clusters.codes) if clusters else None
+
+    def unit(self, columns: Sequence[Hashable], codes: Ints) -> Unit:
+        """Make a unit from its codes on all rows."""
+        sampled = codes if self.is_whole else np.unique(codes[self.rows], return_inverse=True)[1]
+        return Unit(list(columns), sampled)
+
+    def of_column(self, column: Column, inner: Unit | None) -> Unit:
+        """Make a unit of a column. A row without a label stays in its `inner` cluster, or alone."""
+        codes, gaps = column.codes, column.codes < 0
+        if has_gaps := bool(gaps.any()):
+            own = np.flatnonzero(gaps) if inner is None else inner.codes[gaps]
+            codes = codes.copy()
+            codes[gaps] = len(column.labels) + np.unique(own, return_inverse=True)[1]
+        return Unit([column.name], codes, has_gaps)
+
+    def is_between(self, unit: Unit) -> bool:
+        """Tell whether a compared factor is constant within the unit."""
+        return any(is_nested(unit.codes, self.factors[name]) for name in self.compared)
+
+    def is_replicated(self, unit: Unit) -> bool:
+        """Tell whether each group has two of them or more."""
+        return 1 not in np.count_nonzero(contingency(unit.codes, self.groups), axis=0)
+
+    def holds_several(self, unit: Unit, inner: Unit | None) -> bool:
+        """Tell whether the unit joins enough rows, or `inner` clusters, to matter."""
+        codes = unit.codes[unit.parts(inner)]
+        sizes, share = np.bincount(codes), len(self.rows) / len(self.design.response)
+        return bool(sizes @ sizes / len(codes) - 1 >= (_LEAST_SIZE - 1) * share)
+
+    def is_copy(self, column: Column) -> bool:
+        """Tell whether a column repeats a covariate or the response, or cuts it into classes."""
+        if names_unit(column.name):
+            return False
+        for x, order in self._sorted_numbers:
+            order = order[column.codes[order] >= 0]
+            codes, rises = column.codes[order], np.diff(x[order]) > 0
+            changes = np.diff(codes) != 0
+            if changes.sum() >= len(column.labels) or (changes & ~rises).any():
+                continue
+            # Labels are also one to one with a trait that they carry, but not in its order.
+            steps = None if column.numbers is None else np.diff(column.numbers[codes])
+            if (rises & ~changes).any() or (steps is not None and steps.min() * steps.max() >= 0):
+                return True
+        return False
+
+    @cached_property
+    def _sorted_numbers(self) -> list[tuple[Floats, Ints]]:
+        numbers = [self.design.response[self.rows], *self.covariates.values()]
+        return [(x, np.argsort(x)) for x in numbers]
+
+    def is_cut_into_groups(self, column: Column) -> bool:
+        """Tell whether the groups are ranges of an unnamed column's numbers, as of age or dose."""
+        if names_unit(column.name) or column.numbers is None:
+            return False
+        groups = self.groups[one_row_each(column.codes + 1)[1:]][np.argsort(column.numbers)]
+        return bool(np.count_nonzero(np.diff(groups)) < len(set(groups.tolist())))
+
+    def is_by_design(self, column: Column, unit: Unit, inner: Unit | None) -> bool:
+        """Tell whether a column within the groups labels units, whatever the response says."""
+        if names_unit(column.name):
+            return True
+        if not column.is_label:
+            return False
+        rows = unit.parts(inner)
+        shares = np.bincount(self.groups[rows]) / len(rows)
+        chance = (shares @ shares) ** (len(rows) - unit.n_levels)
+        return bool(chance < _BY_CHANCE) and not self._is_factorial(unit)
+
+    def _is_factorial(self, unit: Unit) -> bool:
+        """Tell whether a column only names the cells of the groups and a factor."""
+        return any(
+            len(other.labels) < LEAST_CROSSING
+            and is_nested(unit.codes, other.codes)
+            and is_nested(self.groups * LEAST_CROSSING + other.codes + 1, unit.codes)
+            and not is_nested(other.codes + 1, self.groups)
+            for other in self.columns
+        )
+
+    def df_between(self, unit: Unit) -> int:
+        """Count the units, less the parameters of the terms that are constant within them."""
+        constant = [f for f in self.factors.values() if is_nested(unit.codes, f)]
+        used = sum(int(f.max()) for f in constant if f.max() + 1 < unit.n_levels)
+        others = [x for name, x in self.covariates.items() if [name] != unit.columns]
+        return unit.n_levels - 1 - used - sum(is_nested(unit.codes, x) for x in others)
+
+    def above(self, inner: Unit) -> list[Unit]:
+        """List the table's units that the rule would cluster by, in place of `inner`."""
+        found, is_between = [], self.is_between(inner)
+        for column in self.candidates:
+            unit = self.of_column(column, inner)
+            if (
+                self.is_between(unit)
+                and not inner.is_numbered_by(column.name)
+                and (inner.lies_in(unit) if is_between else not unit.lies_in(inner))
+                and self.is_replicated(unit)
+                and self.holds_several(unit, inner)
+                and self.df_between(unit) > 0
+                and self.is_by_design(column, unit, inner)
+                and not self.is_copy(column)
+            ):
+                found.append(unit)
+        return found
+
+    def advise(self, units: list[Unit], blocks: Iterable[Unit] = ()) -> Advice:
+        """Apply the rule to some `units`. The `blocks` are known to be no clusters."""
+        name, notes = repr(self.design.groups.name), []
+        between = [unit for unit in units if not self.links_groups(unit)]
+        within = [unit for unit in units if self.links_groups(unit)]
+        if lone := [unit for unit in between if not self.is_replicated(unit)]:
+            notes.append(
+                f"A group has just one {lone[0].name}, so no analysis can tell their effects "
+                "apart. Each group needs two or more."
+            )
+        between = [unit for unit in between if self.is_replicated(unit)]
+        # If the group varies within all, the subjects are taken to be the most numerous.
+        cluster = min(between, key=_n_levels, default=max(within, key=_n_levels, default=None))
+        outside = [u for u in [*between, *within] if cluster is not None and not u.lies_in(cluster)]
+        blocks = list(blocks)
+        for unit in outside + [unit for unit in blocks if names_unit(unit.columns[0])]:
+            if cluster is not None and not cluster.lies_in(unit):
+                if self.is_between(unit):
+                    notes.append(limit(f"{name} is constant within both", cluster, unit))
+                elif not between:
+                    notes.append(limit(f"{name} varies within both", cluster, unit))
+        blocks = [u for u in [*outside, *blocks] if self._is_new_block(u, cluster)]
+        # A block makes those that hold it needless.
+        kept: list[Unit] = []
+        for block in sorted(blocks, key=_n_levels, reverse=True):
+            kept += [] if any(other.lies_in(block) for other in kept) else [block]
+        for unit in [*kept, *filter(None, [cluster])]:
+            if unit.has_gaps:
+                notes.append(f"First fill the gaps in {unit.name}, or those rows are dropped.")
+        return Advice(cluster, kept, notes)
+
+    def links_groups(self, unit: Unit) -> bool:
+        """Tell whether all groups can be compared within the unit, as a block needs."""
+        present = sparse.csr_matrix(contingency(unit.codes, self.groups) > 0)
+        present = present[:, np.unique(self.groups)]
+        return connected_components(present.T @ present)[0] == 1
+
+    def _is_new_block(self, unit: Unit, cluster: Unit | None) -> bool:
+        """Tell whether the formula lacks a block, and can take it."""
+        columns = unit.n_levels + len(self.design.nuisance.slope_names)
+        is_small = columns < MAX_COLUMNS and fits(len(self.design.response), columns, MAX_CLUSTERED)
+        return (
+            bool(unit.columns)
+            and (is_small or cluster is None)
+            and (cluster is None or not unit.lies_in(cluster))
+            and self.links_groups(unit)
+            and not any(is_nested(codes, unit.codes) for codes in self.factors.values())
+            # A subject's rows at one level of another factor would swallow that factor.
+            and str(unit.columns[-1]) not in self.factors
+        )
+
+    def call(self, advice: Advice, without: Iterable[str] = (), formula: str | None = None) -> str:
+        """Write the advice. The terms of its units go, as do those `without`."""
+        terms, cluster = self.design.model_terms, advice.cluster
+        assert terms is not None
+        singles = [u.columns[0] for u in [*advice.blocks, cluster] if u and len(u.columns) == 1]
+        gone = {*without, *map(str, singles), *map(as_code, singles)}
+        kept = [text for text, names in terms.terms.items() if gone.isdisjoint(names)]
+        if formula is None or len(kept) < len(terms.terms):
+            formula = terms.formula(kept)
+        for block in advice.blocks:
+            formula += " + " + ":".join(f"C({as_code(name)})" for name in block.columns)
+        if cluster is None or not cluster.columns:
+            return f"keep the other arguments, and use: {formula}"
+        columns = cluster.columns if len(cluster.columns) > 1 else cluster.columns[0]
+        return f"pass cluster={columns!r}. Keep the other arguments, and use: {formula}"
+
+
+def _n_levels(unit: Unit) -> int:
+    return unit.n_levels
+
+
+def limit(fact: str, cluster: Unit, other: Unit) -> str:
+    """Say that no call allows for two units that cross."""
+    return (
+        f"{fact} {cluster.name} and {other.name}, which cross. Only one kind of unit can be the "
+        f"clusters, so the p-values hold for these levels of {other.name} alone. To generalize "
+        "over both, use a mixed model with crossed random effects."
+    )
+
+
+def as_clusters(design: Design, factor: Factor) -> str:
+    """Advise on a factor that is nested in the groups. Merely dropping it would be wrong."""
+    name = factor.name
+    if design.model_terms is None:
+        return f"If its rows share a patient, plot or litter, pass {name!r} as cluster= instead."
+    sample = Sample(design)
+    unit = sample.unit([name], factor.codes)
+    if not sample.is_between(unit):
+        unit = Unit([name, *sample.compared], cross_codes([unit.codes, sample.groups]))
+    advice = sample.advise([*filter(None, [sample.declared]), unit, *sample.above(unit)])
+    if advice.cluster is None:
+        return " ".join(advice.notes)
+    cure = f"If its rows share a patient, site or litter, {sample.call(advice, [name])}"
+    return " ".join([*advice.notes, cure]) + "\nMerely dropping it may overstate the evidence."
+
+
+def with_units(cluster: Any, random: RandomEffects) -> list[Hashable]:
+    """List the columns that random effects name, after those of `cluster`."""
+    given = [cluster] if isinstance(cluster, str) else []
+    return list(dict.fromkeys([*given, *(name for unit in random.units for name in unit)]))
+
+
+def refuse_random_effects(design: Design, frame: ModelFrame, random: RandomEffects) -> ValueError:
+    """Make the error that gives the call for random effects, whose columns the `frame` holds."""
+    sample, codes = Sample(design), {name: part.codes for name, part in frame.clusters.items()}
+    written = {name for unit in random.units for name in unit}
+    units = []
+    named: list[Sequence[Hashable]] = [[name] for name in codes if name not in written]
+    for names in named + random.units:
+        cells = cross_codes([codes[name] for name in names])
+        # Labels that run through all sites need no site beside them.
+        names = next(([name] for name in names[::-1] if is_nested(codes[name], cells)), names)
+        if cells.max() + 1 < len(cells) and not set(names) <= set(sample.compared):
+            units.append(sample.unit(names, cells))
+    # The formula has said what its own columns are, but the table may hold a larger unit.
+    others = [u for unit in units for u in sample.above(unit) if u.columns[0] not in codes]
+    advice = sample.advise(units + others)
+    if advice.cluster is None and advice.notes:
+        return ValueError(" ".join([REFUSAL, *advice.notes]))
+    cure = sample.call(advice, formula=random.fixed)
+    return ValueError(" ".join([REFUSAL, *advice.notes, f"For these data, {cure}"]))
