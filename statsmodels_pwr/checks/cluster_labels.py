@@ -90,6 +90,9 @@ def restarted(sample: Sample, unit: Unit, scores: Callable[[], Floats]) -> Resta
     varying = [c for c in sample.columns if not _is_constant(c, unit.codes)]
     best: tuple[tuple[int, int], Restart] | None = None
     for outer in (column for column in varying if column.codes.min() >= 0):
+        # Each of its levels would hold two subjects or more, of two rows or more.
+        if 4 * len(outer.labels) > len(unit.codes):
+            continue
         cells = Unit([outer.name, *unit.columns], cross_codes([outer.codes, unit.codes]))
         if len(cells.codes) - cells.n_levels < _LEAST_PAIRS or not sample.holds_several(
             cells, None

@@ -79,7 +79,11 @@ class _Search:
     def _scores(self) -> Floats:
         method = self.analysis.method
         rows = method.layout.restore(np.arange(method.layout.nobs))[self.sample.rows]
-        scores = method.residual_scores(self.analysis.fit)[0]
+        # Within a group, a shift's partial residuals rank as its residuals do, and cost nothing.
+        fit = self.analysis.fit
+        scores = (
+            method.partial_residuals(fit) if method.is_shift else method.residual_scores(fit)[0]
+        )
         return _ranks_in_groups(scores[rows], method.layout.groups[rows])
 
     def doubts(self) -> Iterator[Doubt]:
@@ -143,7 +147,7 @@ class _Search:
             return
         if is_between:
             by_design = sample.is_by_design(column, unit, cluster)
-            trend = column.numbers if sample.is_cut_into_groups(column) else None
+            trend = column.numbers if sample.is_cut_into_groups(column) or not by_design else None
             test = self._main_effects(unit, cluster, 1 if by_design else _LEAST_DF, trend)
             yield _Evidence(unit, test, "cluster", by_design)
         elif names_unit(column.name) or not self._has_trend(column):
@@ -160,9 +164,10 @@ class _Search:
             return True
         # Subjects and items have their rows by plan, and so more evenly than ratings or ages do.
         counts = contingency(unit.codes, self.sample.groups)
-        expected = np.maximum(counts.mean(axis=0), 1e-9)
-        scatter = ((counts - expected) ** 2 / expected).sum()
-        if special.chdtr(counts.size - len(expected), scatter) < _LEVEL:
+        expected = np.maximum(np.einsum("ug->g", counts) / len(counts), 1e-9)
+        scatter = (np.einsum("ug,ug->g", counts, counts) / expected).sum() - len(unit.codes)
+        df = counts.size - len(expected)
+        if scatter < df / 2 and special.chdtr(df, max(scatter, 0)) < _LEVEL:
             return True
         if len(column.labels) <= FEW_LEVELS:
             return False
@@ -338,15 +343,16 @@ class _Search:
 
 
 def _nearly_within(inner: Unit, outer: Unit) -> bool:
-    parts = cross_codes([inner.codes, outer.codes]).max() + 1
-    return bool(parts <= (1 + FEW_CHANGE) * inner.n_levels)
+    # In a sample, many clusters are single rows, which show nothing.
+    several = min(inner.n_levels, len(inner.codes) - inner.n_levels)
+    return len(outer.parts(inner)) - inner.n_levels <= FEW_CHANGE * several
 
 
 def _is_mostly_pure(counts: Ints) -> bool:
     """Tell whether nearly all units of several rows lie in one group, and not as most rows do."""
-    several = counts[counts.sum(axis=1) > 1]
-    mixed, shares = np.count_nonzero(several, axis=1) > 1, counts.sum(axis=0) / counts.sum()
-    return bool(mixed.sum() <= FEW_CHANGE * len(several) * (1 - shares @ shares) * 2)
+    sizes, shares = np.einsum("ug->u", counts), np.einsum("ug->g", counts) / counts.sum()
+    mixed = np.count_nonzero(np.einsum("ug,ug->u", counts, counts) < sizes**2)
+    return bool(mixed <= FEW_CHANGE * np.count_nonzero(sizes > 1) * (1 - shares @ shares) * 2)
 
 
 def _is_in_runs(unit: Unit) -> bool:
