@@ -36,6 +36,10 @@ def _is_mended(
     """Tell whether a check falls silent under the advised clusters."""
     if clusters is None:
         return False
-    design = replace(analysis.design, clusters=clusters)
-    matrix = unless_refused(lambda: DesignMatrix(design))
-    return matrix is not None and not any(check(Analysis(*analysis.model_fit[0].refitted(matrix))))
+    design, method = replace(analysis.design, clusters=clusters), analysis.of_all_rows.method
+    # A permutation test takes no clusters.
+    options = replace(method.options, dist="t")
+    found = unless_refused(
+        lambda: list(check(Analysis(type(method)(DesignMatrix(design), options))))
+    )
+    return found == []

@@ -79,11 +79,7 @@ class _Search:
     def _scores(self) -> Floats:
         method = self.analysis.method
         rows = method.layout.restore(np.arange(method.layout.nobs))[self.sample.rows]
-        # Within a group, a shift's partial residuals rank as its residuals do, and cost nothing.
-        fit = self.analysis.fit
-        scores = (
-            method.partial_residuals(fit) if method.is_shift else method.residual_scores(fit)[0]
-        )
+        scores = method.partial_residuals(self.analysis.fit)
         return _ranks_in_groups(scores[rows], method.layout.groups[rows])
 
     def doubts(self) -> Iterator[Doubt]:

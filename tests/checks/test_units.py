@@ -193,6 +193,8 @@ def test_clusters_hide_a_bend_only_if_they_would_mend_it():
     first, second = messages_of(G + " + age", data)
     assert "cluster='id'" in first
     assert "cr(age" in second
+    permuted = {"method": "ls", "dist": "permutation", "n_resamples": 99}
+    assert second in messages_of(G + " + age", data, **permuted)
     bends = 0
     for _ in range(20):
         data["y"] = 3 * rng.normal(size=400)[c] + rng.normal(size=1200)
