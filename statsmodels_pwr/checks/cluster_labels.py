@@ -83,9 +83,8 @@ def _odd_clusters(clusters: Ints, values: np.ndarray) -> Ints:
 
 def restarted(sample: Sample, unit: Unit, scores: Callable[[], Floats]) -> Restart | None:
     """Find the column at each level of which the unit's labels start anew, if there is one."""
-    is_between = sample.is_between(unit)
-    if is_between and names_site(unit.columns[-1]):
-        # Its classes or patients may differ in any trait.
+    if sample.is_between(unit) and not any(map(names_subject, unit.columns)):
+        # It may be a site, whose classes or patients differ in any trait.
         return None
     varying = [c for c in sample.columns if not _is_constant(c, unit.codes)]
     best: tuple[tuple[int, int], Restart] | None = None
@@ -109,8 +108,7 @@ def restarted(sample: Sample, unit: Unit, scores: Callable[[], Floats]) -> Resta
             and _is_unrelated(column.codes[rows], unit.codes[rows])
         ]
         in_groups = str(outer.name) in sample.compared and unit.n_levels > FEW_LEVELS
-        in_sites = names_site(outer.name) and (names_subject(unit.columns[-1]) or not is_between)
-        if not (traits or in_groups or in_sites):
+        if not (traits or in_groups or names_site(outer.name)):
             continue
         merit = len(traits), -len(outer.labels)
         if (best is None or merit > best[0]) and _are_strangers(scores(), unit, cells, traits):

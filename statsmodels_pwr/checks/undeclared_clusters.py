@@ -86,7 +86,10 @@ class _Search:
         """Take the strongest unit, apply the rule, and search again under the new clusters."""
         sample, cluster = self.sample, self.sample.declared
         units, blocks, reasons, limits = [*filter(None, [cluster])], [], [], []
-        if cluster and cluster.columns and (restart := restarted(sample, cluster, self.scores)):
+        if cluster and (restart := restarted(sample, cluster, self.scores)):
+            if not cluster.columns:
+                yield Doubt(f"{restart.reason} Give each subject a label of its own.")
+                return
             units, reasons = [restart.unit, *sample.above(restart.unit)], [restart.reason]
             cluster = sample.advise(units).cluster
         else:
@@ -98,9 +101,9 @@ class _Search:
                 break
             best = max(harmful, key=lambda e: e.test.strength)
             # If a subject's effect also differs by group, its rows in each group are the clusters.
-            same = [e for e in harmful if e.unit.columns[0] == best.unit.columns[0]]
+            same = [e for e in harmful if e.unit.columns[0] is best.unit.columns[0]]
             best = max(same, key=lambda e: len(e.unit.columns))
-            (column,) = (c for c in columns if c.name == best.unit.columns[0])
+            column = next(c for c in columns if c.name is best.unit.columns[0])
             columns = [c for c in columns if c is not column]
             if cluster is not None and (best.role == "limit" or self._is_rival(best.unit, cluster)):
                 limits.append(self._limit(best, cluster))

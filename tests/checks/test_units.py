@@ -146,6 +146,11 @@ def test_a_slip_within_a_group_shows_in_a_trait_but_an_event_is_none():
     assert "'age', except 31" in message_of(G, data.replace({"id": {3: 31}}), cluster="id")
 
 
+def test_labels_given_as_values_that_start_anew():
+    message = message_of(G, RESPIRATORY, cluster=RESPIRATORY.patient, method="ls", equal_var="auto")
+    assert "start anew in each 'centre'" in message
+
+
 def test_numbers_that_start_anew_in_each_arm():
     res = follow(message_of(RIGHT, REUSED, cluster="patient"), "", REUSED)
     assert_same(res, pairwise_rank_test(RIGHT, DEPRESSION, cluster="patient"))
