@@ -25,6 +25,7 @@ from .joint_solver import (
     search_scale,
     take_rows,
 )
+from .tied_responses import pile_share
 
 # How close the fitted values come to the solution, as a share of the scale.
 ACCURACY = 30 * TOLERANCE
@@ -34,6 +35,9 @@ _MANY_ROWS = 50_000
 _WIDTH_OVER_WIDEST = 2.0
 # The least width for residuals in steps; see test_close_to_tukey_where_ranks_cannot_gain.
 _WIDTH_FOR_STEPS = 4.0
+# A floor or ceiling gets that width too, gradually between these shares of the rows, so that the
+# effect does not jump (benchmarks/tied_scales.py).
+_PILE = (0.15, 0.35)
 # Fitted effects blur the steps, unless this share of the rows is left as degrees of freedom.
 _DF_SHARE_FOR_STEPS = 0.85
 # With no more degrees of freedom than this, steps cannot be told from chance.
@@ -99,6 +103,9 @@ def fit_joint(
     if width < _WIDTH_FOR_STEPS and model.df_resid > max(
         _DF_SHARE_FOR_STEPS * y.shape[1], _DF_FOR_STEPS
     ):
+        # A pile shows as steps only by chance, and a narrow fit would cling to it.
+        for_pile = np.interp(pile_share(y), _PILE, (0, _WIDTH_FOR_STEPS))[:, None]
+        needed = np.where(for_pile > width, for_pile, 0)
         needed[_has_steps(found)] = _WIDTH_FOR_STEPS
     if units is not None:
         # A group far wider than the width is judged by its signs, on a density too noisy to use.

@@ -1,10 +1,11 @@
 """
-Judge what aligning does to a response with many ties.
+Tell a response with many ties, and judge what aligning does to it.
 
 However small the slopes, they sort tied responses by their fitted values. That adds
 the ranks of those values to the scores, and a linear adjustment leaves some in.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,8 +16,10 @@ from ..linear.layout import Layout
 from ..linear.marginal_means import Sums
 from .scores import Scores, coarse, rank_spans
 
-# A response with at most this many values is shown value by value, as a scale from 0 to 10 is.
-FEW_VALUES = 12
+# A scale has at most this many values, as one from 0 to 10 has; and this many rows for each.
+FEW_VALUES, _ROWS_PER_VALUE = 12, 3
+# A pile is this share of the rows at an end, or twice that elsewhere (benchmarks/tied_scales.py).
+_PILE, _LEAST_PILE = 0.15, 5
 # Below this chance of a tie within a group, breaking the ties cannot bias a test.
 _HEAVY_TIES = 0.02
 # A response with at most this many values is taken for a rating scale.
@@ -125,3 +128,21 @@ def is_coarse(y: Floats, layout: Layout) -> bool:
     others = np.arange(len(tied)) != tied.argmax()
     is_shared = tied[others].sum() >= chance / 4 * pairs[others].sum()
     return bool(is_shared and tied.sum() >= max(chance * pairs.sum(), 2 * _FEW_TIES))
+
+
+def pile_share(y: Floats) -> Floats:
+    """Give the share of each batch row that lies on its floor or, if more does, its ceiling."""
+    ends = y.min(axis=1, keepdims=True), y.max(axis=1, keepdims=True)
+    return np.maximum(*(np.count_nonzero(y == end, axis=1) for end in ends)) / y.shape[1]
+
+
+def is_tied_scale(y: Floats) -> Bools:
+    """Flag the batch rows that cannot shift: they have few values, or pile up on one."""
+    ordered, rows = np.sort(y, axis=1), y.shape[1]
+    values = 1 + np.count_nonzero(ordered[:, 1:] != ordered[:, :-1], axis=1)
+    at_end, elsewhere = (max(math.ceil(k * _PILE * rows), _LEAST_PILE) for k in (1, 2))
+    is_piled = np.round(pile_share(y) * rows) >= at_end
+    is_piled |= (ordered[:, elsewhere - 1 :] == ordered[:, : max(rows - elsewhere + 1, 0)]).any(
+        axis=1
+    )
+    return is_piled | (values <= max(min(FEW_VALUES, rows // _ROWS_PER_VALUE), 2))
