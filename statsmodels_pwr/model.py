@@ -205,7 +205,7 @@ class PairwiseRank:
             ratios for yes/no outcomes, ratings and floors. The default is "pwr_w" where
             the design gives it the power, or the call names `align`, `scores`,
             `dist` or ``adjust="single-step"``; otherwise, or where a smaller group
-            is evidently wider, it is "joint".
+            is evidently wider, it is "joint"; and "ls" for a margin on a heavily tied response.
         control : hashable, optional
             A level with which each other one is compared. The default is all pairs.
         alternative : {"two-sided", "greater", "less", "equivalence"}

@@ -78,7 +78,8 @@ class PairwiseRankResults(ContrastResults):
         ``equal_var=False`` and clusters. Under "ordinal" it is the design effect.
     df_denom : float or ndarray
         The degrees of freedom of the single-step test, shaped as `scale`.
-        Infinite for the normal distribution.
+        Infinite for the normal distribution. If ``equal_var="auto"`` gives the comparisons
+        their own, this is their harmonic mean, and `summary_frame` has each.
     distribution : str
         "t" or "norm": the large-sample distribution of one statistic. `dist`
         and `dist_args` give it as statsmodels does.
@@ -200,7 +201,8 @@ class PairwiseRankResults(ContrastResults):
         """
         The single-step critical value at `alpha`, shaped as `scale`.
 
-        It applies to the size of a statistic in the direction of the alternative.
+        It applies to the size of a statistic in the direction of the alternative, on
+        `df_denom` degrees of freedom. Where that is an average, go by `reject`.
         """
         return copy(self._analysis.critical_value_at(self.alpha))
 
@@ -263,8 +265,9 @@ class PairwiseRankResults(ContrastResults):
         DataFrame
             The columns ``group1``, ``group2``, ``effect``, ``std_err``,
             ``statistic``, ``pvalue_raw``, ``pvalue_adj``, ``ci_lower``,
-            ``ci_upper`` and ``reject``; with clusters, ``df``; then one for each variable
-            of `by` and `at`. Where the summary shows probabilities, they follow as
+            ``ci_upper`` and ``reject``; with clusters, or if `df_denom` is an average, ``df``;
+            then one for each variable
+            of `by` and `at`. For a rank test of a coarse response, probabilities follow as
             ``probability``, ``probability_std_err``, ``probability_ci_lower`` and
             ``probability_ci_upper``. Under "ordinal", ``odds_ratio``, ``odds_lower`` and
             ``odds_upper`` follow.
@@ -282,8 +285,8 @@ class PairwiseRankResults(ContrastResults):
         """
         Describe the analysis and its results.
 
-        For a rank test of an ordered or coarse response, it shows `superiority` in
-        place of the shifts.
+        One line says what the effects estimate. For the paper's rank tests of an ordered or
+        coarse response, it shows `superiority` in place of the shifts; for "ordinal", odds ratios.
 
         Parameters
         ----------
@@ -362,9 +365,11 @@ class PairwiseRankResults(ContrastResults):
         """
         Estimate each group's level, with the other terms the same for all.
 
-        Under "ls" these are the marginal means of least squares. Under every other
-        method they come from the joint rank fit, and lie at the median of the errors; with
-        clusters, at a robust centre. With `slope`, they are each group's slope.
+        Under "ls" these are the marginal means of least squares, and under "ordinal" the means
+        of the fitted distributions: risks, for a binary response. Under the rank methods they
+        are typical values and not means: they come from the joint fit, and lie at the median of
+        the errors or, with clusters or heavy ties, at a robust centre. With `slope`, they are
+        each group's slope.
 
         Parameters
         ----------
@@ -579,7 +584,7 @@ class PairwiseRankResults(ContrastResults):
 
     def plot_means(self, ax: "Axes | None" = None, *, back_transform: bool = False) -> "Figure":
         """
-        Plot the adjusted means with their intervals and letters.
+        Plot `adjusted_means`, which under ranks are typical values, with intervals and letters.
 
         Parameters
         ----------

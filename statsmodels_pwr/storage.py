@@ -40,9 +40,9 @@ _FIELDS: dict[type, str] = {
     Margin: "low high",
     Family: "weights control kind names n_strata kept dropped",
     Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means "
-    "is_too_coarse shows_superiority",
+    "is_too_coarse exports_superiority shows_superiority",
     AdjustedMeans: "estimate std_err df bounds",
-    Tests: "statistic score_diff score_se scale df_denom distribution",
+    Tests: "statistic score_diff score_se scale df_denom distribution own_df",
     Description: "kind lines effects notes agreeing",
     Estimates: "effect sd limits",
 }
@@ -122,7 +122,7 @@ def dump_analysis(analysis: Analysis, alpha: float) -> State:
     """Compute all that a summary shows, so that no later release mixes in its own figures."""
     method = analysis.method
     analysis.estimates(alpha)
-    if analysis.shows_superiority:
+    if analysis.exports_superiority:
         analysis.superiority(alpha)
     return {
         "format": FORMAT,
@@ -140,6 +140,9 @@ def load_analysis(state: State, matrix: DesignMatrix) -> Analysis:
     analysis = Analysis(METHODS[state["method"]](matrix, _load(Options, state["options"])))
     for name, value in state["found"].items():
         setattr(analysis, name, _load(_RECORDS.get(name), value))
+    if state["found"].get("shows_superiority"):
+        # Before format 4, the summary showed all that was exported.
+        analysis.exports_superiority = True
     for alpha, found in state["estimates"].items():
         analysis.known_estimates[alpha] = _load(Estimates, found)
     for alpha, found in state["chances"].items():

@@ -8,13 +8,14 @@ from .._messages import unless_refused
 from ..design.matrix import DesignMatrix
 from ..design.spec import Clusters
 from ..findings.analysis import Analysis
+from .claims import margin_by_ranks, margin_scale, skewed_means
 from .cluster_variance import misfit_intercept, size_bias
 from .covariates import bent_covariate
 from .power import low_power
-from .spreads import no_spread, unequal_spreads
+from .spreads import no_spread, shrunk_spread, unequal_spreads
 from .undeclared_clusters import cluster_doubts
 
-_OF_SHIFTS = (unequal_spreads, no_spread, size_bias, misfit_intercept)
+_OF_SHIFTS = (unequal_spreads, shrunk_spread, no_spread, size_bias, misfit_intercept)
 
 
 def warnings_for(analysis: Analysis, given: Mapping[str, Any]) -> Iterator[str]:
@@ -22,7 +23,8 @@ def warnings_for(analysis: Analysis, given: Mapping[str, Any]) -> Iterator[str]:
     method, doubts = analysis.method, cluster_doubts(analysis, given)
     yield from (doubt.message for doubt in doubts)
     yield from method.warnings(analysis.fit)
-    yield from low_power(analysis)
+    for advice in (low_power, margin_scale, margin_by_ranks, skewed_means):
+        yield from advice(analysis)
     advised = doubts[-1].clusters if doubts else None
     for check in (bent_covariate, *(_OF_SHIFTS if method.is_shift else ())):
         # These trust that the clusters are known, so wrong ones can set them off.

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import fdtrc, ndtr
 
-from .._messages import listing, rows_named
+from .._messages import listing, rows_named, unless_refused
 from .._typing import Floats
 from ..design.matrix import VarianceGroups
 from ..findings.analysis import Analysis
 from ..inference.tail_curves import marginal_sf
-from ..variance.heteroscedastic import ModeratedVariances, constant_groups
+from ..variance.heteroscedastic import ModeratedVariances, SeparateVariances, constant_groups
 
 # benchmarks/spreads.py supports these, by the false findings and false alarms that they leave.
 # A group is wide from this many times the spread of the others.
@@ -29,6 +29,8 @@ _STANDS_OUT = 1.35
 _WIDER = 1.1
 # and its standard error is taken to grow by this power of that ratio, which small groups blur.
 _GROWTH = 1.5
+# Moderation may have shrunk a smaller group's variance, if that exceeds the others' at this level.
+_SHRUNK = 0.1
 
 _CURE = (
     "With method='joint' or 'ls', pass equal_var='auto', or equal_var=False for a spread in each "
@@ -112,6 +114,40 @@ def _undone(analysis: Analysis, distances: _Distances) -> str | None:
         f"group ({relative[k]:.2g} times). The tests assume equal spreads, and without that "
         f"{rows_named(np.array(method.names)[found], is_undone)} may not be found."
     )
+
+
+def shrunk_spread(analysis: Analysis) -> Iterator[str]:
+    """Name a small, wide group whose findings rest on the spread that it borrows."""
+    method, options = analysis.method, analysis.method.options
+    is_moderated = options.equal_var == "auto" and analysis.design.clusters is None
+    if not (is_moderated and method.fits_all_rows and analysis.fit.sums.rss.any()):
+        return
+    groups = method.matrix.variance_groups
+    is_smaller = _OUTWEIGHED * groups.sizes <= groups.sizes.max()
+    if not is_smaller.any() or not len(found := np.flatnonzero(analysis.pvalue <= options.alpha)):
+        return
+    if (separate := unless_refused(lambda: SeparateVariances(method.matrix))) is None:
+        return
+    estimate, df = separate.estimate(analysis.regression[1].solution), separate.df
+    (own,), rest = estimate.variance, df.sum() - df
+    ratio = own * rest / np.maximum(own @ df - own * df, 1e-250)
+    is_wide = is_smaller & (is_smaller.sum() * fdtrc(df, rest, ratio) < _SHRUNK)
+    weights, tests = options.family.weights[found], analysis.tests
+    parts = own[:, None] * separate.shares(weights)
+    (variance,), (own_df,) = separate.of_contrasts(estimate, weights)
+    t = np.abs(tests.score_diff[found]) / np.sqrt(variance)
+    room = analysis.pvalue_raw[found] * options.alpha / analysis.pvalue[found]
+    is_undone = is_wide[parts.argmax(axis=0)] & (
+        marginal_sf(t, own_df, not options.direction) > room
+    )
+    if is_undone.any():
+        k = parts[:, is_undone].sum(axis=1).argmax()
+        yield (
+            f"Group {groups.levels[k]!r} is small ({groups.sizes[k]} rows), and looks "
+            f"{np.sqrt(ratio[k]):.2g} times as wide as the others. Its spread is drawn towards "
+            f"theirs, and without that {rows_named(np.array(method.names)[found], is_undone)} may "
+            "not be found. If it can be wider, pass equal_var=False."
+        )
 
 
 def no_spread(analysis: Analysis) -> Iterator[str]:

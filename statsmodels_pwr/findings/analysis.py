@@ -15,8 +15,8 @@ from ..methods.base import AdjustedMeans, Description, Estimates, Fit, Method, M
 from ..methods.choice import Plan
 from ..methods.regression import Joint, Regression, RegressionFit
 from ..ranks.alignment import Alignment
-from ..ranks.tied_responses import is_coarse
-from .description import describe
+from ..ranks.tied_responses import is_coarse, is_tied_scale
+from .description import describe, other_estimands
 from .parallel_slopes import slopes_note, unlike_slopes
 from .superiority import Superiority, modelled, superiority
 
@@ -30,6 +30,13 @@ class Tests(NamedTuple):
     scale: float | Floats
     df_denom: float | Floats
     distribution: str
+    # Each one's own degrees of freedom, if they differ and `df_denom` is their harmonic mean.
+    own_df: Floats | None = None
+
+    @property
+    def df(self) -> Floats:
+        """The degrees of freedom of each statistic."""
+        return np.resize(self.df_denom if self.own_df is None else self.own_df, len(self.statistic))
 
 
 def pvalues(method: Method, reference: Reference, fit: Fit, alpha: float) -> Floats:
@@ -75,7 +82,10 @@ class Analysis:
         error = np.sqrt(np.where(variance > 0, variance, 1.0)) * unit
         scale = self._per_family(method.score_variance(self.fit))
         name = "t" if np.isfinite(df).any() else "norm"
-        return Tests(statistic, sums.s[0] * unit, error, scale, self._per_family(df), name)
+        found = Tests(statistic, sums.s[0] * unit, error, scale, self._per_family(df), name)
+        if method.has_one_scale and (df != df[0]).any():
+            return found._replace(df_denom=float(1 / np.mean(1 / df)), own_df=df.copy())
+        return found
 
     @cached_property
     def pvalue(self) -> Floats:
@@ -96,14 +106,22 @@ class Analysis:
 
     @cached_property
     def critical_value(self) -> float | Floats:
-        """The single-step critical value."""
-        return self._per_family(self._reference.critical_value(self.method.options.alpha))
+        """The single-step critical value, on `Tests.df_denom`."""
+        return self._critical_value(self.method.options.alpha)
 
     def critical_value_at(self, alpha: float) -> float | Floats:
         """Give it for any level."""
-        if alpha == self.method.options.alpha:
-            return self.critical_value
-        return self._per_family(self._reference.critical_value(alpha))
+        is_usual = alpha == self.method.options.alpha
+        return self.critical_value if is_usual else self._critical_value(alpha)
+
+    def _critical_value(self, alpha: float) -> float | Floats:
+        if self.tests.own_df is None:
+            return self._per_family(self.critical_values(alpha))
+        return float(self._family_critical_value(alpha, self.tests.df_denom)[0])
+
+    def critical_values(self, alpha: float) -> Floats:
+        """Give that of each statistic, on its own degrees of freedom."""
+        return self._reference.critical_value(alpha)
 
     @property
     def alignment(self) -> Alignment:
@@ -134,6 +152,10 @@ class Analysis:
     def description(self) -> Description:
         """The method's part of the summary."""
         described = describe(self.method, self.fit)
+        if self.method.is_shift:
+            described.notes[:0] = other_estimands(
+                self.method, self.fit, described, self.is_tied_scale
+            )
         if suspects := unlike_slopes(self.method, self.fit):
             described.notes.extend(slopes_note(*self.unstratified, suspects))
         return described
@@ -192,8 +214,8 @@ class Analysis:
         alignment = (self.of_all_rows if is_reduced else self).alignment
         return superiority(self.method, self.method.layout.restore(self.fit.y[0]), alignment)
 
-    def _normal_critical_value(self, alpha: float) -> Floats:
-        options, df = self.method.options, np.array([np.inf])
+    def _family_critical_value(self, alpha: float, df_denom: float | Floats) -> Floats:
+        options, df = self.method.options, np.atleast_1d(df_denom)
         if options.is_equivalence:
             return marginal_isf(alpha / len(options.family), df, two_sided=False)
         return self.method.null.maximum.isf(alpha, df)
@@ -204,13 +226,18 @@ class Analysis:
             if self.method.is_shift:
                 found = self._superiority
                 probability, error = found.probability, found.std_err
-                limits = found.limits(self._normal_critical_value(alpha))
+                limits = found.limits(self._family_critical_value(alpha, np.inf))
             else:
                 probability, error, limits = modelled(self.method, self.fit, self.estimates(alpha))
             if direction := self.method.options.sides:
                 limits[:, 1 if direction > 0 else 0] = 1 if direction > 0 else 0
             self.known_superiority[alpha] = Estimates(probability, error, limits)
         return self.known_superiority[alpha]
+
+    @cached_property
+    def is_tied_scale(self) -> bool:
+        """Whether the response is binary, a rating, or piled up on one value."""
+        return bool(self.design.categories) or bool(is_tied_scale(self.fit.y)[0])
 
     @cached_property
     def is_too_coarse(self) -> bool:
@@ -220,14 +247,19 @@ class Analysis:
         return bool(self.design.categories) or is_coarse(self.fit.y[0], self.method.layout)
 
     @cached_property
-    def shows_superiority(self) -> bool:
-        """Whether probabilities should stand in for the shifts, and can."""
+    def exports_superiority(self) -> bool:
+        """Whether the exported table should hold probabilities beside the shifts, and can."""
         if self.method.options.margin is not None:
             return False
         try:
             return self.is_too_coarse and bool(np.isfinite(self._superiority.probability).all())
         except ValueError:
             return False
+
+    @cached_property
+    def shows_superiority(self) -> bool:
+        """Whether they stand in for the shifts. A regression does not test them."""
+        return not self.method.fits_all_rows and self.exports_superiority
 
 
 def analyse(plan: Plan) -> Analysis:

@@ -9,12 +9,18 @@ from ..inference.adjust import BY_MAXIMUM
 from ..inference.tail_curves import marginal_sf
 from ..linear.layout import Layout
 from ..linear.marginal_means import Sums
-from ..methods.base import Description, Fit, Method
+from ..linear.numerics import median
+from ..methods.base import MEANS, Description, Fit, Method
+from ..ranks.alignment import MAD_OF_NORMAL
+from ..ranks.tied_responses import FEW_VALUES
 
 # In standard deviations within groups. Two normal curves this far apart share a fifth.
 _APART = 2.5
 # The chance of saying so of any pair that only chance set apart.
 _CLEAR = 0.01
+# A mean is far from a median at this many robust standard deviations, and at this many over the
+# root of the rows. benchmarks/tied_scales.py counts the notes that they give.
+_FAR, _CLEARLY_FAR = 0.5, 4.0
 
 
 def describe(method: Method, fit: Fit) -> Description:
@@ -31,6 +37,36 @@ def describe(method: Method, fit: Fit) -> Description:
     described.notes.extend(cluster_notes(method.design))
     described.notes.extend(filter(None, [method.left_out]))
     return described._replace(lines=_lines(method, fit, described.lines))
+
+
+def other_estimands(method: Method, fit: Fit, described: Description, is_tied: bool) -> list[str]:
+    """Name the method that suits a response which cannot shift, or whose mean is not typical."""
+    design, name = method.design, method.design.response_name
+    if is_tied:
+        values, counts = np.unique(design.response, return_counts=True)
+        why = f"piles up at {values[counts.argmax()]:g}"
+        if len(values) <= FEW_VALUES or design.categories:
+            why = f"has {len(values)} values"
+        margin = "" if method.options.margin is None else ", with the margin in log odds"
+        is_known = described.effects == MEANS or design.categories
+        means = "" if is_known else "; for means, method='ls'"
+        return [f"{name} {why}. For odds ratios, pass method='ordinal'{margin}{means}."]
+    if described.effects == MEANS or not _is_far_from_means(
+        method.partial_residuals(fit), method.layout
+    ):
+        return []
+    return [
+        f"Typical values of {name}, as in adjusted_means(), lie far from its means. To compare "
+        "those, pass method='ls', equal_var='auto'."
+    ]
+
+
+def _is_far_from_means(values: Floats, layout: Layout) -> bool:
+    """Tell whether some group's mean lies far, and clearly so, from its median."""
+    resid = values - layout.by_group(layout.group_medians(values))
+    scale = median(np.abs(resid[None]))[0, 0] / MAD_OF_NORMAL
+    needed = np.maximum(_FAR, _CLEARLY_FAR / np.sqrt(layout.sizes))
+    return bool((np.abs(layout.group_means(resid)) > needed * scale).any())
 
 
 def _lines(method: Method, fit: Fit, of_fit: dict[str, str]) -> dict[str, str]:

@@ -24,7 +24,7 @@ def effect_sizes(analysis: Analysis, alpha: float) -> Estimates:
         scale, log_variance = _robust_scale(analysis, variance) or (scale, log_variance)
     size = effect / scale
     error = np.sqrt((sd / scale) ** 2 + size**2 * log_variance)
-    half_width = analysis.critical_value_at(alpha) * error
+    half_width = analysis.critical_values(alpha) * error
     limits = np.column_stack([size - half_width, size + half_width])
     if side := method.options.sides:
         limits[:, 1 if side > 0 else 0] = side * np.inf

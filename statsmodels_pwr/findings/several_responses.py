@@ -58,7 +58,7 @@ class Responses:
         self.is_bonferroni = any(part.is_equivalence for part in options)
         tests = [part.tests for part in self.analyses]
         self.statistic = np.concatenate([test.statistic for test in tests])
-        self.df = np.concatenate([np.resize(t.df_denom, len(t.statistic)) for t in tests])
+        self.df = np.concatenate([test.df for test in tests])
         self.pvalue_raw = np.concatenate([part.pvalue_raw for part in self.analyses])
 
     @cached_property

@@ -1,6 +1,5 @@
 """Null hypotheses other than no effect: non-inferiority, superiority by a margin, equivalence."""
 
-from collections.abc import Iterator
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -29,15 +28,6 @@ class Margin(NamedTuple):
         if self.is_range:
             return np.maximum(self.low - effect, effect - self.high)
         return effect - self.low
-
-    def doubts(self) -> Iterator[str]:
-        """Say when groups that are equal would not count as equivalent."""
-        if self.is_range and not self.low <= 0 <= self.high:
-            yield (
-                f"The range from {self.low:g} to {self.high:g} leaves out 0, so equal groups are "
-                "not equivalent. The margin is a difference in the response's units: for ratios "
-                "under np.log, give their logarithms, as in margin=np.log([0.8, 1.25])."
-            )
 
 
 def read_margin(margin: Any, alternative: str) -> Margin | None:

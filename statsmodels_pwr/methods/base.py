@@ -32,6 +32,8 @@ from ..ranks.pairs import PairModel, pair_loadings
 from ..ranks.scores import Scores
 from ..variance.pooled import FTest
 
+# The `Description.effects` of least squares.
+MEANS = "differences of adjusted means"
 # What a permutation test computes from rearranged values; or the scores, if pairs rank alone.
 Statistics = Callable[[Floats], Sums] | Scores
 
@@ -136,7 +138,7 @@ class Method(ABC):
     fits_all_rows: ClassVar[bool] = False
     # The members of a result that it does not offer, each with what to use.
     refusals: ClassVar[Mapping[str, str]] = {}
-    # Whether the tests share one scale and its degrees of freedom.
+    # Whether one number each stands for the tests' scales, degrees of freedom and critical values.
     has_one_scale: bool = True
     # Whether the design alone sets the statistics' correlation.
     has_design_correlation: bool = True
@@ -275,8 +277,6 @@ class Method(ABC):
         """Say where one data set is beyond the method. A subclass adds its own cases."""
         if self.left_out:
             yield f"{self.left_out} The others are one family. Check that no rows were lost."
-        if self.options.margin is not None:
-            yield from self.options.margin.doubts()
         perfect = np.flatnonzero((fit.sums.rss[0] == 0) & (fit.sums.s[0] != 0))
         if len(perfect) and self.scale != "null" and self.options.dist != "permutation":
             names, cure = self.names, "Check that no term repeats the response."

@@ -1,6 +1,8 @@
 """Choose the method and the variance, where the call leaves them open."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +12,12 @@ from ..design.matrix import DesignMatrix
 from ..inference.options import Options
 from ..linear.numerics import median
 from ..ranks.joint_fit import JointFit, fit_least_squares
+from ..ranks.tied_responses import is_tied_scale
 from . import METHODS
 from .aligned_ranks import SMALLEST_GROUP
 from .base import Method
 from .paper_tests import Pooled
-from .regression import Joint
+from .regression import Joint, LeastSquares, Regression
 
 # By the number of pairs: the `max_t_ratio` at which ranking them alone keeps 0.85 of the power of
 # Tukey's test under normal errors. Checked by benchmarks/default.py.
@@ -31,35 +34,16 @@ _UNDERSTATED = 1.4
 
 
 class Plan(NamedTuple):
-    """The method that the design chose, and the one that the spreads may call for instead."""
+    """The method that the design chose, and one that the response may call for instead."""
 
     method: Method
-    fallback: Joint | None = None
+    fallback: Regression | None = None
+    # Flags the responses of a batch, given in the user's order, that do.
+    calls_for_it: Callable[[Floats], Bools] | None = None
 
     def falls_back(self, y: Floats) -> Bools:
-        """Flag the responses, given in the user's order, in which a smaller group is wider."""
-        flags = np.zeros(len(y), dtype=bool)
-        if (joint := self.fallback) is None:
-            return flags
-        y = y.take(joint.layout.order, axis=1)
-        centre = median(y)
-        # Ranks alone can misjudge a handful of skewed rows, and least squares an outlier.
-        flags = self._is_understated(joint, fit_least_squares(joint.matrix.full, y - centre))
-        if flags.any():
-            y, centre = y[flags], centre[flags]
-            flags[flags.copy()] = self._is_understated(joint, joint.solve(y - centre, centre))
-        return flags
-
-    def _is_understated(self, joint: Joint, fit: JointFit) -> Bools:
-        layout = self.method.layout
-        by_row = joint.matrix.variance_groups.by_row(joint.variance.estimate(fit).variance)
-        u = layout.group_means(
-            by_row[:, joint.layout.restore(np.arange(layout.nobs))[layout.order]]
-        )
-        (i, j), n = self.method.options.family.pairs, layout.sizes
-        # The variance of each difference, over what pooling the pair would take it to be.
-        ratio = (n[j] * u[:, i] + n[i] * u[:, j]) / (n[i] * u[:, i] + n[j] * u[:, j])
-        return np.logical_or.reduce(ratio > _UNDERSTATED, axis=1)
+        """Flag the responses that take the fallback."""
+        return np.zeros(len(y), dtype=bool) if self.calls_for_it is None else self.calls_for_it(y)
 
 
 def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
@@ -70,6 +54,11 @@ def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
             f"method={name!r} assumes equal spreads, so it does not take equal_var='auto'. "
             "Leave out method=, align= and scores=, or use method='joint'."
         )
+    if method is LeastSquares and matrix.design.categories:
+        raise ValueError(
+            f"The response {matrix.design.response_name!r} holds ordered categories, which have "
+            "no means. Use a rank method or method='ordinal', or convert it to numbers."
+        )
     return Plan(method(matrix, _with_variance(options, True)))
 
 
@@ -78,7 +67,7 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
     if names_ranks or options.dist == "permutation":
         return named(Pooled.name, matrix, options)
     if reason := _needs_regression(matrix, options):
-        return Plan(_joint(matrix, _with_variance(options, "auto"), reason))
+        return _unless_tied(_joint(matrix, _with_variance(options, "auto"), reason))
     names_test = bool(options.dist or options.adjust == "single-step")
     is_kept = names_test and options.equal_var != "auto"
     options = _with_variance(options, True if names_test else "auto")
@@ -89,7 +78,7 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
     elif (pooled := Pooled(matrix, options)).pair_problem:
         reason = "some pairs cannot be ranked on their own"
     elif is_kept or not (reason := _weakness(pooled)):
-        return Plan(pooled, _fallback(pooled, options))
+        return _unless_wider(pooled, options)
     return Plan(_joint(matrix, options, reason))
 
 
@@ -114,12 +103,43 @@ def _joint(matrix: DesignMatrix, options: Options, reason: str) -> Joint:
     return joint
 
 
-def _fallback(pooled: Pooled, options: Options) -> Joint | None:
+def _unless_tied(joint: Joint) -> Plan:
+    """Test a margin on the means where the response cannot shift, as ranks would misjudge it."""
+    if joint.options.margin is None:
+        return Plan(joint)
+    means = LeastSquares(joint.given, joint.options)
+    means.reason = "the response is heavily tied, so the margin is tested on the means"
+    return Plan(means) if joint.design.categories else Plan(joint, means, is_tied_scale)
+
+
+def _unless_wider(pooled: Pooled, options: Options) -> Plan:
     """Prepare the joint fit, if sizes differ enough for spreads to mislead the paper's test."""
     sizes = pooled.layout.sizes[np.array(options.family.pairs)]
     if options.equal_var != "auto" or (sizes.max(axis=0) <= _UNDERSTATED * sizes.min(axis=0)).all():
-        return None
-    return _joint(pooled.given, options, "a smaller group is more spread out than a larger one")
+        return Plan(pooled)
+    joint = _joint(pooled.given, options, "a smaller group is more spread out than a larger one")
+    return Plan(pooled, joint, partial(_has_wider_group, pooled, joint))
+
+
+def _has_wider_group(pooled: Pooled, joint: Joint, y: Floats) -> Bools:
+    y = y.take(joint.layout.order, axis=1)
+    centre = median(y)
+    # Ranks alone can misjudge a handful of skewed rows, and least squares an outlier.
+    flags = _is_understated(pooled, joint, fit_least_squares(joint.matrix.full, y - centre))
+    if flags.any():
+        y, centre = y[flags], centre[flags]
+        flags[flags.copy()] = _is_understated(pooled, joint, joint.solve(y - centre, centre))
+    return flags
+
+
+def _is_understated(pooled: Pooled, joint: Joint, fit: JointFit) -> Bools:
+    layout = pooled.layout
+    by_row = joint.matrix.variance_groups.by_row(joint.variance.estimate(fit).variance)
+    u = layout.group_means(by_row[:, joint.layout.restore(np.arange(layout.nobs))[layout.order]])
+    (i, j), n = pooled.options.family.pairs, layout.sizes
+    # The variance of each difference, over what pooling the pair would take it to be.
+    ratio = (n[j] * u[:, i] + n[i] * u[:, j]) / (n[i] * u[:, i] + n[j] * u[:, j])
+    return np.logical_or.reduce(ratio > _UNDERSTATED, axis=1)
 
 
 def _weakness(pooled: Pooled) -> str:

@@ -204,7 +204,10 @@ class Ordinal(ModelMethod):
         """Give the expected responses or, if slopes are compared, those of the log odds."""
         found = self.distributions(fit)
         if self.matrix.means.are_levels:
-            return AdjustedMeans(*found.means(), found.df, tuple(found.values[[0, -1]]))
+            # Unlike that of a risk, the variance of a mean is estimated.
+            most_df = self.matrix.full.df_resid if len(found.values) > 2 else np.inf
+            bounds = found.values[0], found.values[-1]
+            return AdjustedMeans(*found.means(), np.minimum(found.df, most_df), bounds)
         variance = np.diag(self._means @ fit.information.covariance[0] @ self._means.T)
         return AdjustedMeans(found.eta, np.sqrt(variance * found.design_effect), found.df)
 

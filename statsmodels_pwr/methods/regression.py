@@ -32,7 +32,7 @@ from ..ranks.scores import Scores
 from ..ranks.two_level_ranks import TwoLevelRanks
 from ..variance import variance_for
 from ..variance.pooled import FTest
-from .base import AdjustedMeans, Description, Estimates, Method, ModelMethod, ShiftFit
+from .base import MEANS, AdjustedMeans, Description, Estimates, Method, ModelMethod, ShiftFit
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Regression(ModelMethod):
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
         super().__init__(matrix, options)
         self.variance = variance_for(matrix, options.equal_var)
-        self.has_one_scale = self.has_design_correlation = self.variance.has_one_df
+        self.has_one_scale = self.has_design_correlation = self.variance.has_design_correlation
         self.has_common_scale = self.variance.has_common_scale
 
     @abstractmethod
@@ -176,14 +176,9 @@ class LeastSquares(Regression):
             check_budget(self.null.scheme, options.family, self.options.adjust)
 
     def complete(self, options: Options) -> Options:
-        """Ignore the options of ranks, and refuse means of categories."""
+        """Ignore the options of ranks, and refuse what cannot be permuted."""
         if options.align not in ("", "ols") or options.scores != "wilcoxon":
             warn("method='ls' does not rank, so it ignores align= and scores=. Leave them out.")
-        if self.design.categories:
-            raise ValueError(
-                f"The response {self.design.response_name!r} holds ordered categories, which "
-                "have no means. Use a rank method, or convert it to numbers."
-            )
         family = options.family
         is_plain = options.equal_var is True and family.is_pair.all() and family.n_strata == 1
         is_plain = is_plain and self.matrix.is_separable
@@ -205,8 +200,8 @@ class LeastSquares(Regression):
 
     def describe(self, fit: RegressionFit) -> Description:
         """Say that nothing is ranked."""
-        lines, effects = {"Scores": "none", "Alignment": "none"}, "differences of adjusted means"
-        return Description("Least-Squares", lines, effects, [], "adjust='single-step'")
+        lines = {"Scores": "none", "Alignment": "none"}
+        return Description("Least-Squares", lines, MEANS, [], "adjust='single-step'")
 
 
 class Joint(Regression):
@@ -252,13 +247,15 @@ class Joint(Regression):
 
     def describe(self, fit: RegressionFit) -> Description:
         """Say where the fit is that of least squares."""
-        scores = "Wilcoxon, smoothed"
+        scores, is_linear = "Wilcoxon, smoothed", fit.solution.density.min() == 1
         if fit.solution.collapsed[0]:
             scores = "none: the response is mostly one value, so least squares stands in"
-        elif fit.solution.density.min() == 1:
+        elif is_linear:
             scores += ", so widely that for these data the fit equals least squares"
         lines = {"Scores": scores, "Alignment": "by the same fit"}
-        return Description("Rank", lines, "shifts", [], "adjust='single-step'")
+        return Description(
+            "Rank", lines, MEANS if is_linear else "shifts", [], "adjust='single-step'"
+        )
 
     def warnings(self, fit: RegressionFit) -> Iterator[str]:
         """Say when the iteration ran out, or least squares stands in."""
@@ -272,6 +269,6 @@ class Joint(Regression):
         if fit.solution.collapsed[0] and fit.sums.rss.any():
             yield (
                 f"About three quarters of {name!r} or more are one value, or are fitted exactly, "
-                "so ranks have no scale to go by. These results are by least squares. For a rare "
-                "event or a count, prefer a model made for it."
+                "so ranks have no scale to go by. These results are by least squares. For odds "
+                "ratios, pass method='ordinal'."
             )

@@ -14,7 +14,7 @@ from .profile import Profile
 # A group is smaller if another has this many times its rows.
 _OUTWEIGHED = 1.5
 # It is wider from this ratio of its residuals' variance to the model's, at this level.
-_WIDE, _CLEARLY_WIDE = 1.2, 0.02
+_WIDE, _CLEARLY_WIDE = 1.2, 0.05
 # The quantiles at which the response is cut in two, to compare the odds ratios there.
 _CUTS = (0.2, 0.5, 0.8)
 # They are unlike from this factor between them, at this familywise level.

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._messages import rows_named
+from .._messages import rows_named, warn
 from .._typing import Floats
+from ..checks.claims import impossible_means
 from ..findings.analysis import Analysis
 from ..findings.probabilities import chances, medians
 from ..findings.transforms import transform_of
@@ -44,9 +45,14 @@ class View(NamedTuple):
         return list(self.names)
 
     @property
+    def exports_superiority(self) -> bool:
+        """Whether the exported table holds probabilities beside the shifts."""
+        return not (self.back_transform or self.keeps_shifts) and self.analysis.exports_superiority
+
+    @property
     def shows_superiority(self) -> bool:
-        """Whether probabilities stand in for the shifts."""
-        return not (self.back_transform or self.keeps_shifts) and self.analysis.shows_superiority
+        """Whether they stand in for the shifts."""
+        return self.exports_superiority and self.analysis.shows_superiority
 
 
 def level_pairs(analysis: Analysis) -> list[tuple[Hashable, Hashable] | None]:
@@ -80,8 +86,8 @@ def comparisons(view: View) -> pd.DataFrame:
         "ci_upper": limits[:, 1],
         "reject": pvalue <= alpha,
     }
-    if design.clusters is not None:
-        columns["df"] = analysis.tests.df_denom
+    if design.clusters is not None or analysis.tests.own_df is not None:
+        columns["df"] = analysis.tests.df
     for name in design.grid.strata[0]:
         values = [design.grid.strata[k][name] for k in family.strata]
         columns[name + "_" if name in columns else name] = values
@@ -89,7 +95,7 @@ def comparisons(view: View) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             odds = zip(ODDS, np.exp([effect, *limits.T]), strict=True)
         columns |= {name: values for name, values in odds if name not in columns}
-    if view.shows_superiority:
+    if view.exports_superiority:
         probabilities = zip(SUPERIORITY, superiority(view).to_numpy().T, strict=True)
         columns |= {name: values for name, values in probabilities if name not in columns}
     frame = pd.DataFrame(columns, index=pd.Index(names), copy=True)
@@ -101,6 +107,8 @@ def comparisons(view: View) -> pd.DataFrame:
 def adjusted_means(view: View) -> pd.DataFrame:
     """Tabulate the means, each with an interval of its own."""
     design, means = view.analysis.design, determined_means(view.analysis)
+    for message in impossible_means(view.analysis):
+        warn(message)
     columns = {"n": design.grid.sizes.ravel(), "estimate": means.estimate, "std_err": means.std_err}
     columns |= zip(_LIMITS, means.limits(view.alpha), strict=True)
     frame = pd.DataFrame(columns, index=design.grid.index(design.groups), copy=True)

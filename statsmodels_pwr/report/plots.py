@@ -240,5 +240,4 @@ def plot_profiles(record: MeansRecord, ax: "Axes | None") -> "Figure":
 
 
 def _means_title(record: MeansRecord) -> str:
-    what = "Slopes" if record.design.grid.slope else "Adjusted means"
-    return f"{what}, each with its own {100 * (1 - record.alpha):.10g}% interval"
+    return f"{record.kind}, each with its own {100 * (1 - record.alpha):.10g}% interval"

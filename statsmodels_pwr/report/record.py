@@ -7,10 +7,12 @@ import pandas as pd
 
 from .._typing import Bools, Floats
 from ..design.spec import Design
+from ..findings.analysis import Analysis
 from ..findings.description import Description
 from ..findings.transforms import transform_of
 from ..inference.families import Family
 from ..inference.margins import Margin
+from ..methods.base import MEANS
 from ..reading.columns import is_two_valued
 from .frames import ODDS, SUPERIORITY, View, adjusted_means, comparisons
 from .letters import has_letters, letters
@@ -81,6 +83,8 @@ class MeansRecord(NamedTuple):
     frame: pd.DataFrame
     letters: list[str] | None
     axis: str
+    # What they are, as a title.
+    kind: str
     alpha: float
 
 
@@ -127,26 +131,33 @@ def _measure(view: View) -> Measure:
         return _slope_measure(view, slope)
     if view.back_transform:
         name = transform_of(name).argument
-        note = f"Effects are ratios of {name}. The tests are on the log scale."
+        of = "geometric means" if analysis.description.effects == MEANS else "typical values"
+        note = f"Effects are ratios of {name}, between {of}. Tests are of the logs."
         return Measure("ratio", 1, f"Ratio of {name}", note)
     if view.shows_superiority:
         note = (
-            f"{name} has few distinct values, so a shift would say little. P(>) stands in: the "
-            "chance that a row of the first group exceeds a like row of the second, ties counting "
-            "half. See superiority()."
+            f"P(>) is the chance that {name} is higher in a row of the first group than in a like "
+            "row of the second, ties counting half."
         )
         axis = f"Chance that the first group is higher in {name}"
         return Measure("P(>)", 0.5, axis, note, SUPERIORITY)
-    units = "steps between the categories" if design.categories else "the units"
-    effects = analysis.description.effects if are_pairs else "contrasts of adjusted means"
-    note = f"Effects are {effects}, in {units} of {name}."
-    # The ranks of clusters' levels are fine, however coarse the rows.
-    if analysis.is_too_coarse and analysis.method.options.margin is None and not design.clusters:
-        note += (
-            f" But {name} has few distinct values, so their size says little; and superiority() "
-            "cannot stand in for these comparisons."
-        )
+    note = _in_units(analysis)
     return Measure("effect", 0, f"{'Difference' if are_pairs else 'Contrast'} in {name}", note)
+
+
+def _in_units(analysis: Analysis) -> str:
+    """Say what effects in the response's units estimate."""
+    design, name = analysis.design, analysis.design.response_name
+    of_means = analysis.description.effects == MEANS
+    kind = "differences" if analysis.method.options.family.is_pair.all() else "contrasts"
+    units = "steps between the categories" if design.categories else "the units"
+    if event(design) and np.ptp(design.response) == 1:
+        verb = "are" if of_means else "approximate"
+        return f"Effects {verb} {kind} in the share with {event(design)}."
+    if of_means:
+        return f"Effects are {kind} of adjusted means, in {units} of {name}."
+    kind, units = kind.replace("differences", "shifts"), units.replace("the units", "units")
+    return f"Effects are {kind} of typical values, in {units} of {name}."
 
 
 def _odds_measure(view: View) -> Measure:
@@ -199,4 +210,12 @@ def means_record(view: View) -> MeansRecord:
             f"{'Factor in' if view.back_transform else 'Slope of'} {name} for one unit of {slope}"
         )
     marks = letters(view).tolist() if has_letters(view.analysis) else None
-    return MeansRecord(design, frame, marks, name, view.alpha)
+    method, fit = view.analysis.model_fit
+    kind = (
+        "Adjusted geometric means"
+        if view.back_transform and transform_of(design.response_name).base
+        else "Adjusted means"
+    )
+    if method.describe(fit).effects == "shifts":
+        kind = "Adjusted typical values"
+    return MeansRecord(design, frame, marks, name, "Slopes" if slope else kind, view.alpha)

@@ -35,7 +35,7 @@ class Procedure:
 
     def __call__(self, y: Floats) -> Bools:
         """Flag the rejections of responses in the user's order: (levels, batch, comparisons)."""
-        method, fallback = self.plan
+        method, fallback, _ = self.plan
         fit = method.fit(y.take(method.layout.order, axis=1))
         rejected = np.array([decide(fit) for decide in self._deciders])
         if fallback is not None and (rows := self.plan.falls_back(y)).any():

@@ -45,7 +45,7 @@ class ClusterEstimate(NamedTuple):
 class RandomInterceptVariance(Variance[ClusterEstimate]):
     """The variance of the mixed model, with Satterthwaite's degrees of freedom."""
 
-    has_one_df, has_common_scale = False, True
+    has_design_correlation, has_common_scale = False, True
     name: ClassVar[str] = "that of a random intercept, by REML"
 
     def __init__(self, matrix: DesignMatrix) -> None:

@@ -198,7 +198,7 @@ def satterthwaite(variance: Floats, shares: Floats, df: Floats) -> Variances:
 class SeparateVariances(ByGroup):
     """The variances of Welch's test and of Games and Howell's, in any linear model."""
 
-    has_one_df = has_common_scale = False
+    has_design_correlation = has_common_scale = False
 
     def __init__(self, matrix: DesignMatrix) -> None:
         super().__init__(matrix)
@@ -228,11 +228,11 @@ class ModeratedVariances(ByGroup):
     moments, and is infinite if the ``u`` differ no more than chance would have them.
     """
 
-    has_one_df = has_common_scale = True
+    has_design_correlation = has_common_scale = True
 
     @property
     def least_df(self) -> float:
-        """The fewest degrees of freedom that a family can have."""
+        """The fewest degrees of freedom that a contrast can have."""
         return min(max(float(self.df.min()), _LEAST_DF), self.df_resid)
 
     def estimate(self, fit: JointFit) -> GroupVariances:
@@ -262,11 +262,9 @@ class ModeratedVariances(ByGroup):
         return np.divide(typical, excess, out=np.full(excess.shape, np.inf), where=excess > _NONE)
 
     def of_contrasts(self, estimate: GroupVariances, weights: Floats) -> Variances:
-        """Give the family the harmonic mean of its contrasts' degrees of freedom."""
+        """Bound each contrast's degrees of freedom by the residual ones."""
         variance, df = super().of_contrasts(estimate, weights)
-        shared = 1 / np.mean(1 / np.minimum(df, self.df_resid), axis=1, keepdims=True)
-        shared[(df >= self.df_resid).all(axis=1)] = self.df_resid
-        return Variances(variance, np.broadcast_to(shared, variance.shape))
+        return Variances(variance, np.minimum(df, self.df_resid))
 
     def of_means(self, estimate: GroupVariances, centre: Centre) -> Variances:
         """Bound the degrees of freedom by the residual ones."""

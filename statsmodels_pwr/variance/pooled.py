@@ -39,8 +39,8 @@ class FTest(NamedTuple):
 class Variance(ABC, Generic[E]):
     """Turns a fit by least squares or by ranks into variances and degrees of freedom."""
 
-    # Whether all comparisons have the same degrees of freedom, and the design's own correlation.
-    has_one_df: ClassVar[bool]
+    # Whether the statistics take the design's own correlation.
+    has_design_correlation: ClassVar[bool]
     # Whether their errors rest on one scale, so that the multivariate t applies.
     has_common_scale: ClassVar[bool]
 
@@ -49,7 +49,7 @@ class Variance(ABC, Generic[E]):
 
     @property
     def least_df(self) -> float:
-        """The fewest degrees of freedom that a family can have, if it has one number."""
+        """The fewest degrees of freedom that a contrast can have."""
         return self.df_resid
 
     @abstractmethod
@@ -103,7 +103,7 @@ class MeanSquare(NamedTuple):
 class PooledVariance(Variance[MeanSquare]):
     """``var(L b) = tau^2 L (Z'Z)^- L'``, on the residual degrees of freedom."""
 
-    has_one_df = has_common_scale = True
+    has_design_correlation = has_common_scale = True
 
     def estimate(self, fit: JointFit) -> MeanSquare:
         """Pool all residuals."""

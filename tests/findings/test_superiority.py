@@ -124,7 +124,7 @@ def test_a_rating_scale_shows_probabilities(ordered):
     (header, row), (found,) = res.summary().tables[1].data, res.superiority().itertuples()
     assert header[1] == "P(>)"
     assert_allclose([float(row[k]) for k in (1, 2, 6, 7)], found[1:], atol=1e-4)
-    assert "a shift would say little" in " ".join(str(res).split())
+    assert "P(>) is the chance that improved is higher" in " ".join(str(res).split())
     assert res.plot_simultaneous().axes[0].lines[1].get_xdata() == pytest.approx(
         [found.probability]
     )
@@ -139,7 +139,8 @@ def test_other_responses_keep_their_effects(anorexia):
 
 def test_a_rating_scale_that_must_keep_its_shifts_says_so():
     res = pairwise_rank_test(ARTHRITIS, datasets.load("arthritis"), contrasts="mean")
-    assert "their size says little" in " ".join(str(res).split())
+    assert "contrasts of typical values" in " ".join(str(res).split())
+    assert "has 3 values. For odds ratios" in " ".join(str(res).split())
 
 
 @ignore_cautions
@@ -147,5 +148,5 @@ def test_a_rating_scale_that_must_keep_its_shifts_says_so():
 def test_one_tied_group_does_not_make_a_response_coarse(control):
     treated = np.random.default_rng(0).normal([[2], [3]], 0.3, (2, 6))
     res = PairwiseRank(*stacked(control, *treated)).fit(control=0)
-    assert "few distinct values" not in str(res)
+    assert "P(>)" not in str(res)
     assert "probability" not in res.summary_frame()

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, pairwise_rank_test, simulate
+from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, combine, pairwise_rank_test, simulate
 
 from .. import reference
 from ..helpers import ANOREXIA, BARLEY, ignore_cautions, random_frame, stacked
@@ -51,6 +51,8 @@ def test_equals_the_literal_version(uneven, method):
     res = pairwise_rank_test("y ~ C(g) + x + C(b)", uneven, method=method, control=0, **AUTO)
     assert_allclose([res.effect, res.sd], [b[1:4], np.sqrt(parts.sum(axis=1))], atol=1e-6)
     assert (res.df_denom, res.scale) == pytest.approx((stats.hmean(df), tau**2))
+    assert_allclose(res.pvalue_raw, 2 * stats.t.sf(np.abs(b[1:4]) / res.sd, df), rtol=1e-5)
+    assert_allclose(res.summary_frame()["df"], df)
     assert_allclose(res.corr, res.model.fit(method, control=0).corr)
     assert f"pooled {1 - d @ (d / (d0 + d)) / v:.0%}" in str(res)
     assert str(pickle.loads(pickle.dumps(res))) == str(res)
@@ -79,6 +81,28 @@ def test_one_question_has_one_answer(uneven, options):
         (wider.slopes_test(), wider.anova_table().loc["C(g):x"]),
     ]:
         assert_allclose([test.df_num, test.df_denom, test.fvalue, test.pvalue], row, rtol=1e-6)
+
+
+@ignore_cautions
+@pytest.mark.parametrize("method", [None, "ls"])
+def test_a_raw_pvalue_does_not_depend_on_the_family(method):
+    samples = quantiles((4, 4), *[(20, 1)] * 11)
+    model = PairwiseRank(*stacked(samples[0] + 6, *samples[1:]))
+    every, alone = (model.fit(method, contrasts=c, **AUTO) for c in (None, [(0, 1)]))
+    assert_allclose(every.pvalue_raw[0], alone.pvalue_raw[0])
+    assert np.isscalar(every.df_denom) and np.isscalar(every.critical_value)
+    assert list(every.reject) == list(every.conf_int().prod(axis=1) > 0)
+    assert_allclose(combine([every]).df_denom, every.summary_frame()["df"])
+
+
+def test_a_finding_that_rests_on_a_borrowed_spread():
+    small, *others = quantiles((4, 2.5), *[(20, 1)] * 11)
+    model = PairwiseRank(*stacked(small + 7, *others))
+    with pytest.warns(PairwiseRankWarning, match="Group 0 is small .* pass equal_var=False"):
+        assert model.fit().reject.any()
+    assert not model.fit(equal_var=False).reject.any()
+    assert PairwiseRank(*stacked(small + 40, *others)).fit().reject.any()
+    assert PairwiseRank(*stacked(small / 2.5 + 7, *others)).fit().reject.any()
 
 
 def test_only_a_call_that_names_nothing_is_moderated(barley, anorexia):

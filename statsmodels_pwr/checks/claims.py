@@ -1,0 +1,166 @@
+"""Warn of a figure that is not what it seems: a margin, a claim by ranks, or a mean."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._messages import rows_named
+from .._typing import Floats
+from ..findings.analysis import Analysis
+from ..findings.transforms import find_transform
+from ..inference.margins import Margin
+from ..inference.tail_curves import marginal_sf
+from ..methods.base import MEANS
+from ..methods.regression import LeastSquares
+from ..ranks.tied_responses import pile_share
+
+# A round margin above this is more likely a ratio than its logarithm.
+_LIKE_A_RATIO = 0.5
+# Effects by ranks and by means clearly differ from this many standard errors of their difference.
+# benchmarks/tied_scales.py measures the false claims and false alarms that it leaves.
+_CLEAR = 2.0
+# In large samples, means have at least this share of their variance apart from the ranks'.
+_OWN_VARIANCE = 0.05
+# With this many rows on a floor, the means must confirm a claim (the same benchmark).
+_ON_A_FLOOR = 3
+# The samples that make false claims show too little skew, so it counts this many times (the same).
+_UNSEEN_SKEW = 2.0
+# A statistic with less, so counted, is as good as symmetric.
+_SKEWED = 0.2
+
+
+def margin_scale(analysis: Analysis) -> Iterator[str]:
+    """Question a margin that looks like a ratio, where effects are logarithms of one."""
+    margin, name = analysis.method.options.margin, analysis.design.response_name
+    if margin is None:
+        return
+    transform = find_transform(name)
+    base = np.e if not analysis.method.is_shift else transform.base if transform else None
+    if base is not None and _looks_like_ratios(margin, base):
+        scale = f"is a difference in {name}" if analysis.method.is_shift else "is in log odds"
+        with np.errstate(over="ignore"):
+            ratios = " to ".join(f"{np.power(base, end):.3g}" for end in dict.fromkeys(margin))
+        yield (
+            f"The margin {scale}, so it stands for a ratio of {ratios}. If you gave the ratio "
+            f"itself, pass margin={_as_logarithm(margin, base)}."
+        )
+    elif margin.is_range and not margin.low <= 0 <= margin.high:
+        yield (
+            f"The range from {margin.low:g} to {margin.high:g} leaves out 0, so equal groups are "
+            "not equivalent. The margin is a difference in the response's units: for ratios "
+            "under np.log, give their logarithms, as in margin=np.log([0.8, 1.25])."
+        )
+
+
+def _looks_like_ratios(margin: Margin, base: float) -> bool:
+    if margin.is_range and margin.low > 0:
+        return True
+    ends = np.array(margin)
+    # A whole power of 2 or 10 is a round ratio itself, and a ratio of 1 is no margin.
+    is_round = (ends == ends.round(2)) & (ends != 1) & ((base == np.e) | (ends % 1 != 0))
+    return bool((is_round & ((ends > _LIKE_A_RATIO) | (ends < -1))).any())
+
+
+def _as_logarithm(margin: Margin, base: float) -> str:
+    log, (low, high) = {2: "np.log2", 10: "np.log10"}.get(round(base), "np.log"), margin
+    if not margin.is_range:
+        return f"{'-' * (low < 0)}{log}({abs(low):g})"
+    if low == -high:
+        return f"{'-' * (high < 1)}{log}({high:g})"
+    return f"{log}([{low:g}, {high:g}])" if low > 0 else f"{log}([low, high])"
+
+
+def margin_by_ranks(analysis: Analysis) -> Iterator[str]:
+    """Warn where ranks test a margin on a tied scale, or make a claim that fails for the means."""
+    method, name = analysis.method, analysis.design.response_name
+    margin, alpha = method.options.margin, method.options.alpha
+    if margin is None or method.scores is None or analysis.regression[1].solution.collapsed[0]:
+        return
+    if analysis.is_tied_scale:
+        yield (
+            f"{name!r} is heavily tied, so it cannot shift, and ranks can misjudge a margin in its "
+            "units. Leave out method=, and the margin is tested on the means."
+        )
+    elif (is_claimed := analysis.pvalue <= alpha).any():
+        least_squares = LeastSquares(method.given, method.options)
+        means = Analysis(least_squares, least_squares.fit(analysis.fit.y))
+        effect = means.regression[1].effect[0]
+        is_against = method.studentizer.orient(margin.excess(effect)) <= 0
+        has_floor = round(pile_share(analysis.fit.y)[0] * method.layout.nobs) >= _ON_A_FLOOR
+        is_unlike = (means.pvalue > alpha) & (has_floor | (_distance(analysis, means) > _CLEAR))
+        if (is_doubtful := is_claimed & (is_against | is_unlike)).any():
+            shown = [
+                f"{pair} ({value:.3g})" for pair, value in zip(method.names, effect, strict=True)
+            ]
+            yield (
+                f"The claim is about the typical {name}. The difference of the means does not "
+                f"bear it out in {rows_named(shown, is_doubtful)}. If means matter, as for costs, "
+                "pass method='ls', equal_var='auto'."
+            )
+
+
+def _distance(ranks: Analysis, means: Analysis) -> Floats:
+    """Give Hausman's statistic for the two estimates of each effect."""
+    (a,), (b,) = (part.regression[1].effect for part in (ranks, means))
+    variance = means.tests.score_se**2
+    return np.abs(a - b) / np.sqrt(
+        np.maximum(variance - ranks.tests.score_se**2, _OWN_VARIANCE * variance)
+    )
+
+
+def skewed_means(analysis: Analysis) -> Iterator[str]:
+    """Warn of a claim about means that would not survive Hall's (1992) correction for skew."""
+    method, options = analysis.method, analysis.method.options
+    if (margin := options.margin) is None or method.describe(analysis.fit).effects != MEANS:
+        return
+    if not len(found := np.flatnonzero(analysis.pvalue <= options.alpha)):
+        return
+    effect = analysis.regression[1].effect[0, found]
+    # The direction in which each effect leaves the nearer margin.
+    sides = np.sign(sum(margin) / 2 - effect if margin.is_range else effect - margin.low)
+    g = np.array(
+        [_harmful_skew(analysis, w) for w in sides[:, None] * options.family.weights[found]]
+    )
+    t, g = np.abs(analysis.tests.statistic[found]), _UNSEEN_SKEW * g
+    corrected = t + g * t**2 / 3 + g**2 * t**3 / 27 + g / 6
+    room = analysis.pvalue_raw[found] * options.alpha / analysis.pvalue[found]
+    pvalue = marginal_sf(corrected, analysis.tests.df[found], not options.direction)
+    if (is_undone := (pvalue > room) & (g < -_SKEWED)).any():
+        yield (
+            f"{analysis.design.response_name!r} is skewed, and a sample that lacks its rare, far "
+            f"values clears a margin too easily. Allowing for that, "
+            f"{rows_named(np.array(method.names)[found], is_undone)} may not clear it. Do not rely "
+            "on that claim without more rows."
+        )
+
+
+def _harmful_skew(analysis: Analysis, weights: Floats) -> float:
+    """Sum the negative parts that cells have in a contrast's skewness; the others do not offset."""
+    (method, fit), clusters = analysis.regression, analysis.design.clusters
+    matrix, cells = method.matrix, method.matrix.cell_codes
+    (errors,) = (
+        matrix.full.predict((weights @ matrix.means.representers)[None]) * fit.solution.resid
+    )
+    errors /= np.abs(errors).max() or 1
+    totals = errors
+    if clusters is not None:
+        codes = clusters.codes[method.layout.order]
+        totals = np.bincount(codes, errors)[codes]
+    cubes = np.bincount(cells, errors * totals**2)
+    return float(np.minimum(cubes, 0).sum() / (errors @ totals or 1) ** 1.5)
+
+
+def impossible_means(analysis: Analysis) -> Iterator[str]:
+    """Warn of adjusted means beyond the ends of a tied scale, or below a floor of 0."""
+    design, estimate = analysis.design, analysis.means.estimate
+    low, high = design.response.min(), design.response.max()
+    slack = 1e-6 * (high - low)
+    if not analysis.is_tied_scale:
+        low, high = 0 if low >= 0 else -np.inf, np.inf
+    is_outside = (estimate < low - slack) | (estimate > high + slack)
+    if design.grid.slope is None and is_outside.any():
+        yield (
+            f"An adjusted mean of {design.response_name!r} is {estimate[is_outside][0]:.3g}, "
+            "beyond all its values, as a linear model knows no floor or ceiling. Under "
+            "method='ordinal', means keep within their range."
+        )
