@@ -1,12 +1,13 @@
 """Designs, errors and batched tests for the benchmarks that `simulate` cannot express."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from statsmodels_pwr import PairwiseRank
+from statsmodels_pwr.findings.analysis import Analysis
 from statsmodels_pwr.inference.permutation import batch_size
 from statsmodels_pwr.model import prepare
 from statsmodels_pwr.simulation.trial import Procedure
@@ -82,7 +83,7 @@ class Test:
 
     def __init__(self, model: PairwiseRank, **options: Any) -> None:
         plan = prepare(model._matrix, options)
-        self.method = plan.method
+        self.method, self._plan = plan.method, plan
         self._procedure = Procedure(plan, [self.method.options.alpha])
 
     def __call__(self, y: np.ndarray) -> np.ndarray:
@@ -99,3 +100,10 @@ class Test:
         """Give the fit of each response."""
         batch = self.method.fit(y[:, self.method.layout.order])
         return list(map(batch.row, range(len(y))))
+
+    def analyses(self, y: np.ndarray) -> Iterator[Analysis]:
+        """Give the analysis of each response, in any order, by the method that it calls for."""
+        falls_back = self._plan.falls_back(y) if len(y) else np.zeros(0, dtype=bool)
+        for method, part in ((self.method, y[~falls_back]), (self._plan.fallback, y[falls_back])):
+            batch = method.fit(part[:, method.layout.order]) if len(part) else None
+            yield from (Analysis(method, batch.row(k)) for k in range(len(part)))

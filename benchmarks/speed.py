@@ -41,6 +41,10 @@ MIXED = """summary(pairs(emmeans(
 R_CALLS = {
     "emmeans": (["emmeans"], 'summary(pairs(emmeans(lm(y ~ g + x0, d), "g")), infer = TRUE)'),
     "multcomp": (["multcomp"], 'summary(glht(lm(y ~ g + x0, d), mcp(g = "Tukey")))'),
+    "clm": (
+        ["ordinal", "emmeans"],
+        'summary(pairs(emmeans(clm(ordered(y) ~ g + x0, data = d), "g", data = d)), infer = TRUE)',
+    ),
     "lmer, Satterthwaite": (["lmerTest", "emmeans"], MIXED % "satterthwaite"),
     "lmer, asymptotic": (["lme4", "emmeans"], MIXED % "asymptotic"),
 }
@@ -76,6 +80,9 @@ CASES = [
     Case(
         "3 x 10,000 clusters of 4, by visit", 3, 40_000, "x0", "visits", "lmer, asymptotic", 0.25, 5
     ),
+    Case("4 x 50 ratings, ordinal", 4, 50, "x0", "ratings", "clm", 1.5, 21),
+    Case("10 x 10,000 ratings, ordinal", 10, 10_000, "x0", "ratings", "clm", 0.75, 5),
+    Case("50 x 20 ratings, ordinal", 50, 20, "x0", "ratings", "clm", 5, 3),
     Case("6 x 10, summary", 6, 10, "x0", "summary", "multcomp", 0.25, 7),
     Case("12 x 20, summary", 12, 20, "x0", "summary", "multcomp", 0.05, 3),
     Case("20 x 50, summary", 20, 50, "x0", "summary", "multcomp", 0.01, 1),
@@ -94,6 +101,8 @@ CASES = [
     Case("10 x 100,000, 3 covariates", 10, 100_000, "x0 + x1 + x2", "summary", None, None, 3),
     Case("10 x 10,000, 3 covariates, joint", 10, 10_000, "x0 + x1 + x2", "joint", None, None, 3),
     Case("10 x 100,000, 3 covariates, joint", 10, 100_000, "x0 + x1 + x2", "joint", None, None, 3),
+    Case("4 x 25,000 distinct values, ordinal", 4, 25_000, "x0", "ordinal", None, None, 3),
+    Case("4 x 250,000 distinct values, ordinal", 4, 250_000, "x0", "ordinal", None, None, 3),
     Case("2 x 12,500 clusters of 4, by visit", 2, 50_000, "x0", "visits", None, None, 3),
     Case("2 x 125,000 clusters of 4, by visit", 2, 500_000, "x0", "visits", None, None, 3),
     Case("2 x 10 clusters of 5,000", 2, 50_000, "x0", "sites", None, None, 3),
@@ -118,6 +127,8 @@ def make_data(case: Case, seed: int) -> pd.DataFrame:
     # Each group meets its own choice of 20 blocks.
     site = rng.permuted(np.tile(np.arange(20), (case.groups, 1)), axis=1)[g, b % 20]
     data = pd.DataFrame({"y": y, "g": labels[g], "b": b, "site": site, **x})
+    if case.work == "ratings":
+        data["y"] = np.digitize(y - y.mean(), [-1.5, -0.5, 0.5, 1.5])
     if case.work in ("visits", "sites"):
         size = VISITS if case.work == "visits" else case.size // 10
         data["id"] = (g * case.size + b) // size
@@ -138,6 +149,7 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
     run = {
         "summary": lambda d: str(pairwise_rank_test(formula, d).summary()),
         "joint": lambda d: str(pairwise_rank_test(formula, d, method="joint").summary()),
+        "ordinal": lambda d: str(pairwise_rank_test(formula, d, method="ordinal").summary()),
         "pwr_w": lambda d: str(pairwise_rank_test(formula, d, method="pwr_w").summary()),
         "simulate": lambda _: simulate([0] * case.groups, case.size, blocks=True, **SIMULATED),
         "visits": lambda d: str(pairwise_rank_test(visits, d, cluster="id", by="visit").summary()),
@@ -148,7 +160,7 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
         "posthoc_dscf": lambda d: posthoc_dscf(d, "y", "g"),
         "t_test_pairwise": lambda d: ols(formula, d).fit().t_test_pairwise("C(g)"),
         "ols": lambda d: ols(formula, d).fit(),
-    }[work]
+    }["ordinal" if work == "ratings" else work]
     times = []
     for seed in range(case.calls):
         data = make_data(case, seed)

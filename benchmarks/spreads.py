@@ -14,8 +14,7 @@ from designs import ERRORS, Design, Test
 from joblib import delayed
 
 from statsmodels_pwr import PairwiseRankWarning
-from statsmodels_pwr.checks.spreads import unequal_spreads
-from statsmodels_pwr.findings.analysis import Analysis
+from statsmodels_pwr.checks.spreads import shrunk_spread, unequal_spreads
 
 SETS, WARNED_SETS = sized((4000, 500), (20, 5))
 SPREADS = [
@@ -51,6 +50,7 @@ SPREADS = [
     (Design(5, 6, "covariate"), (4, 1, 1, 1, 1)),
     (Design(6, 6, "blocks"), (1, 1, 1, 1, 4, 4)),
     (Design(10, 4, "blocks"), (3, 3, *[1] * 8)),
+    (Design(12, (4, *[20] * 11)), (4, *[1] * 11)),
 ]
 
 
@@ -77,22 +77,25 @@ def rates(design: Design, scales: tuple[float, ...]) -> dict[str, object]:
     return row | {name: Test(model, **test).any(draws[kind]).mean() for name, kind, test in TESTS}
 
 
-def warning(design: Design, scales: tuple[float, ...], method: str) -> dict[str, object]:
-    """Count a named method's false findings without a warning, and its false alarms."""
+def warning(design: Design, scales: tuple[float, ...], method: str | None) -> dict[str, object]:
+    """Count a method's false findings without a warning, and its false alarms."""
     warnings.simplefilter("ignore", PairwiseRankWarning)
     test, g = Test(design.model(), method=method), design.frame()["g"].to_numpy()
+    check = unequal_spreads if method else shrunk_spread
     rng, shape = np.random.default_rng(len(g)), (WARNED_SETS, len(g))
 
     def warned(y: np.ndarray) -> int:
-        fits = test.fits(y) if len(y) else []
-        return sum(any(unequal_spreads(Analysis(test.method, fit))) for fit in fits)
+        if not method:
+            # That warning is about findings.
+            y = y[test.any(y)] if len(y) else y
+        return sum(any(check(analysis)) for analysis in test.analyses(y))
 
     y = np.resize(scales, design.groups)[g] * rng.normal(size=(4 * WARNED_SETS, len(g)))
     false = y[test.any(y)]
     # Differences that are found about half the time.
     borderline = g % 2 * 4 / np.sqrt(np.mean(design.sizes))
     return {
-        "Method": method,
+        "Method": method or "default",
         "False findings, unwarned": (len(false) - warned(false)) / len(y),
         "False alarms, normal": warned(ERRORS["normal"](rng, shape)) / WARNED_SETS,
         "The same, lognormal": warned(ERRORS["lognormal"](rng, shape)) / WARNED_SETS,
@@ -112,7 +115,9 @@ def main(part: str = "") -> None:
         summary = pd.DataFrame(rows | {"Largest": every.max()}).T.round(3)
         publish("spreads", summary.rename_axis("FWER").reset_index())
     if part in ("", "warning"):
-        jobs = (delayed(warning)(*case, method) for method in ("joint", "ls") for case in cases)
+        jobs = (
+            delayed(warning)(*case, method) for method in ("joint", "ls", None) for case in cases
+        )
         summary = pd.DataFrame(run(jobs)).groupby("Method").agg(["median", "max"]).round(3)
         summary = summary.stack(future_stack=True).rename_axis(["Method", "Over the designs"])
         publish("spreads_warning", summary.reset_index())
