@@ -104,13 +104,19 @@ def sample_unused_columns(rows: Rows, response: set[Hashable]) -> UnusedColumns:
     if count > _ALL_ROWS:
         size = max(int(_ROWS_PER_ROOT * count**0.5), _ALL_ROWS)
         sample = np.sort(np.random.default_rng(0).choice(count, size, replace=False))
-    names = [name for name in table.names if name not in response]
+    # A unit often stands in the index.
+    levels = [name for name in table.index.names if name is not None and name not in table.names]
+    names = [name for name in (*table.names, *levels) if name not in response]
     if len(names) > _MOST_COLUMNS:
         names = sorted(names, key=lambda name: not names_unit(name))[:_MOST_COLUMNS]
     columns, positions = [], rows.positions[sample]
     for name in names:
         try:
-            codes, labels = pd.factorize(table.peek(name, positions))
+            if name in levels:
+                values = np.asarray(table.index[positions].get_level_values(name))
+            else:
+                values = table.peek(name, positions)
+            codes, labels = pd.factorize(values)
         except Exception:
             continue
         if 1 < len(labels) < np.count_nonzero(codes >= 0):

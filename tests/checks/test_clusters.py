@@ -249,3 +249,11 @@ def test_a_baseline_in_one_row_of_each_cluster(visit, complete):
         pairwise_rank_test(RIGHT, data, cluster="patient")
     exec(str(caught.value).partition("fill them in: ")[2].rstrip("."), {"data": data})
     assert data.baseline.tolist() == DEPRESSION.baseline.tolist()
+
+
+def test_a_unit_in_the_index_is_found():
+    data = datasets.load("depression").set_index(["patient", "visit"])
+    with pytest.warns(PairwiseRankWarning, match="cluster='patient'"):
+        pairwise_rank_test("score ~ treatment", data)
+    with pytest.raises(ValueError, match=r"reset_index\(\)"):
+        pairwise_rank_test("score ~ treatment", data, cluster="patient")
