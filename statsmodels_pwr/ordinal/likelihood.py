@@ -22,10 +22,11 @@ T = TypeVar("T", bound=tuple)
 _ENDLESS = 1e100
 # Keeps a step solvable where the likelihood is flat.
 _RIDGE = 1e-12
-# In squared standard errors: the length of the last step.
-_TOLERANCE = 1e-9
+# In squared standard errors: the length of the last step. The error of a root or a limit is of
+# second order in it, so a fit with a constraint may stop sooner.
+_TOLERANCE, _CONSTRAINED_TOLERANCE = 1e-9, 1e-5
 _MOST_STEPS, _MOST_HALVINGS = 100, 60
-# The steps that reuse the information of a nearby fit. With 50 groups, that is 4 times as fast.
+# The steps that reuse the information of a nearby fit. With 50 groups, that is 3 times as fast.
 _CHORD_STEPS = 12
 
 
@@ -205,6 +206,7 @@ def maximize(
     """
     found, point = Point(*map(np.array, start)), start
     live, converged = np.arange(len(start.params)), np.zeros(len(start.params), dtype=bool)
+    tolerance = _TOLERANCE if constraint is None else _CONSTRAINED_TOLERANCE
     for count in range(_MOST_STEPS):
         is_chord = nearby is not None and count < _CHORD_STEPS
         information = nearby.part(live) if nearby and is_chord else model.information(point.params)
@@ -217,7 +219,7 @@ def maximize(
             multiplier = (constraint.offset(live, best, variance, top) / variance)[:, None]
             step, pull = step + multiplier * direction, multiplier * contrasts
         length = dot(point.score + pull, step)
-        converged[live] = is_done = np.abs(length) < _TOLERANCE
+        converged[live] = is_done = np.abs(length) < tolerance
         found.params[live] = point.params + is_done[:, None] * step
         found.loglike[live] = point.loglike + is_done * (dot(point.score, step) - length / 2)
         if is_done.all():
