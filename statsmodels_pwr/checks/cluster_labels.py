@@ -87,6 +87,10 @@ def restarted(sample: Sample, unit: Unit, scores: Callable[[], Floats]) -> Resta
         # It may be a site, whose classes or patients differ in any trait.
         return None
     varying = [c for c in sample.columns if not _is_constant(c, unit.codes)]
+    has_trait = any(
+        _is_constant(column, unit.codes) and len(column.labels) < unit.n_levels
+        for column in sample.columns
+    )
     best: tuple[tuple[int, int], Restart] | None = None
     for outer in (column for column in varying if column.codes.min() >= 0):
         # Each of its levels would hold two subjects or more, of two rows or more.
@@ -108,7 +112,8 @@ def restarted(sample: Sample, unit: Unit, scores: Callable[[], Floats]) -> Resta
             and _is_unrelated(column.codes[rows], unit.codes[rows])
         ]
         in_groups = str(outer.name) in sample.compared and unit.n_levels > FEW_LEVELS
-        if not (traits or in_groups or names_site(outer.name)):
+        # Strangers would not share their age or sex.
+        if not (traits or (not has_trait and (in_groups or names_site(outer.name)))):
             continue
         merit = len(traits), -len(outer.labels)
         if (best is None or merit > best[0]) and _are_strangers(scores(), unit, cells, traits):

@@ -33,7 +33,8 @@ def _names(words: str) -> re.Pattern[str]:
 _SUBJECTS = _names("subj|subject|patient|participant|person|animal|litter|cage|cluster")
 _SITES = _names(
     "site|centre|center|clinic|hospital|practice|ward|school|classroom|teacher|therapist|village"
-    "|household|family|farm|herd|pen|tank|plot|batch|item|stimulus|stimuli|stim|word|rater"
+    "|district|county|community|neighbou?rhood|household|family|farm|herd|pen|tank|nest|brood"
+    "|plot|batch|plate|item|stimulus|stimuli|stim|word|rater"
 )
 _IDS = re.compile(r"(^|[\W_])(?i:id)$|[a-z]I[Dd]$")
 

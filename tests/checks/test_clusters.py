@@ -257,3 +257,14 @@ def test_a_unit_in_the_index_is_found():
         pairwise_rank_test("score ~ treatment", data)
     with pytest.raises(ValueError, match=r"reset_index\(\)"):
         pairwise_rank_test("score ~ treatment", data, cluster="patient")
+
+
+def test_labels_that_share_a_trait_do_not_start_anew():
+    rng, (taster, product) = np.random.default_rng(0), np.divmod(np.arange(480) // 2, 4)
+    # Tastes differ, and no taster is more generous than another.
+    y = 2 * rng.normal(size=240).repeat(2) + rng.normal(size=480)
+    data = pd.DataFrame({"y": y, "taster": taster, "product": product})
+    with pytest.warns(PairwiseRankWarning, match="start anew"):
+        pairwise_rank_test("y ~ C(product)", data, cluster="taster")
+    data["age"] = rng.integers(20, 70, 60)[taster]
+    assert pairwise_rank_test("y ~ C(product)", data, cluster="taster").nobs == 480
