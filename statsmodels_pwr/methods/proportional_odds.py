@@ -10,6 +10,7 @@ import numpy as np
 from .._limits import MAX_COLUMNS, MAX_ORDINAL, check_size
 from .._messages import design_error, rows_named, warn
 from .._typing import Bools, Floats, Ints
+from ..design.build import as_code
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import BY_MAXIMUM, Reference
 from ..inference.options import Options
@@ -260,9 +261,9 @@ class Ordinal(ModelMethod):
             low, high = (self._cut(value) for value in np.unique(fit.y)[unlike.levels])
             where = rows_named(self.names, unlike.contrasts)
             yield (
-                f"The odds are clearly not proportional in {where}: the odds ratio for {low} is "
-                f"not that for {high}. The table averages them, and may hide a difference. Fit "
-                f"each cut by itself, with I({low}) or I({high}) as the response."
+                f"The odds are clearly not proportional in {where}: the odds ratio depends on "
+                f"where {name!r} is cut. The table averages over the cuts, and may hide a "
+                f"difference. Fit each by itself, as with the response I({low}) or I({high})."
             )
         if (blocks := assumptions.small_blocks(self.matrix)) is not None:
             yield (
@@ -289,10 +290,17 @@ class Ordinal(ModelMethod):
         return f"Instead, pass cluster={blocks!r} and use: {kept}"
 
     def _cut(self, value: float) -> str:
-        """Write the condition that the response is at least `value`."""
-        labels = self.design.categories
-        shown = repr(labels[int(value)]) if labels else f"{value:.15g}"
-        return f"{self.design.response_name} >= {shown}"
+        """Write, as a formula can, that the response is at least `value`."""
+        design, terms = self.design, self.design.model_terms
+        if design.categories:
+            # The column may be text, with its order given in the formula.
+            labels = design.categories[int(value) :]
+            return f"{as_code(design.response_name)}.astype(str).isin({labels})"
+        return (
+            f"{terms.response if terms else design.response_name} >= {float(value)!r}".removesuffix(
+                ".0"
+            )
+        )
 
     def _without_power(self, fit: OrdinalFit) -> int | None:
         """Find a comparison that no arrangement of these responses would reject."""

@@ -171,7 +171,7 @@ def _odds_measure(view: View) -> Measure:
     if not family.is_pair.all():
         above = "the contrast of the log odds is positive"
     if design.clusters is not None:
-        effects += ", in the population (as in GEE)"
+        effects += ", in the population of clusters (as in GEE)"
     note = f"Effects are {effects}: above 1, {above}."
     return Measure("odds ratio", 1, f"Odds ratio of {outcome}", note, ODDS)
 

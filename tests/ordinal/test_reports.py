@@ -187,14 +187,21 @@ def test_a_wider_smaller_group():
     assert not any("smaller" in str(w.message) for w in caught)
 
 
-@pytest.mark.parametrize("as_labels", [False, True])
-def test_odds_that_are_not_proportional_lead_to_the_cuts(as_labels):
-    data = latent([300, 300]).assign(y=lambda d: points(d["z"] * (1 + 2 * d["g"])))
-    if as_labels:
-        data["y"] = pd.Categorical.from_codes(data["y"], list("edcba"), ordered=True)
+@pytest.mark.parametrize(
+    ("response", "convert"),
+    [
+        ("Q('a.y')", lambda y: y / 3),
+        ("Q('a.y')", lambda y: pd.Categorical(y, ordered=True)),
+        ("Q('a.y')", lambda y: pd.Categorical.from_codes(y, list("edcba"), ordered=True)),
+        ("C(Q('a.y'), levels=list('edcba'))", lambda y: np.array(list("edcba"))[y]),
+    ],
+)
+def test_odds_that_are_not_proportional_lead_to_the_cuts(response, convert):
+    data = latent([300, 300])
+    data["a.y"] = convert(points(data["z"] * (1 + 2 * data["g"])))
     with pytest.warns(PairwiseRankWarning, match="not proportional in 0 - 1") as caught:
-        assert not ordinal("y ~ C(g) + x", data).reject
-    cuts = re.findall(r"I\(.*?\)", str(caught[0].message))
+        assert not ordinal(f"{response} ~ C(g) + x", data).reject
+    cuts = re.search(r"the response (.*) or (.*)\.$", str(caught[0].message)).groups()
     low, high = (ordinal(f"{cut} ~ C(g) + x", data).conf_int() for cut in cuts)
     assert (low > 0).all() and (high < 0).all()
 
