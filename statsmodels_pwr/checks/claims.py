@@ -44,12 +44,23 @@ def margin_scale(analysis: Analysis) -> Iterator[str]:
             f"The margin {scale}, so it stands for a ratio of {ratios}. If you gave the ratio "
             f"itself, pass margin={_as_logarithm(margin, base)}."
         )
+    elif base is None and _is_beyond_a_share(analysis, margin):
+        yield (
+            f"Effects on {name!r} are differences of shares, so they lie within 1 of 0, and such a "
+            "margin says nothing. For 10 percentage points, write 0.1."
+        )
     elif margin.is_range and not margin.low <= 0 <= margin.high:
         yield (
             f"The range from {margin.low:g} to {margin.high:g} leaves out 0, so equal groups are "
             "not equivalent. The margin is a difference in the response's units: for ratios "
             "under np.log, give their logarithms, as in margin=np.log([0.8, 1.25])."
         )
+
+
+def _is_beyond_a_share(analysis: Analysis, margin: Margin) -> bool:
+    design = analysis.design
+    is_share = design.grid.slope is None and np.isin(design.response, [0, 1]).all()
+    return bool(is_share and min(map(abs, margin)) >= 1)
 
 
 def _looks_like_ratios(margin: Margin, base: float) -> bool:

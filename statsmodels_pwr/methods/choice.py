@@ -54,7 +54,7 @@ def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
             f"method={name!r} assumes equal spreads, so it does not take equal_var='auto'. "
             "Leave out method=, align= and scores=, or use method='joint'."
         )
-    if method is LeastSquares and matrix.design.categories:
+    if method is LeastSquares and len(matrix.design.categories) > 2:
         raise ValueError(
             f"The response {matrix.design.response_name!r} holds ordered categories, which have "
             "no means. Use a rank method or method='ordinal', or convert it to numbers."

@@ -196,7 +196,13 @@ def _not_numeric(variable: Variable) -> ValueError:
     else:
         target = f"data[{expression.source!r}]"
         cure = f"{target} = pd.Categorical({target}, categories={_IN_ORDER}, ordered=True)"
+    binary = ""
+    if len(labels) == 2 and contents != "dates or times":
+        binary = (
+            f" For a yes/no outcome, name the event, as in I({expression.text} == "
+            f"{max(labels, key=str)!r}), and pass method='ordinal'."
+        ) * expression.is_written
     return ValueError(
         f"The response {expression.name!r} must be numeric, but holds {contents}, such as "
-        f"{listing(labels)}. Convert it to numbers, or list its labels in order: {cure}."
+        f"{listing(labels)}. Convert it to numbers, or list its labels in order: {cure}." + binary
     )

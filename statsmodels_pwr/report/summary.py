@@ -223,7 +223,7 @@ def _disagreements(record: Record) -> Iterator[str]:
     null = "the margin" if record.margin else f"{record.measure.null:g}"
     if (rows := rejected & record.holds_null).any():
         cause = f"intervals are single-step, and {record.adjust} testing finds more"
-        if record.adjust == "single-step" or record.measure.null == 0.5:
+        if record.adjust == "single-step" or record.measure.null == 0.5 or len(names) == 1:
             cause = "intervals have a scale of their own"
         where = rows_named(names, rows)
         found.append(f"A star stands beside an interval that holds {null} in {where}: {cause}.")

@@ -190,3 +190,26 @@ def test_a_logarithm_given_as_a_margin(anorexia, log, margin):
     logs = anorexia.assign(y=getattr(np, log)(anorexia["weight_after"]))
     res = pairwise_rank_test(f"np.{log}(weight_after) ~ treatment", anorexia, **options)
     assert_same(res, pairwise_rank_test("y ~ treatment", logs, **options))
+
+
+def test_a_yes_no_outcome_as_text():
+    data = datasets.load("respiratory").query("visit == 1")
+    words = data.assign(good=data["good"].map({0: "no", 1: "yes"}))
+    with pytest.raises(ValueError, match="method='ordinal'") as caught:
+        pairwise_rank_test("good ~ treatment", words)
+    response = re.search(r"I\(.*?\)", str(caught.value))[0]
+    assert_same(
+        *(
+            pairwise_rank_test(f"{y} ~ treatment", d, method="ordinal")
+            for y, d in [(response, words), ("good", data)]
+        )
+    )
+    risks = pairwise_rank_test("C(good, levels=['no', 'yes']) ~ treatment", words, method="ls")
+    assert_allclose(risks.adjusted_means()["estimate"], data.groupby("treatment")["good"].mean())
+
+
+def test_a_margin_in_percentage_points():
+    data = datasets.load("respiratory").query("visit == 1")
+    with pytest.warns(PairwiseRankWarning, match="For 10 percentage points, write 0.1"):
+        pairwise_rank_test("good ~ treatment", data, alternative="greater", margin=-10)
+    assert pairwise_rank_test("good ~ treatment", data, alternative="greater", margin=-0.1).reject
