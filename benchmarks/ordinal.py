@@ -44,6 +44,7 @@ class Case(NamedTuple):
     design: Design
     clusters: tuple[int, ...] | str = ()
     equal_var: bool | str = True
+    slope: float = 0.8
 
     @property
     def label(self) -> dict[str, str]:
@@ -51,7 +52,8 @@ class Case(NamedTuple):
         sizes = "/".join(map(str, self.clusters))
         rows = "crossover" if self.clusters == "blocks" else f"clusters of {sizes}"
         plain = "independent" if self.equal_var is True else "independent, auto"
-        return self.design.label | {"Rows": rows if self.clusters else plain}
+        nuisance = self.design.nuisance + ", very strong" * (self.slope > 1)
+        return self.design.label | {"Nuisance": nuisance, "Rows": rows if self.clusters else plain}
 
     def set_up(self) -> tuple[PairwiseRank, pd.DataFrame]:
         """Give the model, and its table with the nuisance terms' effect and the clusters."""
@@ -60,7 +62,7 @@ class Case(NamedTuple):
         if self.clusters and self.clusters != "blocks":
             runs = np.arange(len(data)).repeat(np.resize(self.clusters, len(data)))
             data["id"] = pd.factorize(data["g"] * len(data) + runs[data["b"]])[0]
-        effect = 0.8 * data["x"] * ("covariate" in nuisance)
+        effect = self.slope * data["x"] * ("covariate" in nuisance)
         effect += 0.5 * data["site"] * ("site" in nuisance) + data["b"] % 2 * ("block" in nuisance)
         cluster = "id" if self.clusters else None
         model = PairwiseRank.from_formula(self.design.formula, data, cluster=cluster)
@@ -81,6 +83,7 @@ CASES = [
     Case(Design(3, 30), (6,)),
     Case(Design(3, 80, "covariate"), (1, 7, 3, 5)),
     Case(Design(3, 18), "blocks"),
+    Case(Design(3, 18, "covariate"), (3,), slope=6),
 ]
 
 
@@ -128,7 +131,7 @@ def judge(case: Case, kind: str) -> dict[str, object]:
             limits = [(*found.limits(0.05), true) for found, true in pairs]
             covered.append([(low <= true) & (true <= high) for low, high, true in limits])
     means, chances = np.mean(covered, axis=(0, 2))
-    for shift in np.arange(0.5, 8, 0.25):
+    for shift in np.arange(0.5, 12, 0.25):
         y = varying(response(nuisance + shift * pattern[g] + 1.7 * errors[:FEWER]))
         if tukey(y[:200])[:, differ].mean() > 0.55:
             break

@@ -169,7 +169,7 @@ class Ordinal(ModelMethod):
         assert fit.covariances is not None
         means = self.matrix.means
         directions = means.centred(self._design.coordinates(means.representers))
-        sandwich = fit.covariances.sandwich + fit.covariances.constant
+        sandwich = fit.covariances.sandwich + fit.covariances.least
         return directions @ sandwich @ directions.T + 1e-9 * means.centred_covariance
 
     def test(self, fit: OrdinalFit, hypothesis: Hypothesis) -> FTest:

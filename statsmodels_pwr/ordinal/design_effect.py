@@ -19,6 +19,9 @@ from .profile import chunks
 
 # Keeps D above 0 where the residuals cancel exactly.
 _LEAST = 1e-9
+# Near separation, the residuals' variance falls short of the model's. Between these shares of it,
+# the least D rises from 0 to 1 (benchmarks/ordinal.py).
+_COLLAPSING = (0.6, 0.8)
 
 
 class Covariances(NamedTuple):
@@ -27,8 +30,8 @@ class Covariances(NamedTuple):
     sandwich: Floats
     # If the rows are independent and the model holds.
     model: Floats
-    # The part of cells that are all one value, if the rows of a cluster were copies.
-    constant: Floats
+    # What the residuals cannot show, and so the least that counts.
+    least: Floats
 
 
 class DesignEffect:
@@ -54,12 +57,16 @@ class DesignEffect:
     def covariances(self, codes: Ints, r: Floats, w: Floats) -> Covariances:
         """Sum up a batch of fits."""
         model, basis, found = self._model, self._basis, []
+        shown = dot(r, r) / model.model.df_resid / np.maximum(w.mean(axis=1), 1e-300)
+        unseen = np.interp(shown, _COLLAPSING, (1, 0))[:, None, None]
         for k in chunks(len(r), basis):
             scores = self._sandwich(r[k] - r[k] @ basis.T @ basis).scores.swapaxes(1, 2)
             weighted = basis * np.sqrt(w[k])[:, None]
-            constant = (weighted * self._is_constant(codes[k])[:, None]).take(model.order, axis=2)
-            roots = scores, weighted, run_sums(constant, model.sizes)
-            found.append([root @ root.swapaxes(1, 2) for root in roots])
+            # Cells that are all one value count as if the rows of a cluster were copies.
+            constant = weighted * self._is_constant(codes[k])[:, None]
+            copies = run_sums(constant.take(model.order, axis=2), model.sizes)
+            least = _squared(copies) + unseen[k] * _squared(weighted - constant)
+            found.append([_squared(scores), _squared(weighted), least])
         return Covariances(*map(np.concatenate, zip(*found, strict=True)))
 
     def _is_constant(self, codes: Ints) -> Bools:
@@ -85,21 +92,25 @@ class DesignEffect:
         return Moments(mean[0], np.clip(df[0], 1, self._model.model.df_resid))
 
 
+def _squared(roots: Floats) -> Floats:
+    return roots @ roots.swapaxes(1, 2)
+
+
 def of_contrasts(covariances: Covariances, directions: Floats, expected: Moments) -> Floats:
     """Give D for each direction: (batch, directions)."""
-    sandwich, model, constant = (dot(directions @ part, directions) for part in covariances)
+    sandwich, model, least = (dot(directions @ part, directions) for part in covariances)
     model = np.maximum(model, 1e-300)
     # What clusters that fit themselves cannot show, the model supplies.
     found = sandwich / model + 1 - expected.mean[:, 0, 0]
-    return np.maximum(found, np.maximum(constant / model, _LEAST))
+    return np.maximum(found, np.maximum(least / model, _LEAST))
 
 
 def of_term(covariances: Covariances, directions: Floats, expected: Moments) -> Floats:
     """Give the matrix that takes the place of D for several directions: (batch, q, q)."""
-    sandwich, model, constant = (directions @ part @ directions.T for part in covariances)
+    sandwich, model, least = (directions @ part @ directions.T for part in covariances)
     values, axes = np.linalg.eigh(model)
     whiten = (axes / np.sqrt(np.maximum(values, 1e-300))[:, None]) @ axes.swapaxes(1, 2)
     eye = np.eye(len(directions))
-    found, least = whiten @ sandwich @ whiten + eye - expected.mean, whiten @ constant @ whiten
+    found, least = whiten @ sandwich @ whiten + eye - expected.mean, whiten @ least @ whiten
     is_low = np.einsum("bqq->b", found - least) < 0
     return np.where(is_low[:, None, None], least, found) + _LEAST * eye

@@ -240,3 +240,17 @@ def test_simulate(design):
     table = simulate([0, 0, 1.2], 12, procedures=["ordinal", "ls"], n_reps=1000, **design)
     assert table["fwer"][0] < 0.05
     assert table["proportional_power"][0] > 0.88 * table["proportional_power"][1]
+
+
+def test_the_design_effect_holds_near_separation():
+    x = np.random.default_rng(11).normal(size=60)
+    table = simulate(
+        [0, 0, 0],
+        20,
+        covariates=x,
+        slopes=0,
+        errors=lambda rng, size: 1.0 * (10 * x + rng.logistic(size=size) > 0),
+        procedures={"auto": {"method": "ordinal", "equal_var": "auto"}},
+        n_reps=300,
+    )
+    assert table["fwer"][0] < 0.05
