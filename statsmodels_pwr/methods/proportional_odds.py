@@ -35,8 +35,8 @@ from .base import AdjustedMeans, Description, Estimates, Fit, ModelMethod
 
 _SHIFTS = "For effects in the response's units, fit again without method='ordinal'."
 _PLOTS = "See plot_probabilities(), and linearity_test() for the covariates."
-# With a smaller standard error, the responses leave room for a finding.
-_IMPRECISE = 0.5
+# With a smaller standard error, the data bound an effect and leave room to find one.
+_PRECISE = 0.2
 
 
 @dataclass(frozen=True)
@@ -221,14 +221,21 @@ class Ordinal(ModelMethod):
         return self.residual_scores(fit)[0]
 
     def describe(self, fit: OrdinalFit) -> Description:
-        """Say which groups lie wholly at one end."""
-        groups, notes = self.matrix.variance_groups, []
-        if (ends := assumptions.at_one_end(groups, fit.codes[0])).any():
-            notes.append(
-                f"All rows of {rows_named(groups.levels, ends)} lie at one end of "
-                f"{self.design.response_name}. A weak penalty keeps their odds ratios finite, but "
-                "their size and far limit mean little: report the p-value and the near limit."
-            )
+        """Say which odds ratios the data do not bound."""
+        notes, name = [], self.design.response_name
+        if self._profile(fit).sd.max() > _PRECISE:
+            model, groups = self._likelihood_of(fit), self.matrix.variance_groups
+            if (is_open := assumptions.unbounded(model, fit.optimum.params, self._contrasts)).any():
+                cause = f"The terms separate the values of {name}"
+                if (ends := assumptions.at_one_end(groups, fit.codes[0])).any():
+                    cause = (
+                        f"All rows of {rows_named(groups.levels, ends)} lie at one end of {name}"
+                    )
+                notes.append(
+                    f"{cause}. In {rows_named(self.names, is_open)}, only a weak penalty keeps the "
+                    "odds ratio finite, so its size and far limit mean little: report the p-value "
+                    "and the near limit."
+                )
         return Description("Proportional-Odds", {}, "odds ratios", notes, "adjust='single-step'")
 
     def variance_lines(self, fit: OrdinalFit) -> dict[str, str]:
@@ -282,12 +289,14 @@ class Ordinal(ModelMethod):
     def _without(self, blocks: str) -> str:
         """Advise on small blocks."""
         terms = self.design.model_terms
-        if self.design.clusters is not None:
+        if self.design.clusters is not None or blocks in self.design.grid.strata[0]:
             return "Use coarser blocks, or report the p-values alone."
         if terms is None:
             return "Pass them as cluster= instead."
         kept = terms.formula([text for text, names in terms.terms.items() if blocks not in names])
-        return f"Instead, pass cluster={blocks!r} and use: {kept}"
+        # A factor that the formula computes is no column.
+        cluster = "its labels as cluster=" if "(" in blocks else f"cluster={blocks!r}"
+        return f"Instead, pass {cluster} and use: {kept}"
 
     def _cut(self, value: float) -> str:
         """Write, as a formula can, that the response is at least `value`."""
@@ -305,7 +314,7 @@ class Ordinal(ModelMethod):
     def _without_power(self, fit: OrdinalFit) -> int | None:
         """Find a comparison that no arrangement of these responses would reject."""
         options, pair = self.options, int(self.model.unit_error.argmax())
-        if options.margin or self.design.grid.slope or self._profile(fit).sd[0, pair] < _IMPRECISE:
+        if options.margin or self.design.grid.slope or self._profile(fit).sd[0, pair] < _PRECISE:
             return None
         model, cells = self._likelihood_of(fit), self.matrix.cell_codes
         t = assumptions.largest_root(model, self._contrasts[pair], cells, options.direction)

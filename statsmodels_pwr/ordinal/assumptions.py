@@ -21,20 +21,27 @@ _CUTS = (0.2, 0.5, 0.8)
 _UNLIKE, _CLEARLY_UNLIKE = 2.0, 0.01
 # So many rows show that factor, so no more are fitted.
 _SAMPLE = 10_000
+# Between these shares of the penalty, a bounded effect moves by about 0.001 and a separated group by
+# log(100). This much allows for a separated cell that is averaged with many others.
+_FADING, _GROWING = (1e-3, 1e-5), 0.2
 # From this many blocks, with fewer than this many rows each, their effects bias the others.
 _MANY_BLOCKS = _SMALL_BLOCK = 10
 
 
 def at_one_end(groups: VarianceGroups, codes: Ints) -> Bools:
-    """Flag the groups that no other row lies below, or none above."""
-    low, high = np.transpose([(codes[rows].min(), codes[rows].max()) for rows in groups.rows])
-    itself = np.eye(len(low), dtype=bool)
-    is_lowest = ((high[:, None] <= low) | itself).all(axis=1)
-    is_highest = ((low[:, None] >= high) | itself).all(axis=1)
-    # Any group lies at or above groups that are all on the floor.
-    is_end = is_lowest | is_highest
-    is_constant = is_end & (low == high)
-    return is_constant if is_constant.any() else is_end
+    """Flag the groups whose rows all have the lowest response, or all the highest."""
+    totals = groups.sums(1.0 * codes)
+    return (totals == 0) | (totals == groups.sizes * codes.max())
+
+
+def unbounded(model: Likelihood, params: Floats, contrasts: Floats) -> Bools:
+    """Flag the contrasts that only the penalty keeps finite: they go on growing as it fades."""
+    effects = []
+    for share in _FADING:
+        weaker = Likelihood(model.x, share * model.h, model.codes, model.width)
+        params = maximize(weaker, weaker.at(params))[0].params
+        effects.append(contrasts @ params[0, model.width :])
+    return np.abs(effects[1] - effects[0]) > _GROWING
 
 
 def wider_smaller_group(groups: VarianceGroups, r: Floats, w: Floats) -> int | None:

@@ -164,8 +164,13 @@ def _odds_measure(view: View) -> Measure:
     design, family = view.analysis.design, view.analysis.method.options.family
     first, second = sides(family)
     outcome = f"the event {event(design)}" if event(design) else f"a higher {design.response_name}"
-    effects, above = f"odds ratios of {outcome}", "that is likelier"
+    effects, above, axis = (
+        f"odds ratios of {outcome}",
+        "that is likelier",
+        f"Odds ratio of {outcome}",
+    )
     if slope := design.grid.slope:
+        axis = f"Ratio of the {effects} for one unit of {slope}"
         effects, above = f"ratios of the {effects} for one unit of {slope}", "the odds grow faster"
     above += f" in the {first} group than in the {second}"
     if not family.is_pair.all():
@@ -173,7 +178,7 @@ def _odds_measure(view: View) -> Measure:
     if design.clusters is not None:
         effects += ", in the population of clusters (as in GEE)"
     note = f"Effects are {effects}: above 1, {above}."
-    return Measure("odds ratio", 1, f"Odds ratio of {outcome}", note, ODDS)
+    return Measure("ratio of odds ratios" if slope else "odds ratio", 1, axis, note, ODDS)
 
 
 def event(design: Design) -> str:

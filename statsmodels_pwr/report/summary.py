@@ -156,7 +156,7 @@ def in_signs(record: Record) -> str:
     first, second = sides(record.family)
     sign = "/" if record.measure.is_ratio else "-"
     effect = f"{first} {sign} {second}" if record.family.is_pair.all() else "contrast"
-    effect = f"odds ratio of {effect}" if record.measure.columns == ODDS else effect
+    effect = f"{record.measure.heading} of {effect}" if record.measure.columns == ODDS else effect
     low, high = (f"{end:.4g}" for end in record.tested)
     if record.margin is not None and record.margin.is_range:
         return f"{effect} <= {low} or >= {high}, against between them (equivalence)"
@@ -197,7 +197,7 @@ def _one_sided(record: Record, first: str, second: str) -> str:
         claim = f"is more than {abs(value):.4g} {side} {second}"
     beyond = f"is {'over' if record.direction > 0 else 'under'} {value:.4g}"
     if record.measure.columns == ODDS:
-        first, claim = "the odds ratio", beyond
+        first, claim = f"the {record.measure.heading}", beyond
     elif record.measure.is_ratio:
         claim = f"{beyond} times {second}"
     kind = "superiority by the margin" if is_superior else "non-inferiority"

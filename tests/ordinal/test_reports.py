@@ -177,6 +177,23 @@ def test_a_group_at_one_end_gets_a_note():
     assert "one end" not in words(ordinal("y ~ C(g)", data, subset=data["g"] > 0))
 
 
+def test_every_separation_gets_a_note():
+    apart = PairwiseRank(np.r_[[0, 1] * 10, [3, 4] * 10], np.repeat(list("abcd"), 10))
+    assert "values of y. In a - c, a - d, b - c, b - d, only" in words(apart.fit(method="ordinal"))
+    data = latent([40, 40]).assign(s=np.arange(80) % 2)
+    data["y"] = points(data["z"]) * (data["g"] + data["s"] > 0)
+    assert "In 0 - 1, only a weak penalty" in words(ordinal("y ~ C(g) * C(s)", data))
+    assert "In 0 - 1 | s=0, only a weak penalty" in words(ordinal("y ~ C(g) * C(s)", data, by="s"))
+    one_event = PairwiseRank(np.r_[1, [0] * 19, [0, 1] * 10], np.repeat([0, 1], 20))
+    assert "penalty" not in words(one_event.fit(method="ordinal"))
+
+
+def test_slopes_are_named_as_ratios_of_odds_ratios(arthritis):
+    res = ordinal("improved ~ treatment * age", arthritis, slope="age")
+    assert "Hypothesis: ratio of odds ratios of first / second = 1" in words(res)
+    assert "for one unit of age" in " ".join(res.plot_simultaneous().axes[0].get_xlabel().split())
+
+
 def test_a_wider_smaller_group():
     data = latent([90, 25]).assign(y=lambda d: d["z"] * (1 + 4 * d["g"]))
     with pytest.warns(PairwiseRankWarning) as caught:
