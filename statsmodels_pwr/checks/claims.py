@@ -1,6 +1,7 @@
 """Warn of a figure that is not what it seems: a margin, a claim by ranks, or a mean."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
@@ -36,8 +37,8 @@ def margin_scale(analysis: Analysis) -> Iterator[str]:
         return
     transform = find_transform(name)
     base = np.e if not analysis.method.is_shift else transform.base if transform else None
+    scale = f"is a difference in {name}" if analysis.method.is_shift else "is in log odds"
     if base is not None and _looks_like_ratios(margin, base):
-        scale = f"is a difference in {name}" if analysis.method.is_shift else "is in log odds"
         with np.errstate(over="ignore"):
             ratios = " to ".join(f"{np.power(base, end):.3g}" for end in dict.fromkeys(margin))
         yield (
@@ -50,10 +51,10 @@ def margin_scale(analysis: Analysis) -> Iterator[str]:
             "margin says nothing. For 10 percentage points, write 0.1."
         )
     elif margin.is_range and not margin.low <= 0 <= margin.high:
+        cure = " For ratios, write np.log(y) and give their logarithms, as in np.log([0.8, 1.25])."
         yield (
             f"The range from {margin.low:g} to {margin.high:g} leaves out 0, so equal groups are "
-            "not equivalent. The margin is a difference in the response's units: for ratios "
-            "under np.log, give their logarithms, as in margin=np.log([0.8, 1.25])."
+            f"not equivalent. The margin {scale}.{cure * (base is None)}"
         )
 
 
@@ -64,12 +65,19 @@ def _is_beyond_a_share(analysis: Analysis, margin: Margin) -> bool:
 
 
 def _looks_like_ratios(margin: Margin, base: float) -> bool:
-    if margin.is_range and margin.low > 0:
-        return True
-    ends = np.array(margin)
-    # A whole power of 2 or 10 is a round ratio itself, and a ratio of 1 is no margin.
-    is_round = (ends == ends.round(2)) & (ends != 1) & ((base == np.e) | (ends % 1 != 0))
-    return bool((is_round & ((ends > _LIKE_A_RATIO) | (ends < -1))).any())
+    """Tell whether each end is a simple number, such as 1.25 or 4 / 3, and its ratio is not."""
+    low, high = margin
+    if low < 0 and abs(low) != abs(high):
+        return False
+    is_simple = all(abs(Fraction(end).limit_denominator(1000) - end) < 1e-12 for end in margin)
+    ratio = base ** min(abs(high), 100)
+    is_logarithm = ratio <= 100 and abs(round(ratio) / ratio - 1) < 6e-4
+    # A ratio of 1 is no margin.
+    return (
+        is_simple
+        and not is_logarithm
+        and (_LIKE_A_RATIO < high != 1 or high < -1 or 0 < low < high)
+    )
 
 
 def _as_logarithm(margin: Margin, base: float) -> str:
@@ -78,7 +86,7 @@ def _as_logarithm(margin: Margin, base: float) -> str:
         return f"{'-' * (low < 0)}{log}({abs(low):g})"
     if low == -high:
         return f"{'-' * (high < 1)}{log}({high:g})"
-    return f"{log}([{low:g}, {high:g}])" if low > 0 else f"{log}([low, high])"
+    return f"{log}([{low:g}, {high:g}])"
 
 
 def margin_by_ranks(analysis: Analysis) -> Iterator[str]:

@@ -159,6 +159,8 @@ def test_an_ordinary_response_gets_one_line(anorexia):
 
 
 RATIOS = [
+    ("np.log(weight_after)", {"alternative": "equivalence", "margin": 4 / 3}, np.log(4 / 3)),
+    ("np.log(weight_after)", {"alternative": "equivalence", "margin": 1.125}, np.log(1.125)),
     ("np.log(weight_after)", {"alternative": "equivalence", "margin": 1.25}, np.log(1.25)),
     ("np.log(weight_after)", {"alternative": "equivalence", "margin": 0.8}, np.log(1.25)),
     ("np.log10(weight_after)", {"alternative": "greater", "margin": 0.9}, np.log10(0.9)),
@@ -178,12 +180,20 @@ def test_a_ratio_given_as_a_margin(anorexia, response, options, meant):
     with pytest.warns(PairwiseRankWarning, match="stands for a ratio of") as caught:
         pairwise_rank_test(formula, anorexia, **options)
     hint = eval(re.search(r"pass margin=(.*)\.$", str(caught[0].message))[1])
-    assert_allclose(hint, meant)
+    assert_allclose(hint, meant, atol=1e-5)
     assert pairwise_rank_test(formula, anorexia, **options | {"margin": hint}).nobs == 72
 
 
 @pytest.mark.parametrize(
-    ("log", "margin"), [("log", 0.223), ("log", 0.2), ("log2", 1), ("log", np.log(2))]
+    ("log", "margin"),
+    [
+        ("log", 0.223),
+        ("log", 0.693),
+        ("log", (-0.7, 0.9)),
+        ("log", 0.2),
+        ("log2", 1),
+        ("log", np.log(2)),
+    ],
 )
 def test_a_logarithm_given_as_a_margin(anorexia, log, margin):
     options = {"alternative": "equivalence", "margin": margin}
@@ -213,3 +223,9 @@ def test_a_margin_in_percentage_points():
     with pytest.warns(PairwiseRankWarning, match="For 10 percentage points, write 0.1"):
         pairwise_rank_test("good ~ treatment", data, alternative="greater", margin=-10)
     assert pairwise_rank_test("good ~ treatment", data, alternative="greater", margin=-0.1).reject
+
+
+def test_logarithms_that_leave_out_zero_are_not_taken_for_ratios(anorexia):
+    options = {"alternative": "equivalence", "margin": np.log([1.05, 1.5])}
+    with pytest.warns(PairwiseRankWarning, match=r"leaves out 0.*in np.log\(weight_after\)\.$"):
+        pairwise_rank_test("np.log(weight_after) ~ treatment", anorexia, **options)
