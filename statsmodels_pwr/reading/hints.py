@@ -30,6 +30,7 @@ _FUNCTIONS = {
     "poly": "For poly(x, 2), write x + I(x**2).",
     "ns": "For a natural spline, write cr(x, df=4).",
     "s": "For a smooth curve, write cr(x, df=4).",
+    **dict.fromkeys(["cluster", "frailty"], "Leave it out, and pass its column as cluster=."),
     "ifelse": "Write np.where().",
     "cut": "Import pandas as pd, and write pd.cut().",
     "relevel": "To compare with one level, pass control=.",

@@ -49,7 +49,7 @@ RESPIRATORY["patient"] = RESPIRATORY.groupby("centre").patient.rank("dense")
         *((TRIAL, "", given, "", "site") for given in (None, "id", ["site", "id"], TRIAL.id)),
         *((ANEW, "", given, "", "site") for given in (None, "id", ["site", "id"])),
         *((TRIAL, f" + {term}", None, "", "site") for term in ("(1|site/id)", "(1|id)", "C(id)")),
-        (TRIAL, " + Error(site/id)", None, "", "site"),
+        *((TRIAL, f" + {term}", None, "", "site") for term in ("Error(site/id)", "(1|site:id)")),
         (TRIAL, " + C(site)", "id", "", "site"),
         (TRIAL.assign(region=TRIAL.site % 6), "", "id", "", "region"),
         (TRIAL.rename(columns={"site": "k"}).astype({"k": str}), "", "id", "", "k"),
