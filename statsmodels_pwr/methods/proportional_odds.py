@@ -264,7 +264,8 @@ class Ordinal(ModelMethod):
                 "spread out than the model allows, so its p-values may be too small. Pass "
                 "equal_var='auto'."
             )
-        if unlike := assumptions.unlike_odds(model, self._contrasts, self.score_variance(fit)):
+        effects = self.score_variance(fit)
+        if unlike := assumptions.unlike_odds(model, fit.optimum.params, self._contrasts, effects):
             low, high = (self._cut(value) for value in np.unique(fit.y)[unlike.levels])
             where = rows_named(self.names, unlike.contrasts)
             yield (

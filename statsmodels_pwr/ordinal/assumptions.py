@@ -21,7 +21,7 @@ _CUTS = (0.2, 0.5, 0.8)
 _UNLIKE, _CLEARLY_UNLIKE = 2.0, 0.01
 # So many rows show that factor, so no more are fitted.
 _SAMPLE = 10_000
-# Between these shares of the penalty, a bounded effect moves by about 0.001 and a separated group by
+# Between these shares of the penalty, a bounded effect hardly moves, and a separated group by
 # log(100). This much allows for a separated cell that is averaged with many others.
 _FADING, _GROWING = (1e-3, 1e-5), 0.2
 # From this many blocks, with fewer than this many rows each, their effects bias the others.
@@ -64,7 +64,9 @@ class UnlikeOdds(NamedTuple):
     levels: Ints
 
 
-def unlike_odds(model: Likelihood, contrasts: Floats, design_effect: Floats) -> UnlikeOdds | None:
+def unlike_odds(
+    model: Likelihood, params: Floats, contrasts: Floats, design_effect: Floats
+) -> UnlikeOdds | None:
     """Compare logistic regressions of one response at a few cuts, as Brant (1990) does."""
     rows = slice(None, None, -(-len(model.h) // _SAMPLE))
     x, codes = np.ascontiguousarray(model.x[:, rows]), model.codes[0, rows]
@@ -88,6 +90,9 @@ def unlike_odds(model: Likelihood, contrasts: Floats, design_effect: Floats) -> 
     change = np.abs((b[pairs[:, 0]] - b[pairs[:, 1]]) @ contrasts.T)
     t = change / np.sqrt(np.where(variance > 0, variance * np.maximum(design_effect, 1), np.inf))
     is_unlike = (t > -ndtri(_CLEARLY_UNLIKE / t.size / 2)) & (change > np.log(_UNLIKE))
+    if is_unlike.any():
+        # An infinite odds ratio is the same at every cut.
+        is_unlike &= ~unbounded(model, params, contrasts[:, 1:])
     clearest = (t * is_unlike).max(axis=1).argmax()
     return UnlikeOdds(is_unlike[clearest], cuts[pairs[clearest]]) if is_unlike.any() else None
 

@@ -24,7 +24,7 @@ _ENDLESS = 1e100
 _RIDGE = 1e-12
 # In squared standard errors: the length of the last step. The error of a root or a limit is of
 # second order in it, so a fit with a constraint may stop sooner.
-_TOLERANCE, _CONSTRAINED_TOLERANCE = 1e-9, 1e-5
+_TOLERANCE, _CONSTRAINED_TOLERANCE = 1e-9, 1e-6
 _MOST_STEPS, _MOST_HALVINGS = 100, 60
 # The steps that reuse the information of a nearby fit. With 50 groups, that is 3 times as fast.
 _CHORD_STEPS = 12
