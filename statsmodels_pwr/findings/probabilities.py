@@ -31,7 +31,9 @@ def chances(analysis: Analysis, at_least: Any) -> tuple[list[Any], AdjustedMeans
     values = _usual(design, fitted.values) if at_least is None else _read(design, at_least)
     estimate, error = np.transpose([fitted.at_least(value) for value in values], (1, 2, 0))
     estimate[np.isnan(analysis.means.estimate)] = np.nan
-    labels = [design.categories[int(value)] if design.categories else value for value in values]
+    labels: list[Any] = values
+    if all(float(value).is_integer() and abs(value) < 2**53 for value in values):
+        labels = [design.categories[int(v)] if design.categories else int(v) for v in values]
     return labels, AdjustedMeans(estimate, error, fitted.df[:, None], (0, 1))
 
 

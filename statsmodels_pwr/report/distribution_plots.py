@@ -41,7 +41,7 @@ def _bars(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
         ]
     names = [design.categories[int(v)] if design.categories else f"{v:g}" for v in shares.values]
     group_legend(ax, handles, names, design.response_name)
-    ax.set(xlim=(0, 1), xlabel="Share of the rows", ylabel=literal(design.groups.name, 30))
+    ax.set(xlim=(0, 1), xlabel="Chance of each value", ylabel=literal(design.groups.name, 30))
     label_rows(ax, labels)
     part_strata(ax, rows // len(design.groups.levels))
     ax.set_title("Adjusted distributions (thick bars), and raw ones (thin)", fontsize="medium")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._typing import Floats
 from ..design.spec import Design
+from ..methods.base import MEANS
 from ..reading.numeric_levels import level_values, natural_key
 from .canvas import (
     MARGIN,
@@ -59,13 +60,15 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     ax.axvline(measure.null, color="black", linewidth=0.8)
     for k, end in enumerate(margins):
         ax.axvline(end, color=MARGIN, linestyle="dotted", label=None if k else "margin")
-    found = (
-        "equivalent" if record.is_equivalence else "clears the margin" if margins else "rejected"
-    )
+    found, other = "rejected", "not rejected"
+    if record.is_equivalence:
+        found, other = "equivalent", "may differ"
+    elif margins:
+        found, other = "clears the margin", "may not clear it"
     unbounded: str | None = "no limit on this side"
     for chosen, colour, face, marker, line, label in (
         (rejected, STRONG, STRONG, "s", "solid", f"{found} at {alpha:g}"),
-        (~rejected, PLAIN, "white", "o", "dashed", "not shown" if margins else "not rejected"),
+        (~rejected, PLAIN, "white", "o", "dashed", other),
     ):
         y = np.flatnonzero(chosen)
         ax.hlines(y, lower[y], upper[y], colors=colour, linestyles=line)  # type: ignore[arg-type]
@@ -84,7 +87,10 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     ax.set_xlabel(label)
     label_rows(ax, labels)
     part_strata(ax, record.family.strata)
-    legend_above(ax, f"Estimates with {record.confidence} simultaneous intervals")
+    of = "means" if record.method.effects == MEANS else "typical values"
+    is_in_units = record.measure.heading in ("effect", "ratio") and not record.design.grid.slope
+    what = f"Estimates for {of}," if is_in_units else "Estimates"
+    legend_above(ax, f"{what} with {record.confidence} simultaneous intervals")
     return figure
 
 

@@ -117,9 +117,11 @@ def test_a_claim_that_fails_for_the_means():
     assert res.reject
     assert re.search("shifts of typical values.*far from its means.*method='ls'", words(res))
     assert res.plot_means().axes[0].get_title().startswith("Adjusted typical values")
+    assert "for typical values" in res.plot_simultaneous().axes[0].get_title()
     means = costs().fit(alternative="equivalence", margin=25, method="ls", equal_var="auto")
     assert not means.reject
     assert means.plot_means().axes[0].get_title().startswith("Adjusted means")
+    assert "for means" in means.plot_simultaneous().axes[0].get_title()
     assert "typical" not in words(means)
     assert costs().fit(alternative="equivalence", margin=200).reject
 
