@@ -311,9 +311,9 @@ def refuse_random_effects(design: Design, frame: ModelFrame, random: RandomEffec
         if cells.max() + 1 < len(cells) and not set(names) <= set(sample.compared):
             units.append(sample.unit(names, cells))
     # The formula has said what its own columns are, but the table may hold a larger unit.
-    others = [
-        u for unit in units for u in sample.above(unit) if u.columns not in named + random.units
-    ]
+    # So may a term such as site:id, which names the site without making it a unit.
+    known = {name for name in codes if not names_site(name) or [name] in named + random.units}
+    others = [u for unit in units for u in sample.above(unit) if u.columns[0] not in known]
     advice = sample.advise(units + others)
     if advice.cluster is None and advice.notes:
         return ValueError(" ".join([REFUSAL, *advice.notes]))
