@@ -35,8 +35,9 @@ from .base import AdjustedMeans, Description, Estimates, Fit, ModelMethod
 
 _SHIFTS = "For effects in the response's units, fit again without method='ordinal'."
 _PLOTS = "See plot_probabilities(), and linearity_test() for the covariates."
-# With a smaller standard error, the data bound an effect and leave room to find one.
-_PRECISE = 0.2
+# Two costly checks are spared where standard errors are below these: the data then bound every
+# effect, and leave room to find one.
+_BOUNDED, _ROOMY = 0.2, 0.5
 
 
 @dataclass(frozen=True)
@@ -223,7 +224,7 @@ class Ordinal(ModelMethod):
     def describe(self, fit: OrdinalFit) -> Description:
         """Say which odds ratios the data do not bound."""
         notes, name = [], self.design.response_name
-        if self._profile(fit).sd.max() > _PRECISE:
+        if self._profile(fit).sd.max() > _BOUNDED:
             model, groups = self._likelihood_of(fit), self.matrix.variance_groups
             if (is_open := assumptions.unbounded(model, fit.optimum.params, self._contrasts)).any():
                 cause = f"The terms separate the values of {name}"
@@ -315,7 +316,7 @@ class Ordinal(ModelMethod):
     def _without_power(self, fit: OrdinalFit) -> int | None:
         """Find a comparison that no arrangement of these responses would reject."""
         options, pair = self.options, int(self.model.unit_error.argmax())
-        if options.margin or self.design.grid.slope or self._profile(fit).sd[0, pair] < _PRECISE:
+        if options.margin or self.design.grid.slope or self._profile(fit).sd[0, pair] < _ROOMY:
             return None
         model, cells = self._likelihood_of(fit), self.matrix.cell_codes
         t = assumptions.largest_root(model, self._contrasts[pair], cells, options.direction)

@@ -97,9 +97,13 @@ def _solve_bands(bands: Floats, right: Floats) -> Floats:
     return linalg.solveh_banded(joined, flat, lower=True, check_finite=False).reshape(right.shape)
 
 
-def _log_expit(z: Floats) -> Floats:
-    # Several times as fast as scipy's.
-    return np.minimum(z, 0) - np.log1p(np.exp(-np.abs(z)))
+def _larger(z: Floats) -> Floats:
+    """Give ``expit(|z|)``. With the sign of z, this one exponential gives all that a row needs."""
+    return 1 / (1 + np.exp(-np.abs(z)))
+
+
+def _upper_tail(z: Floats, larger: Floats) -> Floats:
+    return 0.5 - np.copysign(larger - 0.5, z)
 
 
 class Likelihood:
@@ -127,12 +131,14 @@ class Likelihood:
 
     def at(self, params: Floats) -> Point:
         """Evaluate the objective, which is -inf or NaN if the intercepts are out of order."""
-        eta, logs = self._logs(params)
-        below, above, negative = (-np.expm1(part) for part in logs)
+        z = self._log_odds(params)
+        larger = [_larger(part) for part in z]
+        below, above, negative = map(_upper_tail, z, larger)
         log_spans, pushes = self._gaps(params)
         # A row's probability is expit(hi) expit(-lo) (1 - exp(lo - hi)), which does not cancel.
-        loglike = (logs[0] + logs[1]).sum(axis=1) + (logs[2] - eta / 2) @ self.h
-        loglike += dot(self.counts, log_spans)
+        logs = np.minimum(z[0], 0) + np.minimum(z[1], 0) + np.log(larger[0] * larger[1])
+        loglike = logs.sum(axis=1) + dot(self.counts, log_spans)
+        loglike += (np.log(larger[2]) - np.abs(z[2]) / 2) @ self.h
         pushes *= self.counts
         of_a = self._by_level(below) + pushes - np.roll(self._by_level(above) + pushes, 1, axis=1)
         of_b = (below - above + self.h * (negative - 0.5)) @ self.x.T
@@ -140,7 +146,7 @@ class Likelihood:
 
     def information(self, params: Floats) -> Information:
         """Give the observed information, in O(rows x columns^2) however many the levels."""
-        hi, lo, at_eta = (-np.expm1(part) * np.exp(part) for part in self._logs(params)[1])
+        hi, lo, at_eta = (p * (1 - p) for p in map(_larger, self._log_odds(params)))
         pushes = self._gaps(params)[1]
         stiffness = self.counts * pushes * (1 + pushes)
         diagonal = self._by_level(hi) + stiffness + np.roll(self._by_level(lo) + stiffness, 1, 1)
@@ -153,14 +159,13 @@ class Likelihood:
 
     def residuals(self, params: Floats) -> tuple[Floats, Floats]:
         """Give each row's ``r = P(Y < y) - P(Y > y)`` and information ``w = f(hi) + f(lo)``."""
-        below, above, _ = (-np.expm1(part) for part in self._logs(params)[1])
+        below, above = (_upper_tail(z, _larger(z)) for z in self._log_odds(params)[:2])
         return below - above, below * (1 - below) + above * (1 - above)
 
-    def _logs(self, params: Floats) -> tuple[Floats, list[Floats]]:
-        """Give eta, and the logs of ``P(Y >= y)``, ``P(Y <= y)`` and ``expit(eta)``."""
+    def _log_odds(self, params: Floats) -> tuple[Floats, Floats, Floats]:
+        """Give those of ``P(Y >= y)`` and ``P(Y <= y)``, which are hi and -lo; and eta."""
         a, eta = params[:, : self.width].ravel(), params[:, self.width :] @ self.x
-        ends = a.take(self._places) + eta, -a[1:].take(self._places) - eta
-        return eta, [_log_expit(z) for z in (*ends, eta)]
+        return a.take(self._places) + eta, -a[1:].take(self._places) - eta, eta
 
     def _gaps(self, params: Floats) -> tuple[Floats, Floats]:
         """Give each level's ``log(1 - exp(lo - hi))``, and its derivative by ``hi``."""

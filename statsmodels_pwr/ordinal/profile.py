@@ -14,7 +14,7 @@ _QUADRATIC = 0.025
 # Within this many standard errors of the estimate, the drop would be mostly rounding error.
 _NEAR = 1e-3
 # The numbers in a working array: one for each row, which should stay in the cache; and in all.
-_CACHED, _LARGEST = 2**15, 2**22
+_CACHED, _LARGEST = 2**14, 2**22
 
 
 def chunks(count: int, x: Floats) -> Iterator[Ints]:
