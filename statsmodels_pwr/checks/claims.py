@@ -130,7 +130,9 @@ def _distance(ranks: Analysis, means: Analysis) -> Floats:
 def skewed_means(analysis: Analysis) -> Iterator[str]:
     """Warn of a claim about means that would not survive Hall's (1992) correction for skew."""
     method, options = analysis.method, analysis.method.options
-    if (margin := options.margin) is None or method.describe(analysis.fit).effects != MEANS:
+    if (margin := options.margin) is None or not method.is_shift:
+        return
+    if method.describe(analysis.fit).effects != MEANS:
         return
     if not len(found := np.flatnonzero(analysis.pvalue <= options.alpha)):
         return
@@ -142,9 +144,8 @@ def skewed_means(analysis: Analysis) -> Iterator[str]:
     )
     t, g = np.abs(analysis.tests.statistic[found]), _UNSEEN_SKEW * g
     corrected = t + g * t**2 / 3 + g**2 * t**3 / 27 + g / 6
-    room = analysis.pvalue_raw[found] * options.alpha / analysis.pvalue[found]
     pvalue = marginal_sf(corrected, analysis.tests.df[found], not options.direction)
-    if (is_undone := (pvalue > room) & (g < -_SKEWED)).any():
+    if (is_undone := (pvalue > analysis.raw_levels(found)) & (g < -_SKEWED)).any():
         yield (
             f"{analysis.design.response_name!r} is skewed, and a sample that lacks its rare, far "
             f"values clears a margin too easily. Allowing for that, "

@@ -136,10 +136,8 @@ def shrunk_spread(analysis: Analysis) -> Iterator[str]:
     parts = own[:, None] * separate.shares(weights)
     (variance,), (own_df,) = separate.of_contrasts(estimate, weights)
     t = np.abs(tests.score_diff[found]) / np.sqrt(variance)
-    room = analysis.pvalue_raw[found] * options.alpha / analysis.pvalue[found]
-    is_undone = is_wide[parts.argmax(axis=0)] & (
-        marginal_sf(t, own_df, not options.direction) > room
-    )
+    pvalue = marginal_sf(t, own_df, not options.direction)
+    is_undone = is_wide[parts.argmax(axis=0)] & (pvalue > analysis.raw_levels(found))
     if is_undone.any():
         k = parts[:, is_undone].sum(axis=1).argmax()
         yield (

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._messages import warn
 from .._typing import Bools, Floats, Ints
+from ..linear.layout import is_nested
 from ..reading.columns import has_numeric_categories, kind_of
 from ..reading.expressions import Expression
 from ..reading.model_frame import ModelFrame
@@ -84,7 +85,7 @@ def _agreements(
     baselines = [
         (variable.expression, x[0])
         for variable, x in model.covariates.items()
-        if len(x) == 1 and _is_constant_within(x[0], clusters.codes)
+        if len(x) == 1 and is_nested(clusters.codes, x[0])
     ]
     taken = {name for expression, _ in baselines for name in expression.inputs.values()}
     for name in (name for name in others if baselines and name not in taken):
@@ -102,12 +103,6 @@ def _dtype(column: pd.Series) -> type | None:
 
 def _coded(frame: ModelFrame, name: Hashable) -> tuple[Ints, pd.Index]:
     return pd.factorize(frame.rows.take(frame.columns[name]), use_na_sentinel=False)
-
-
-def _is_constant_within(x: Floats | Ints, codes: Ints) -> bool:
-    one = np.empty(codes.max() + 1)
-    one[codes] = x
-    return bool((one[codes] == x).all())
 
 
 def _on_exact_line(x: Floats, y: Floats, visits: Ints) -> Bools:
@@ -148,7 +143,7 @@ def _in_every_unit(
     if clusters is not None:
         units, unit = clusters.codes, f"cluster of {clusters.name}"
         # A steady rating equals the number of one visit, which is no baseline.
-        if source is not None and not _is_constant_within(_coded(frame, source)[0], units):
+        if source is not None and not is_nested(units, _coded(frame, source)[0]):
             return None
     elif source not in {None, *(v.expression.source for v in frame.variables if v.numbers is None)}:
         # The rows of one patient still share the value of a numeric baseline.

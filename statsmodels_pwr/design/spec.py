@@ -213,6 +213,10 @@ class Design:
     # None for arrays, and in what older formats stored.
     unused_columns: UnusedColumns | None = None
 
+    def label(self, value: float) -> str:
+        """Write a value of the response: as its category, if it is the code of one."""
+        return self.categories[int(value)] if self.categories else f"{value:g}"
+
 
 def with_columns(design: Design, added: Floats, sizes: Floats) -> Design:
     """Add columns that are 0 at every mean. Their rounding errors go by their `sizes`."""

@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..design.estimability import check_aligned
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues, from_raw
 from ..inference.tail_curves import marginal_isf
@@ -103,6 +103,10 @@ class Analysis:
     def pvalue_raw(self) -> Floats:
         """The p-value of each contrast alone."""
         return self._reference.raw()
+
+    def raw_levels(self, found: Ints) -> Floats:
+        """Give the raw p-values up to which some findings would stand, adjusted as they are."""
+        return self.pvalue_raw[found] * self.method.options.alpha / self.pvalue[found]
 
     @cached_property
     def critical_value(self) -> float | Floats:

@@ -61,10 +61,7 @@ def _read(design: Design, at_least: Any) -> list[float]:
     low, high = design.response.min(), design.response.max()
     for item, value in zip(given, values, strict=True):
         if not low < value <= high:
-            ends = [
-                design.categories[int(end)] if design.categories else f"{end:g}"
-                for end in (low, high)
-            ]
+            ends = design.label(low), design.label(high)
             raise ValueError(
                 f"The rows of {design.response_name!r} run from {ends[0]} to {ends[1]}, so they "
                 f"give no estimate for at_least={item!r}. Choose a value above the lowest, and up "

@@ -9,7 +9,7 @@ from .._typing import Bools, Floats, Ints
 from .likelihood import Constraint, Information, Likelihood, Point, dot, maximize, take
 
 # Wald's statistic stands in below this bound on the objective's third derivative, per standard
-# error. That is from about 2,500 rows a group. benchmarks/ordinal.py measures the difference.
+# error. That is from about 3,000 rows a group. benchmarks/ordinal.py measures the difference.
 _QUADRATIC = 0.025
 # Within this many standard errors of the estimate, the drop would be mostly rounding error.
 _NEAR = 1e-3

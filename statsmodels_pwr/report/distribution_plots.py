@@ -39,7 +39,7 @@ def _bars(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
             ax.barh(rows + offset, width, height, left=1 - tail, color=colour, edgecolor="white")
             for width, tail, colour in zip(widths.T, tails.T, palette, strict=True)
         ]
-    names = [design.categories[int(v)] if design.categories else f"{v:g}" for v in shares.values]
+    names = [design.label(value) for value in shares.values]
     group_legend(ax, handles, names, design.response_name)
     ax.set(xlim=(0, 1), xlabel="Chance of each value", ylabel=literal(design.groups.name, 30))
     label_rows(ax, labels)

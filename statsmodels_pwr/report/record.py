@@ -151,9 +151,9 @@ def _in_units(analysis: Analysis) -> str:
     of_means = analysis.description.effects == MEANS
     kind = "differences" if analysis.method.options.family.is_pair.all() else "contrasts"
     units = "steps between the categories" if design.categories else "the units"
-    if event(design) and np.ptp(design.response) == 1:
+    if np.ptp(design.response) == 1 and (higher := event(design)):
         verb = "are" if of_means else "approximate"
-        return f"Effects {verb} {kind} in the share with {event(design)}."
+        return f"Effects {verb} {kind} in the share with {higher}."
     if of_means:
         return f"Effects are {kind} of adjusted means, in {units} of {name}."
     kind, units = kind.replace("differences", "shifts"), units.replace("the units", "units")
@@ -163,12 +163,10 @@ def _in_units(analysis: Analysis) -> str:
 def _odds_measure(view: View) -> Measure:
     design, family = view.analysis.design, view.analysis.method.options.family
     first, second = sides(family)
-    outcome = f"the event {event(design)}" if event(design) else f"a higher {design.response_name}"
-    effects, above, axis = (
-        f"odds ratios of {outcome}",
-        "that is likelier",
-        f"Odds ratio of {outcome}",
-    )
+    higher = event(design)
+    outcome = f"the event {higher}" if higher else f"a higher {design.response_name}"
+    effects, axis = f"odds ratios of {outcome}", f"Odds ratio of {outcome}"
+    above = "that is likelier"
     if slope := design.grid.slope:
         axis = f"Ratio of the {effects} for one unit of {slope}"
         effects, above = f"ratios of the {effects} for one unit of {slope}", "the odds grow faster"
@@ -184,10 +182,7 @@ def _odds_measure(view: View) -> Measure:
 def event(design: Design) -> str:
     """Name the higher value of a binary response; nothing for any other."""
     y = design.response
-    if not is_two_valued(y[None])[0]:
-        return ""
-    shown = design.categories[int(y.max())] if design.categories else f"{y.max():g}"
-    return f"{design.response_name} = {shown}"
+    return f"{design.response_name} = {design.label(y.max())}" if is_two_valued(y[None])[0] else ""
 
 
 def sides(family: Family) -> tuple[str, str]:
@@ -221,6 +216,6 @@ def means_record(view: View) -> MeansRecord:
         if view.back_transform and transform_of(design.response_name).base
         else "Adjusted means"
     )
-    if method.describe(fit).effects == "shifts":
+    if method.is_shift and method.describe(fit).effects == "shifts":
         kind = "Adjusted typical values"
     return MeansRecord(design, frame, marks, name, "Slopes" if slope else kind, view.alpha)
