@@ -1,7 +1,7 @@
 """
 Judge the cures for bent covariates and rating scales.
 
-Run ``python benchmarks/bending.py [curves|ratings]``.
+Run ``python benchmarks/bending.py [curves|ties|ratings]``.
 """
 
 import sys
@@ -54,6 +54,12 @@ STRAIGHT = {
 }
 
 
+def _is_warned(analysis: Analysis) -> bool:
+    method = analysis.method
+    breaks_ties = not method.fits_all_rows and method.broken_ties(analysis.fit).any()
+    return breaks_ties or any(bent_covariate(analysis))
+
+
 def curves(name: str, size: int) -> dict[str, object]:
     """Count false findings without a warning or, for a correct model, the warnings."""
     warnings.simplefilter("ignore", PairwiseRankWarning)
@@ -66,7 +72,7 @@ def curves(name: str, size: int) -> dict[str, object]:
             # Half of them have effects near the threshold, where a finding is easily undone.
             y[::2] += 3.5 / np.sqrt(size) * g
         for test in (Test(PairwiseRank(y[0], g, x), method=method) for method in methods):
-            warned = [any(bent_covariate(Analysis(test.method, fit))) for fit in test.fits(y)]
+            warned = [_is_warned(Analysis(test.method, fit)) for fit in test.fits(y)]
             false = test(y).any(axis=1)
             found.append([false.mean(), (false & ~np.array(warned)).mean(), np.mean(warned)])
     false, silent, warned = np.reshape(found, (-1, 3, 3)).mean(axis=0).T
@@ -75,6 +81,54 @@ def curves(name: str, size: int) -> dict[str, object]:
         return row | {f"warns, {m}": rate for m, rate in zip(methods, warned, strict=True)}
     row["FWER, worst method"] = false.max()
     return row | {f"unwarned, {m}": rate for m, rate in zip(methods, silent, strict=True)}
+
+
+_SPLINES = "cr(x, df=5, constraints='center') + cr(z, df=5, constraints='center')"
+# The formula's terms, and their two columns given how far along its group lies, from 0 to 1.
+TERMS = {
+    "normal covariates": ("x + z", lambda rng, u: rng.normal([0.8 * u, 0.5 * u])),
+    "skewed covariates": ("x + z", lambda rng, u: rng.gamma([1 + u, 2 + u])),
+    "splines": (_SPLINES, lambda rng, u: rng.gamma([1 + u, 2 + u])),
+    "factors": ("C(x) + C(z)", lambda rng, u: rng.binomial(4, [0.25 + 0.3 * u, 0.3 + 0.25 * u])),
+    "randomized": ("x + z", lambda rng, u: rng.gamma([1 + 0 * u, 2 + 0 * u])),
+}
+# Responses whose mean is linear in a value from 0 to 1, so that only aligning can bias a test.
+TIED = {
+    "yes or no": lambda rng, mean: rng.random(mean.shape) < 0.05 + 0.7 * mean,
+    "counts, mostly zeros": lambda rng, mean: rng.poisson(0.05 + mean),
+    "five-point": lambda rng, mean: rng.binomial(4, 0.2 + 0.5 * mean),
+}
+
+
+def ties(terms: str, response: str, groups: int, size: int) -> dict[str, object]:
+    """Compare the default with the paper's test where two nuisance terms break the ties."""
+    warnings.simplefilter("ignore", PairwiseRankWarning)
+    (right, columns), rng, found = TERMS[terms], np.random.default_rng(size), []
+    g = np.repeat(np.arange(groups), size)
+    for _ in range(sized(20, 1)):
+        x, z = columns(rng, g / g.max())
+        mean = np.tile((x + z - (x + z).min()) / np.ptp(x + z), (sized(100, 4), 1))
+        y = TIED[response](rng, mean).astype(float)
+        shifted = TIED[response](rng, mean + 2.3 / np.sqrt(size) * (g == 0)).astype(float)
+        model = PairwiseRank.from_formula(
+            f"y ~ C(g) + {right}", {"y": y[0], "g": g, "x": x, "z": z}
+        )
+        default, paper, tukey = Test(model), Test(model, method="pwr_w"), Test(model, method="ls")
+        false = paper.any(y)
+        found.append(
+            {
+                "FWER": default.any(y).mean(),
+                "Joint fit taken": default.share("joint", y),
+                "Power": default.any(shifted).mean(),
+                "Tukey": tukey.any(shifted).mean(),
+                "FWER, pwr_w": false.mean(),
+                "unwarned, pwr_w": sum(not _is_warned(a) for a in paper.analyses(y[false]))
+                / len(y),
+            }
+        )
+    rates = pd.DataFrame(found).mean()
+    rates["Power"] /= max(rates.pop("Tukey"), 1e-9)
+    return {"Terms": terms, "Response": response, **rates}
 
 
 RATINGS = [
@@ -127,6 +181,14 @@ def main(part: str = "") -> None:
         for name, cases in (("bent", BENT), ("straight", STRAIGHT)):
             rows = run(delayed(curves)(*case) for case in product(some(cases), [50, 300]))
             publish(f"covariates_{name}", pd.DataFrame(rows).round(3))
+    if part in ("", "ties"):
+        cases = product(TERMS, TIED, [(2, 100), (3, 100), (2, 1000)])
+        table = pd.DataFrame(run(delayed(ties)(*case, *size) for *case, size in some(cases)))
+        publish(None, table.round(3))
+        by_terms = table.drop(columns="Response").groupby("Terms", sort=False)
+        publish(
+            "broken_ties", by_terms.max().assign(Power=by_terms.Power.min()).round(3).reset_index()
+        )
     if part in ("", "ratings"):
         table = pd.DataFrame(run(delayed(ratings)(*r) for r in some(RATINGS, 5)))
         keys = ["Groups x rows", "Nuisance", "Response"]

@@ -96,6 +96,12 @@ class Test:
         """Flag the responses with any rejection."""
         return self(y).any(axis=1)
 
+    def share(self, name: str, y: np.ndarray) -> float:
+        """Give the share of the responses that take the named method."""
+        return sum(len(rows) for method, rows in self._plan.split(y) if method.name == name) / len(
+            y
+        )
+
     def fits(self, y: np.ndarray) -> list:
         """Give the fit of each response."""
         batch = self.method.fit(y[:, self.method.layout.order])
@@ -103,7 +109,6 @@ class Test:
 
     def analyses(self, y: np.ndarray) -> Iterator[Analysis]:
         """Give the analysis of each response, in any order, by the method that it calls for."""
-        falls_back = self._plan.falls_back(y) if len(y) else np.zeros(0, dtype=bool)
-        for method, part in ((self.method, y[~falls_back]), (self._plan.fallback, y[falls_back])):
-            batch = method.fit(part[:, method.layout.order]) if len(part) else None
-            yield from (Analysis(method, batch.row(k)) for k in range(len(part)))
+        for method, rows in self._plan.split(y):
+            batch = method.fit(y[rows][:, method.layout.order])
+            yield from (Analysis(method, batch.row(k)) for k in range(len(rows)))

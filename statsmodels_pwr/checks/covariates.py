@@ -55,21 +55,12 @@ def bent_covariate(analysis: Analysis) -> Iterator[str]:
         return
     related = [s for s in model_terms.sources if np.ptp(s.values) > 0 and _is_related(s, method)]
     changed = np.zeros(len(method.options.family), dtype=bool)
-    possible, extra = [], []
+    extra = []
     for part in map(flexible, related):
         judge = _changed if method.design.clusters is None else _changed_in_clusters
-        if (found := judge(method, fit, part, len(related))) is not None:
-            possible.append(part)
+        if (found := judge(method, fit, part, len(related))) is not None and found.any():
             changed |= found
-            extra += [part] if found.any() else []
-    biased, is_slight = method.broken_ties(fit)
-    name, cause, cure = method.design.response_name, "", ""
-    if biased.any():
-        extra = extra or possible
-        cause = (
-            f" {name!r} has many ties, and aligning breaks them in a way that favours one group."
-        )
-        cure = " Or pass align=0, which keeps the ties." if is_slight else ""
+            extra.append(part)
     if not extra:
         return
     # A straight line that also stands in an interaction must stay.
@@ -80,8 +71,8 @@ def bent_covariate(analysis: Analysis) -> Iterator[str]:
     ]
     yield (
         f"The groups differ in {listing(part.source.name for part in extra)}, whose effect is not "
-        f"the straight line or curve that the formula gives it.{cause} That moves "
-        f"{rows_named(method.names, changed | biased)}, and can make false findings.{cure} Use: "
+        f"the straight line or curve that the formula gives it. That moves "
+        f"{rows_named(method.names, changed)}, and can make false findings. Use: "
         f"{model_terms.formula(terms)}"
     )
 

@@ -267,6 +267,6 @@ class Analysis:
 
 
 def analyse(plan: Plan) -> Analysis:
-    """Start the analysis, by the fallback if the spreads call for it."""
-    (falls_back,) = plan.falls_back(plan.method.given.design.response[None])
-    return Analysis(plan.fallback if falls_back and plan.fallback else plan.method)
+    """Start the analysis, by the method that the response calls for."""
+    ((method, _),) = plan.split(plan.method.given.design.response[None])
+    return Analysis(method)

@@ -2,14 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
 from .._limits import MAX_VALUES
-from .._messages import SAFE_CALL, listing
+from .._messages import SAFE_CALL, listing, rows_named
 from .._typing import Bools, Floats, Ints
 from ..design.matrix import ROWS_PER_EFFECT, DesignMatrix
 from ..inference.adjust import Reference
@@ -22,7 +23,7 @@ from ..ranks.binned_shifts import BinnedSearch, bin_groups
 from ..ranks.pairs import PairModel, check_pairs, max_t_ratio
 from ..ranks.scores import Scores, rank_spans, sort_rows
 from ..ranks.shift_search import ShiftSearch, SortedGroup
-from ..ranks.tied_responses import TieBias, tie_bias
+from ..ranks.tied_responses import has_ties, is_better_unaligned, moved_pairs
 from .base import Description, Estimates, Fit, Method, ShiftFit
 
 # Below this many rows a group, the t distribution is liberal (benchmarks/error_rates.py).
@@ -31,7 +32,9 @@ SMALLEST_GROUP = 5
 _MANY_TO_PERMUTE = 5
 # With this `max_t_ratio`, a test is not worth a trial of its power.
 _AMPLE_RATIO = 1.25
-
+# The level at which groups differ in the nuisance terms. What chance leaves in a randomized study
+# is no bias (benchmarks/bending.py).
+_CONFOUNDED = 0.01
 
 # A standard error comes from the 95% interval or, if that is unbounded, the 68% one.
 _SD_LEVELS = np.array([0.05, 0.32])
@@ -45,13 +48,6 @@ _ALIGNMENTS = {
     "given": "slopes given by the user",
 }
 _SCORES = {"wilcoxon": "Wilcoxon", "normal": "normal (van der Waerden)", "savage": "Savage"}
-
-
-@dataclass(frozen=True)
-class AlignedFit(ShiftFit):
-    """A fit, with the check of ties that chose its alignment, if there was one."""
-
-    ties: TieBias | None
 
 
 class AlignedRanks(Method):
@@ -139,26 +135,21 @@ class AlignedRanks(Method):
         free_share = self.matrix.reduced.df_resid / self.layout.nobs
         return max_t_ratio(self.pair_model, free_share, float(critical))
 
-    def fit(self, y: Floats) -> AlignedFit:
+    def fit(self, y: Floats) -> ShiftFit:
         """Align, unless that would bias a response with many ties; then rank."""
-        alignment, ties, layout = self._align(y), None, self.layout
-        if self.options.may_keep_ties:
-            ties = self.tie_bias(y, alignment)
-            rows = ties.biased.any(axis=1) & ties.is_slight
+        alignment, layout = self._align(y), self.layout
+        slopes = np.where(self.design.nuisance.indicators, 0.0, alignment.slopes)
+        if self.options.may_keep_ties and slopes.any() and (rows := has_ties(y, layout)).any():
+            fitted = slopes[rows] @ layout.x
+            rows[rows.copy()] = is_better_unaligned(y[rows], fitted, layout, self.scores, self.sums)
             if rows.any():
                 zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
                 alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
-                ties.biased[rows] = False
-        return AlignedFit(y, self.sums(alignment.values, alignment.order), alignment, ties)
+        return ShiftFit(y, self.sums(alignment.values, alignment.order), alignment)
 
     @abstractmethod
     def sums(self, values: Floats, order: Ints | None = None) -> Sums:
         """Rank aligned values, which `order` sorts, and compute the contrasts' sums."""
-
-    def tie_bias(self, y: Floats, alignment: Alignment) -> TieBias:
-        """Flag the pairs that aligning biases by breaking ties."""
-        slopes = np.where(self.design.nuisance.indicators, 0.0, alignment.slopes)
-        return tie_bias(y, slopes, self.layout, self.scores, self.sums, len(self.model.df))
 
     def reference(self, fit: Fit) -> Reference:
         """Permute the aligned values or, where exactness needs it, the response."""
@@ -166,16 +157,34 @@ class AlignedRanks(Method):
             return self.null.of(fit.y[0], fit.sums, lambda y: self.fit(y).sums)
         return super().reference(fit)
 
-    def residual_scores(self, fit: AlignedFit) -> Floats:
+    def residual_scores(self, fit: ShiftFit) -> Floats:
         """Score the aligned values about their groups' medians."""
         medians = self.layout.group_medians(fit.alignment.values[0])
         centred = fit.alignment.without(medians, self.layout)
         return self.scores.of(centred.values, centred.order)
 
-    def broken_ties(self, fit: AlignedFit) -> tuple[Bools, bool]:
-        """Give the check of ties that chose the alignment, or make it now."""
-        (biased,), (is_slight,) = fit.ties or self.tie_bias(fit.y, fit.alignment)
-        return biased, is_slight
+    @cached_property
+    def is_confounded(self) -> bool:
+        """Whether some pair differs in the nuisance terms, by Hotelling's test."""
+        matrix, layout, (i, j) = self.matrix, self.layout, self.options.family.pairs
+        if not len(layout.x):
+            return False
+        inflation = matrix.means.variances(self.options.family.weights)
+        inflation /= 1 / layout.sizes[i] + 1 / layout.sizes[j]
+        terms = len(layout.x) + (0 if matrix.is_proportional else layout.n_blocks - 1)
+        df = matrix.full.df_resid + 1
+        pvalue = special.fdtrc(terms, df, max(inflation.max() - 1, 0) * df / terms)
+        return bool(len(i) * pvalue < _CONFOUNDED)
+
+    def broken_ties(self, fit: ShiftFit) -> Bools:
+        """Flag the pairs of confounded groups that aligning has moved by breaking ties."""
+        layout, alignment = self.layout, fit.alignment
+        moved = np.zeros(fit.sums.s.shape, dtype=bool)
+        if (rows := has_ties(fit.y, layout)).any() and self.is_confounded:
+            fitted = alignment.slopes @ layout.x + alignment.blocks[:, layout.blocks]
+            parts = fit.y[rows], np.broadcast_to(fitted, fit.y.shape)[rows], fit.sums.s[rows]
+            moved[rows] = moved_pairs(*parts, layout, self.scores, self.sums)
+        return moved
 
     def weakest_comparison(self) -> int | None:
         """Find the pair with the least `max_t_ratio`, unless that is ample."""
@@ -184,7 +193,7 @@ class AlignedRanks(Method):
         ratio = self.max_t_ratio(self.options.alpha)
         return int(ratio.argmin()) if ratio.min() < _AMPLE_RATIO else None
 
-    def describe(self, fit: AlignedFit) -> Description:
+    def describe(self, fit: ShiftFit) -> Description:
         """Name the scores and the alignment."""
         alignment, name = _ALIGNMENTS[self.options.align], self.scores.name
         is_aligned = fit.alignment.slopes.any() or fit.alignment.blocks.any()
@@ -195,7 +204,7 @@ class AlignedRanks(Method):
         lines = {"Scores": _SCORES.get(name, name), "Alignment": alignment}
         return Description("Rank", lines, "shifts", [], SAFE_CALL)
 
-    def warnings(self, fit: AlignedFit) -> Iterator[str]:
+    def warnings(self, fit: ShiftFit) -> Iterator[str]:
         """Name the designs in which these tests are known not to hold their error rate."""
         groups, nuisance, options = self.design.groups, self.design.nuisance, self.options
         is_asymptotic = options.dist != "permutation"
@@ -217,6 +226,13 @@ class AlignedRanks(Method):
                 f"{groups.name!r} interacts with {partners}, and there are fewer than "
                 f"{ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or outliers, "
                 f"rank p-values are then too small. Use {SAFE_CALL}."
+            )
+        if (moved := self.broken_ties(fit)[0]).any():
+            yield (
+                f"{self.design.response_name!r} has many ties, and the groups differ in the terms "
+                f"adjusted for ({', '.join(nuisance.terms)}). Aligning breaks the ties in a way "
+                f"that favours one group. That moves {rows_named(self.names, moved)}, and can make "
+                f"false findings. Use method='ordinal', or {SAFE_CALL}."
             )
         yield from super().warnings(fit)
 

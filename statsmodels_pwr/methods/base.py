@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.special import expit, logit
 
 from .._messages import SAFE_CALL, design_error, listing, rows_named
-from .._typing import Bools, Floats, Ints
+from .._typing import Floats, Ints
 from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
@@ -255,10 +255,6 @@ class Method(ABC):
     def variance_lines(self, fit: Any) -> dict[str, str]:
         """Give the summary's lines on one data set's variance."""
         return {}
-
-    def broken_ties(self, fit: Any) -> tuple[Bools, bool]:
-        """Flag the pairs that aligning biases by breaking ties; say if its slopes are slight."""
-        return np.zeros(len(self.options.family), dtype=bool), False
 
     def weakest_comparison(self) -> int | None:
         """Find a comparison whose statistic may be unable to reach its critical value."""

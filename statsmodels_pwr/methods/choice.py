@@ -1,18 +1,18 @@
 """Choose the method and the variance, where the call leaves them open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..inference.options import Options
 from ..linear.numerics import median
 from ..ranks.joint_fit import JointFit, fit_least_squares
-from ..ranks.tied_responses import is_tied_scale
+from ..ranks.tied_responses import has_ties, is_tied_scale
 from . import METHODS
 from .aligned_ranks import SMALLEST_GROUP
 from .base import Method
@@ -33,17 +33,29 @@ _HALF = 0.5
 _UNDERSTATED = 1.4
 
 
+class Fallback(NamedTuple):
+    """A method that a response may call for, in place of the one that the design chose."""
+
+    method: Regression
+    # Flags the responses of a batch, given in the user's order, that do.
+    is_called_for: Callable[[Floats], Bools]
+
+
 class Plan(NamedTuple):
-    """The method that the design chose, and one that the response may call for instead."""
+    """The method that the design chose, and its fallbacks in order of precedence."""
 
     method: Method
-    fallback: Regression | None = None
-    # Flags the responses of a batch, given in the user's order, that do.
-    calls_for_it: Callable[[Floats], Bools] | None = None
+    fallbacks: tuple[Fallback, ...] = ()
 
-    def falls_back(self, y: Floats) -> Bools:
-        """Flag the responses that take the fallback."""
-        return np.zeros(len(y), dtype=bool) if self.calls_for_it is None else self.calls_for_it(y)
+    def split(self, y: Floats) -> Iterator[tuple[Method, Ints]]:
+        """Give each method that some of a batch of responses take, with their positions."""
+        left = np.arange(len(y))
+        for method, is_called_for in self.fallbacks:
+            if len(left) and (flags := is_called_for(y[left])).any():
+                yield method, left[flags]
+                left = left[~flags]
+        if len(left):
+            yield self.method, left
 
 
 def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
@@ -77,8 +89,10 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
         reason = "these comparisons are not pairs that can be ranked alone"
     elif (pooled := Pooled(matrix, options)).pair_problem:
         reason = "some pairs cannot be ranked on their own"
-    elif is_kept or not (reason := _weakness(pooled)):
-        return _unless_wider(pooled, options)
+    elif is_kept:
+        return Plan(pooled)
+    elif not (reason := _weakness(pooled)):
+        return _unless_misled(pooled, options)
     return Plan(_joint(matrix, options, reason))
 
 
@@ -109,16 +123,31 @@ def _unless_tied(joint: Joint) -> Plan:
         return Plan(joint)
     means = LeastSquares(joint.given, joint.options)
     means.reason = "the response is heavily tied, so the margin is tested on the means"
-    return Plan(means) if joint.design.categories else Plan(joint, means, is_tied_scale)
+    if joint.design.categories:
+        return Plan(means)
+    return Plan(joint, (Fallback(means, is_tied_scale),))
 
 
-def _unless_wider(pooled: Pooled, options: Options) -> Plan:
-    """Prepare the joint fit, if sizes differ enough for spreads to mislead the paper's test."""
-    sizes = pooled.layout.sizes[np.array(options.family.pairs)]
-    if options.equal_var != "auto" or (sizes.max(axis=0) <= _UNDERSTATED * sizes.min(axis=0)).all():
-        return Plan(pooled)
-    joint = _joint(pooled.given, options, "a smaller group is more spread out than a larger one")
-    return Plan(pooled, joint, partial(_has_wider_group, pooled, joint))
+def _unless_misled(pooled: Pooled, options: Options) -> Plan:
+    """Prepare the joint fit, if the design lets spreads or ties mislead the paper's test."""
+    sizes, fallbacks = pooled.layout.sizes[np.array(options.family.pairs)], []
+    if options.equal_var == "auto" and (sizes.max(axis=0) > _UNDERSTATED * sizes.min(axis=0)).any():
+        reason = "a smaller group is more spread out than a larger one"
+        joint = _joint(pooled.given, options, reason)
+        fallbacks.append(Fallback(joint, partial(_has_wider_group, pooled, joint)))
+    if pooled.is_confounded:
+        reason = "aligning would break the response's ties in favour of one group"
+        joint = _joint(pooled.given, options, reason)
+        fallbacks.append(Fallback(joint, partial(_has_broken_ties, pooled)))
+    return Plan(pooled, tuple(fallbacks))
+
+
+def _has_broken_ties(pooled: Pooled, y: Floats) -> Bools:
+    y = y.take(pooled.layout.order, axis=1)
+    # This spares a continuous response a second fit.
+    if (flags := has_ties(y, pooled.layout)).any():
+        flags[flags.copy()] = pooled.broken_ties(pooled.fit(y[flags])).any(axis=1)
+    return flags
 
 
 def _has_wider_group(pooled: Pooled, joint: Joint, y: Floats) -> Bools:

@@ -31,42 +31,47 @@ _COARSE = 0.25
 _FEW_TIES = 10
 # In standard errors. This much raises a rate of 0.05 to 0.07.
 _HARMFUL_BIAS = 0.4
+# A change of less than this share of a large statistic alters no finding.
+_HARMFUL_SHARE = 0.1
 # Slopes with a t statistic under 5 are safer ignored than used to break ties.
 _SLIGHT_EVIDENCE = 25
 # Slopes that move ranks this much further than breaking ties would have smoothed them out.
 _SMOOTHED = 7
 
 
-class TieBias(NamedTuple):
-    """For each batch row: the pairs that its slopes bias, and whether the slopes are slight."""
+def is_better_unaligned(
+    y: Floats, fitted: Floats, layout: Layout, scores: Scores, sums: Callable[[Floats], Sums]
+) -> Bools:
+    """
+    Flag the batch rows whose `fitted` values explain little, and would bias some pair.
 
-    biased: Bools
-    is_slight: Bools
+    The bias is about the chance of a tie, times the ``s`` of the fitted values.
+    """
+    fitted = coarse(fitted)
+    ties = _measure(y, fitted, layout)
+    bias = ties.chance * np.abs(sums(fitted).s).max(axis=1)
+    return ties.are_broken & (ties.evidence < _SLIGHT_EVIDENCE) & (bias > _harmful(layout, scores))
 
 
-def tie_bias(
+def moved_pairs(
     y: Floats,
-    slopes: Floats,
+    fitted: Floats,
+    aligned: Floats,
     layout: Layout,
     scores: Scores,
     sums: Callable[[Floats], Sums],
-    n_pairs: int,
-) -> TieBias:
-    """
-    Flag the pairs whose statistic is biased by aligning `y` with `slopes`.
+) -> Bools:
+    """Flag the pairs whose ``s``, given as `aligned`, is far from the one that keeps the ties."""
+    fitted, kept = coarse(fitted), sums(y).s
+    harmful = np.maximum(_harmful(layout, scores), _HARMFUL_SHARE * np.abs(kept))
+    # Where the model takes out even the ranks of the fitted values, a move is only noise.
+    is_left = np.abs(sums(fitted).s) > 1e-6
+    are_broken = _measure(y, fitted, layout).are_broken[:, None]
+    return is_left & are_broken & (np.abs(aligned - kept) > harmful)
 
-    The bias is about the chance of a tie, times the ``s`` of the fitted values. ``docs/paper.rst``
-    says when it counts.
-    """
-    biased, is_slight = np.zeros((len(y), n_pairs), dtype=bool), np.zeros(len(y), dtype=bool)
-    if slopes.any() and (rows := _has_ties(y, layout)).any():
-        fitted = coarse(np.broadcast_to(slopes, (len(y), len(layout.x)))[rows] @ layout.x)
-        ties = _measure(y[rows], fitted, layout)
-        is_slight[rows] = ties.evidence < _SLIGHT_EVIDENCE
-        matters = (ties.chance >= _HEAVY_TIES) & (ties.displacement < _SMOOTHED)
-        bias = (matters * ties.chance)[:, None] * np.abs(sums(fitted).s)
-        biased[rows] = bias > _HARMFUL_BIAS * scores.of(np.arange(float(layout.nobs))[None]).std()
-    return TieBias(biased, is_slight)
+
+def _harmful(layout: Layout, scores: Scores) -> float:
+    return _HARMFUL_BIAS * float(scores.of(np.arange(float(layout.nobs))[None]).std())
 
 
 class _Ties(NamedTuple):
@@ -79,8 +84,13 @@ class _Ties(NamedTuple):
     # How far aligning moves the ranks, where merely breaking the ties gives 1.
     displacement: Floats
 
+    @property
+    def are_broken(self) -> Bools:
+        """Whether the ties are many, and aligning does little more than break them."""
+        return (self.chance >= _HEAVY_TIES) & (self.displacement < _SMOOTHED)
 
-def _has_ties(y: Floats, layout: Layout) -> Bools:
+
+def has_ties(y: Floats, layout: Layout) -> Bools:
     """Flag the batch rows that may be heavily tied: r repeats tie at most ``2 r^2`` pairs."""
     repeats = np.zeros(len(y))
     for rows in layout.slices:

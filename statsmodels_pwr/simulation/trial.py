@@ -30,17 +30,16 @@ class Procedure:
 
     def __init__(self, plan: Plan, alphas: list[float]) -> None:
         self.plan = plan
-        self._deciders = [decider(plan.method, alpha) for alpha in alphas]
-        self._fallbacks = [decider(plan.fallback, a) for a in alphas] if plan.fallback else []
+        self._shape = len(alphas), len(plan.method.options.family)
+        methods = [plan.method, *(fallback.method for fallback in plan.fallbacks)]
+        self._deciders = {method: [decider(method, a) for a in alphas] for method in methods}
 
     def __call__(self, y: Floats) -> Bools:
         """Flag the rejections of responses in the user's order: (levels, batch, comparisons)."""
-        method, fallback, _ = self.plan
-        fit = method.fit(y.take(method.layout.order, axis=1))
-        rejected = np.array([decide(fit) for decide in self._deciders])
-        if fallback is not None and (rows := self.plan.falls_back(y)).any():
-            other = fallback.fit(y[rows].take(fallback.layout.order, axis=1))
-            rejected[:, rows] = [decide(other) for decide in self._fallbacks]
+        rejected = np.empty((self._shape[0], len(y), self._shape[1]), dtype=bool)
+        for method, rows in self.plan.split(y):
+            fit = method.fit(y[rows].take(method.layout.order, axis=1))
+            rejected[:, rows] = [decide(fit) for decide in self._deciders[method]]
         return rejected
 
 

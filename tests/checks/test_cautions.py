@@ -63,29 +63,6 @@ def test_robust_effects_of_small_blocks():
         pairwise_rank_test("y ~ C(g) + C(b)", data, align="robust")
 
 
-def test_ties_broken_by_a_related_covariate():
-    rng = np.random.default_rng(0)
-    g, y, x = np.repeat(np.arange(3), 200), rng.integers(1, 6, 600), rng.lognormal(size=600)
-    assert "Alignment:         robust" in str(PairwiseRank(y, g, x).fit())
-    related = PairwiseRank(y, g, x * (0.5 + g))
-    with pytest.warns(PairwiseRankWarning, match=r"many ties.*0 - 2.*align=0"):
-        related.fit(align="robust")
-    default, unaligned = related.fit(), related.fit(align=0)
-    assert (default.aligned == y).all()
-    assert (default.pvalue == unaligned.pvalue).all()
-    assert "none, to keep the response's ties" in str(default)
-
-
-def test_real_slopes_of_a_rounded_response_are_kept():
-    rng = np.random.default_rng(0)
-    g = np.repeat(np.arange(3), 400)
-    x, noise = rng.lognormal(size=1200) * (0.5 + g), rng.normal(size=1200)
-    res = PairwiseRank(np.round(x + noise), g, x).fit()
-    assert res.align_params["x1"] == pytest.approx(1, abs=0.03)
-    with pytest.warns(PairwiseRankWarning, match=r"many ties.*Use: y ~ group \+ cr\(x1"):
-        PairwiseRank(np.round(0.12 * x + noise), g, x).fit()
-
-
 def test_confidence_given_as_alpha(anorexia):
     with pytest.warns(PairwiseRankWarning, match="pass alpha=0.05"):
         pairwise_rank_test(ANOREXIA, anorexia).conf_int(0.95)

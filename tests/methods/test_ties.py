@@ -1,0 +1,98 @@
+"""Aligning breaks ties, which must not favour a group."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy import stats
+
+from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, pairwise_rank_test
+from statsmodels_pwr.model import prepare
+from statsmodels_pwr.simulation.trial import Procedure
+
+from ..helpers import ignore_cautions
+
+
+def same_risks():
+    """Give both groups exactly the same risk in each cell, but other numbers of rows there."""
+    parts = []
+    for g, x, z in np.ndindex(2, 4, 3):
+        tens = [3, 2, 2, 2][x] * (2 + 30 * (g == 1 and x + z == 5) + 6 * (g == 0 and x + z == 2))
+        events = tens * (1 + [0, 1, 2, 5][x] + z)
+        parts.append(pd.DataFrame({"y": np.arange(10 * tens) < events, "g": g, "x": x, "z": z}))
+    data = pd.concat(parts, ignore_index=True)
+    return data.assign(y=data.y.astype(float), u=np.take([0, 1, 2, 5], data.x))
+
+
+@pytest.mark.parametrize("right", ["u + z", "C(x) + z", "C(x) + C(z)"])
+def test_equal_risks_are_not_told_apart(right):
+    data, formula = same_risks(), f"y ~ C(g) + {right}"
+    assert smf.ols(formula, data).fit().params["C(g)[T.1]"] == pytest.approx(0, abs=1e-12)
+    res = pairwise_rank_test(formula, data)
+    assert res.method == "joint"
+    assert "aligning would break the response's ties" in str(res)
+    assert res.statistic[0] == pytest.approx(0, abs=0.1)
+    with pytest.warns(PairwiseRankWarning) as caught:
+        named = pairwise_rank_test(formula, data, method="pwr_w")
+    assert abs(named.statistic[0]) > 0.4
+    assert any("many ties" in str(w.message) and "moves 0 - 1" in str(w.message) for w in caught)
+
+
+def test_slight_slopes_are_left_to_the_scores():
+    rng = np.random.default_rng(0)
+    g, y, x = np.repeat(np.arange(3), 200), rng.integers(1, 6, 600), rng.lognormal(size=600)
+    assert "Alignment:         robust" in str(PairwiseRank(y, g, x).fit())
+    related = PairwiseRank(y, g, x * (0.5 + g))
+    with pytest.warns(PairwiseRankWarning, match=r"many ties.*\(x1\).*0 - 2.*'ordinal'"):
+        related.fit(align="robust")
+    default, unaligned = related.fit(), related.fit(align=0)
+    assert (default.aligned == y).all()
+    assert (default.pvalue == unaligned.pvalue).all()
+    assert "none, to keep the response's ties" in str(default)
+
+
+def test_slopes_that_smooth_the_ties_out_are_kept():
+    rng = np.random.default_rng(0)
+    g = np.repeat(np.arange(3), 400)
+    x, noise = rng.lognormal(size=1200) * (0.5 + g), rng.normal(size=1200)
+    res = PairwiseRank(np.round(x + noise), g, x).fit()
+    assert res.method == "pwr_w"
+    assert res.align_params["x1"] == pytest.approx(1, abs=0.03)
+    weak = PairwiseRank(np.round(0.12 * x + noise), g, x)
+    assert weak.fit().method == "joint"
+    with pytest.warns(PairwiseRankWarning) as caught:
+        weak.fit("pwr_w")
+    assert any("many ties" in str(w.message) for w in caught)
+
+
+@ignore_cautions
+@pytest.mark.parametrize("right", ["C(site)", "old"])
+def test_one_factor_cannot_bias(right):
+    rng, g = np.random.default_rng(0), np.repeat([0, 1], 100)
+    for _ in range(20):
+        site = rng.binomial(3, 0.25 + 0.4 * g)
+        data = {"y": rng.poisson(0.1 + 0.4 * site), "g": g, "site": site, "old": 1.0 * (site > 1)}
+        assert pairwise_rank_test(f"y ~ C(g) + {right}", data).method == "pwr_w"
+
+
+def test_confounding_is_hotellings_test():
+    rng, g, found = np.random.default_rng(0), np.repeat([0, 1], [30, 40]), []
+    for _ in range(40):
+        data = pd.DataFrame(rng.normal(0.45 * g, size=(3, 70)).T, columns=["y", "x", "z"])
+        model = PairwiseRank.from_formula("y ~ C(g) + x + z", data.assign(g=g))
+        expected = smf.ols("g ~ x + z", data.assign(g=g)).fit().f_pvalue < 0.01
+        assert prepare(model._matrix, {"method": "pwr_w"}).method.is_confounded == expected
+        found.append(expected)
+    assert 0 < np.mean(found) < 1
+
+
+@ignore_cautions
+def test_a_batch_takes_each_response_its_own_way():
+    rng, g = np.random.default_rng(0), np.repeat([0, 1], [160, 100])
+    x = rng.gamma(1 + g)
+    y = stats.poisson.rvs(0.1 + 0.5 * x + 0.15 * g, size=(60, len(g)), random_state=rng) * 1.0
+    y[::3] = x + 0.8 * g + rng.normal(0, 1 + 4 * g, size=(20, len(g)))
+    plan = prepare(PairwiseRank(y[0], g, x)._matrix, {})
+    results = [PairwiseRank(row, g, x).fit() for row in y]
+    assert len(list(plan.split(y))) == 3
+    assert Procedure(plan, [0.05])(y)[0, :, 0].tolist() == [res.reject[0] for res in results]
