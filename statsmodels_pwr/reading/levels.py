@@ -25,7 +25,8 @@ from .rounding import restore_ties
 _TIMES = (datetime.date, np.datetime64)
 # The most replacements that a message spells out.
 _MOST_REPLACED = 12
-
+# Files that are joined may write one label as "3", "003" and "3.0".
+_WHOLE_NUMBER = re.compile(r"(-?)0*(\d+)(?:\.0)?")
 
 # Common scales whose alphabetical order is the right one.
 _RIGHT_BY_CHANCE = [
@@ -191,9 +192,9 @@ def _warn_of_lookalikes(factor: Factor, column: pd.Series) -> None:
         commonest = {k: same[counts[same].argmax()] for same in twins for k in same}
         merged = {raw[k]: raw[target] for k, target in commonest.items() if k != target}
         warn(
-            f"{factor.name!r} has levels that differ only by case, spaces, Unicode spelling or "
-            f"type: {listing(factor.levels[k] for k in commonest)}. They are kept apart. If they "
-            f"are the same, clean the column with {_replacing(merged)}."
+            f"{factor.name!r} has levels that differ only by case, spaces, leading zeros, Unicode "
+            f"spelling or type: {listing(factor.levels[k] for k in commonest)}. They are kept "
+            f"apart. If they are the same, clean the column with {_replacing(merged)}."
         )
     if blanks:
         emptied = dict.fromkeys(raw[k] for k in blanks)
@@ -204,13 +205,13 @@ def _warn_of_lookalikes(factor: Factor, column: pd.Series) -> None:
 
 
 def _spelling(level: Hashable) -> str:
-    """Write a level without case, extra spaces, invisible characters and a whole number's ".0"."""
+    """Write a level without case, extra spaces, invisible characters and padding zeros."""
     text = str(level)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
         text = "".join(char for char in text if unicodedata.category(char) != "Cf")
     text = " ".join(text.split()).casefold()
-    return text[:-2] if text.endswith(".0") and text[:-2].lstrip("-").isdigit() else text
+    return whole.expand(r"\1\2") if (whole := _WHOLE_NUMBER.fullmatch(text)) else text
 
 
 def _replacing(changes: dict[Any, Any]) -> str:

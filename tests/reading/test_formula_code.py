@@ -232,7 +232,7 @@ def test_operators_that_do_nothing(a, term):
 
 
 @pytest.mark.parametrize(
-    "twins", [("é", "e\u0301"), ("FT", "ＦＴ"), ("a", "a\u200b"), ("a b", "a  b")]
+    "twins", [("é", "e\u0301"), ("FT", "ＦＴ"), ("a", "a\u200b"), ("a b", "a  b"), ("3", "003")]
 )
 def test_spellings_of_one_level(a, twins):
     with pytest.warns(PairwiseRankWarning, match="differ only by"):

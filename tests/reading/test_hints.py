@@ -421,3 +421,10 @@ def test_an_index_to_reset(data):
     statement = hint(r"Make it a column: (.*)\.$", REPEATED, data, cluster="patient")
     cured = run(statement, data)
     assert_same(*(fit(REPEATED, table, cluster="patient") for table in (cured, VISITS)))
+
+
+def test_padded_labels_of_clusters(a):
+    labels = (a.index // 4).astype(str)
+    data = a.assign(id=labels.where(a.index != 13, "003"))
+    code = hint(r"leading zeros.*(\.replace\(.*\))", F, data, cluster="id")
+    assert eval(f"data.id{code}", {"data": data}).tolist() == labels.tolist()
