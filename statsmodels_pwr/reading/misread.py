@@ -16,6 +16,7 @@ from .numeric_levels import ISO_DATE
 
 # Not "<18", which names a class as often as it hides a number.
 _NUMBER_LIKE = re.compile(r"[-+−$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
+_BOUND = re.compile(r"[<>≤≥]|\d\s*(\+|or |and )|(over|under|above|below|than) \d", re.IGNORECASE)
 _PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
 # Up to this many distinct values pass for labels, and more for measurements. A convention:
 # tests/reading/test_columns.py has a case on either side.
@@ -72,10 +73,14 @@ def _conversion(name: Hashable, odd: list[Any]) -> str:
         )
     if all(map(_is_readable, odd)):
         return f"Convert it: {column} = pd.to_numeric({column})."
-    return (
-        f"Correct those cells, or make them missing: {column} = pd.to_numeric({column}, "
-        "errors='coerce')."
-    )
+    coerce = f"{column} = pd.to_numeric({column}, errors='coerce')."
+    if bounds := [value for value in odd if isinstance(value, str) and _BOUND.search(value)]:
+        return (
+            f"A bound such as {bounds[0]!r} is no missing value, and losing the extreme rows would "
+            "bias the groups. First .replace() each bound by a number that keeps its rank. Then "
+            f"convert, which makes any other text missing: {coerce}"
+        )
+    return f"Correct those cells, or make them missing: {coerce}"
 
 
 def is_measurement_as_categories(column: pd.Series) -> bool:

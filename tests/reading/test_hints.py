@@ -135,11 +135,19 @@ def test_columns_to_stack(a):
 
 
 @pytest.mark.parametrize("column", ["x", "y"])
-@pytest.mark.parametrize("odd", ["n/a", "<70", datetime.datetime(2021, 3, 4)])
+@pytest.mark.parametrize("odd", ["n/a", datetime.datetime(2021, 3, 4)])
 @pytest.mark.parametrize("dtype", [object, "category"])
 def test_a_cell_that_is_no_number(a, column, odd, dtype):
     data = a.assign(**{column: a[column].astype(object).mask(a.index == 4, odd).astype(dtype)})
     assert_as_ols(fit(F, run(hint(r"(data\[.*coerce'\))", F, data), data)), F, a.drop(4))
+
+
+@pytest.mark.parametrize("bound", ["90+", ">90", "≥ 90", "90 or more", "Over 90"])
+def test_a_bound_is_not_made_missing(a, bound):
+    capped = a.assign(y=(a.y.rank() + 30).clip(upper=90))
+    data = capped.assign(y=capped.y.astype(object).mask(capped.y == 90, bound))
+    code = hint(r"is no missing value.*\.replace\(\).*?(data\[.*coerce'\))", F, data)
+    assert_as_ols(fit(F, run(code, data.assign(y=data.y.replace({bound: "90"})))), F, capped)
 
 
 @pytest.mark.parametrize("spoil", [str, lambda value: str(value).encode()])
