@@ -76,9 +76,9 @@ def _conversion(name: Hashable, odd: list[Any]) -> str:
     coerce = f"{column} = pd.to_numeric({column}, errors='coerce')."
     if bounds := [value for value in odd if isinstance(value, str) and _BOUND.search(value)]:
         return (
-            f"A bound such as {bounds[0]!r} is no missing value, and losing the extreme rows would "
-            "bias the groups. First .replace() each bound by a number that keeps its rank. Then "
-            f"convert, which makes any other text missing: {coerce}"
+            f"Correct those cells. A bound such as {bounds[0]!r} is no missing value, and losing "
+            "the extreme rows would bias the groups. First .replace() each bound by a number that "
+            f"keeps its rank. Then convert, which makes any other text missing: {coerce}"
         )
     return f"Correct those cells, or make them missing: {coerce}"
 
