@@ -91,6 +91,11 @@ TERMS = {
     "splines": (_SPLINES, lambda rng, u: rng.gamma([1 + u, 2 + u])),
     "factors": ("C(x) + C(z)", lambda rng, u: rng.binomial(4, [0.25 + 0.3 * u, 0.3 + 0.25 * u])),
     "randomized": ("x + z", lambda rng, u: rng.gamma([1 + 0 * u, 2 + 0 * u])),
+    "randomized, own slopes": ("C(g) * x + z", lambda rng, u: rng.gamma([1 + 0 * u, 2 + 0 * u])),
+    "randomized, factorial": (
+        "C(g) * C(x) + C(z)",
+        lambda rng, u: rng.integers(2, size=(2, len(u))),
+    ),
 }
 # Responses whose mean is linear in a value from 0 to 1, so that only aligning can bias a test.
 TIED = {

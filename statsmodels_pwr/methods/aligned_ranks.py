@@ -23,7 +23,7 @@ from ..ranks.binned_shifts import BinnedSearch, bin_groups
 from ..ranks.pairs import PairModel, check_pairs, max_t_ratio
 from ..ranks.scores import Scores, rank_spans, sort_rows
 from ..ranks.shift_search import ShiftSearch, SortedGroup
-from ..ranks.tied_responses import has_ties, is_better_unaligned, moved_pairs
+from ..ranks.tied_responses import has_ties, is_better_unaligned, moved_pairs, tipped_pairs
 from .base import Description, Estimates, Fit, Method, ShiftFit
 
 # Below this many rows a group, the t distribution is liberal (benchmarks/error_rates.py).
@@ -176,15 +176,29 @@ class AlignedRanks(Method):
         pvalue = special.fdtrc(terms, df, max(inflation.max() - 1, 0) * df / terms)
         return bool(len(i) * pvalue < _CONFOUNDED)
 
+    @property
+    def may_break_ties(self) -> bool:
+        """Whether the design lets aligning break ties in favour of a group."""
+        return bool(self.design.nuisance.interactions.any()) or self.is_confounded
+
     def broken_ties(self, fit: ShiftFit) -> Bools:
-        """Flag the pairs of confounded groups that aligning has moved by breaking ties."""
-        layout, alignment = self.layout, fit.alignment
-        moved = np.zeros(fit.sums.s.shape, dtype=bool)
-        if (rows := has_ties(fit.y, layout)).any() and self.is_confounded:
-            fitted = alignment.slopes @ layout.x + alignment.blocks[:, layout.blocks]
-            parts = fit.y[rows], np.broadcast_to(fitted, fit.y.shape)[rows], fit.sums.s[rows]
-            moved[rows] = moved_pairs(*parts, layout, self.scores, self.sums)
-        return moved
+        """Flag the pairs in which it has done so."""
+        layout, nuisance, alignment = self.layout, self.design.nuisance, fit.alignment
+        broken = np.zeros(fit.sums.s.shape, dtype=bool)
+        if not ((rows := has_ties(fit.y, layout)).any() and self.may_break_ties):
+            return broken
+        y, slopes = fit.y[rows], np.broadcast_to(alignment.slopes, (len(rows), len(layout.x)))[rows]
+        if nuisance.interactions.any():
+            is_slope = np.where(nuisance.interactions, nuisance.group_slopes, ~nuisance.indicators)
+            tipped = tipped_pairs(
+                y, slopes * is_slope @ layout.x, layout, self.options.family.pairs
+            )
+            broken[rows] = tipped & slopes[:, nuisance.interactions].any(axis=1, keepdims=True)
+        else:
+            blocks = np.broadcast_to(alignment.blocks, (len(rows), layout.n_blocks))[rows]
+            fitted = slopes @ layout.x + blocks[:, layout.blocks]
+            broken[rows] = moved_pairs(y, fitted, fit.sums.s[rows], layout, self.scores, self.sums)
+        return broken
 
     def weakest_comparison(self) -> int | None:
         """Find the pair with the least `max_t_ratio`, unless that is ample."""
@@ -220,19 +234,23 @@ class AlignedRanks(Method):
                 "With many small blocks, align='robust' gives p-values that are too small. "
                 "Use align='hybrid', or dist='permutation'."
             )
+        # Neither lists a covariate that at= holds fixed.
+        partners = " and ".join([*nuisance.averaged_over, *nuisance.at_means]) or "a covariate"
         if options.align != "given" and self.matrix.has_thin_cells:
-            partners = " and ".join([*nuisance.averaged_over, *nuisance.at_means])
             yield (
                 f"{groups.name!r} interacts with {partners}, and there are fewer than "
                 f"{ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or outliers, "
                 f"rank p-values are then too small. Use {SAFE_CALL}."
             )
-        if (moved := self.broken_ties(fit)[0]).any():
+        if (broken := self.broken_ties(fit)[0]).any():
+            cause = f"the groups differ in the terms adjusted for ({', '.join(nuisance.terms)})"
+            if nuisance.interactions.any():
+                cause = f"{groups.name!r} interacts with {partners}"
             yield (
-                f"{self.design.response_name!r} has many ties, and the groups differ in the terms "
-                f"adjusted for ({', '.join(nuisance.terms)}). Aligning breaks the ties in a way "
-                f"that favours one group. That moves {rows_named(self.names, moved)}, and can make "
-                f"false findings. Use method='ordinal', or {SAFE_CALL}."
+                f"{self.design.response_name!r} has many ties, and {cause}. Aligning breaks the "
+                "ties in a way that favours one group. That moves "
+                f"{rows_named(self.names, broken)}, and can make false findings. Use "
+                f"method='ordinal', or {SAFE_CALL}."
             )
         yield from super().warnings(fit)
 

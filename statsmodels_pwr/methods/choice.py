@@ -135,7 +135,7 @@ def _unless_misled(pooled: Pooled, options: Options) -> Plan:
         reason = "a smaller group is more spread out than a larger one"
         joint = _joint(pooled.given, options, reason)
         fallbacks.append(Fallback(joint, partial(_has_wider_group, pooled, joint)))
-    if pooled.is_confounded:
+    if pooled.may_break_ties:
         reason = "aligning would break the response's ties in favour of one group"
         joint = _joint(pooled.given, options, reason)
         fallbacks.append(Fallback(joint, partial(_has_broken_ties, pooled)))

@@ -3,6 +3,7 @@ Tell a response with many ties, and judge what aligning does to it.
 
 However small the slopes, they sort tied responses by their fitted values. That adds
 the ranks of those values to the scores, and a linear adjustment leaves some in.
+``docs/paper.rst`` says when that counts.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ..linear.layout import Layout
 from ..linear.marginal_means import Sums
 from .scores import Scores, coarse, rank_spans
@@ -33,6 +34,8 @@ _FEW_TIES = 10
 _HARMFUL_BIAS = 0.4
 # A change of less than this share of a large statistic alters no finding.
 _HARMFUL_SHARE = 0.1
+# In standard errors, if all ties fell to one side; in fact most cancel (benchmarks/bending.py).
+_HARMFUL_JUMP = 1.0
 # Slopes with a t statistic under 5 are safer ignored than used to break ties.
 _SLIGHT_EVIDENCE = 25
 # Slopes that move ranks this much further than breaking ties would have smoothed them out.
@@ -70,6 +73,19 @@ def moved_pairs(
     return is_left & are_broken & (np.abs(aligned - kept) > harmful)
 
 
+def tipped_pairs(y: Floats, fitted: Floats, layout: Layout, pairs: tuple[Ints, Ints]) -> Bools:
+    """
+    Flag the pairs with so many ties that it matters to which side they fall.
+
+    Effects of a group's own, however slight, tip all its ties with another group one way. Only
+    the `fitted` values of covariates can smooth that out.
+    """
+    ties, (first, second) = _measure(y, coarse(fitted), layout), layout.sizes[np.array(pairs)]
+    chance = np.where(ties.displacement < _SMOOTHED, ties.chance, ties.chance_after)
+    # Mann and Whitney's share would move by half the chance of a tie.
+    return chance[:, None] / 2 > _HARMFUL_JUMP * np.sqrt((1 / first + 1 / second) / 12)
+
+
 def _harmful(layout: Layout, scores: Scores) -> float:
     return _HARMFUL_BIAS * float(scores.of(np.arange(float(layout.nobs))[None]).std())
 
@@ -77,8 +93,9 @@ def _harmful(layout: Layout, scores: Scores) -> float:
 class _Ties(NamedTuple):
     """Measures taken within groups, one for each batch row."""
 
-    # The chance that two responses are equal.
+    # The chance that two responses are equal, and that two aligned values are.
     chance: Floats
+    chance_after: Floats
     # The squared t statistic of the response's ranks on the fitted values.
     evidence: Floats
     # How far aligning moves the ranks, where merely breaking the ties gives 1.
@@ -100,15 +117,16 @@ def has_ties(y: Floats, layout: Layout) -> Bools:
 
 def _measure(y: Floats, fitted: Floats, layout: Layout) -> _Ties:
     """Compare the ranks of `y`, in which some values tie, with those of ``y - fitted``."""
-    ranks, widths = _ranks(y, layout)
-    chance = (widths - 1).sum(axis=1) / (layout.sizes * (layout.sizes - 1)).sum()
+    (ranks, widths), (ranks_after, widths_after) = _ranks(y, layout), _ranks(y - fitted, layout)
+    pairs = (layout.sizes * (layout.sizes - 1)).sum()
+    chance, chance_after = ((w - 1).sum(axis=1) / pairs for w in (widths, widths_after))
     by_ties = ((widths**2 - 1) / layout.by_group(layout.sizes) ** 2).sum(axis=1) / 12
-    moved = ((_ranks(y - fitted, layout)[0] - ranks) ** 2).sum(axis=1)
+    moved = ((ranks_after - ranks) ** 2).sum(axis=1)
     centred = fitted - layout.by_group(layout.group_means(fitted))
     explained = (ranks * centred).sum(axis=1) ** 2
     left = (ranks**2).sum(axis=1) * (centred**2).sum(axis=1) - explained
     evidence = np.divide(explained, left, out=np.full(len(y), np.inf), where=left > 0)
-    return _Ties(chance, layout.nobs * evidence, moved / by_ties)
+    return _Ties(chance, chance_after, layout.nobs * evidence, moved / by_ties)
 
 
 def _ranks(values: Floats, layout: Layout) -> tuple[Floats, Floats]:

@@ -38,6 +38,50 @@ def test_equal_risks_are_not_told_apart(right):
     assert any("many ties" in str(w.message) and "moves 0 - 1" in str(w.message) for w in caught)
 
 
+@pytest.mark.parametrize("right", ["C(h)", "h", "C(h) + x", "h + x"])
+@pytest.mark.parametrize("step", [0, 3])
+def test_an_interaction_does_not_tip_the_ties(right, step):
+    """The groups have 2 events more in one level of h, and 2 fewer in the other."""
+    events = np.array([[41, 199], [39, 201]])
+    g, h, row = np.indices((2, 2, 400)).reshape(3, -1)
+    data = pd.DataFrame({"y": (row < events[g, h]) + step * h, "g": g, "h": h, "x": np.sin(row)})
+    formula = f"y ~ C(g) * {right}"
+    res = pairwise_rank_test(formula, data)
+    assert res.method == "joint"
+    assert res.pvalue[0] > 0.9
+    with pytest.warns(PairwiseRankWarning, match="many ties, and 'g' interacts with h"):
+        pairwise_rank_test(formula, data, method="pwr_w")
+    assert pairwise_rank_test("y ~ C(g) * C(h)", data, by="h").method == "pwr_w"
+
+
+@ignore_cautions
+@pytest.mark.parametrize("right", ["C(g) * C(h)", "C(g) * x"])
+def test_error_rate_of_a_binary_outcome_in_an_interaction(right):
+    rng, (g, h, _) = np.random.default_rng(0), np.indices((2, 2, 200)).reshape(3, -1)
+    x = rng.gamma(1, size=len(g))
+    y = 1.0 * (
+        rng.random((400, len(g))) < 0.1 + 0.3 * (h if "h" in right else np.minimum(x / 2, 3))
+    )
+    matrix = PairwiseRank.from_formula(f"y ~ {right}", {"y": y[0], "g": g, "h": h, "x": x})._matrix
+    default, named = (Procedure(prepare(matrix, o), [0.05])(y) for o in ({}, {"method": "pwr_w"}))
+    assert stats.binomtest(default.sum(), 400, 0.05).pvalue > 0.01
+    assert named.mean() > 0.2
+
+
+def test_a_steep_slope_over_few_doses_leaves_the_ties():
+    g, dose, row = np.indices((2, 3, 200)).reshape(3, -1)
+    data = {"y": (row < 40 + 20 * dose + g) + 5 * dose, "g": g, "dose": dose}
+    assert pairwise_rank_test("y ~ C(g) * dose", data).method == "joint"
+    with pytest.warns(PairwiseRankWarning) as caught:
+        pairwise_rank_test("y ~ C(g) * dose", data, method="pwr_w", at={"dose": 1})
+    assert any("'g' interacts with a covariate" in str(w.message) for w in caught)
+
+
+def test_few_ties_keep_the_papers_test_in_a_factorial(cabbages):
+    assert cabbages.vitamin_c.duplicated().any()
+    assert pairwise_rank_test("vitamin_c ~ date * cultivar", cabbages).method == "pwr_w"
+
+
 def test_slight_slopes_are_left_to_the_scores():
     rng = np.random.default_rng(0)
     g, y, x = np.repeat(np.arange(3), 200), rng.integers(1, 6, 600), rng.lognormal(size=600)
