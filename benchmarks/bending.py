@@ -56,7 +56,7 @@ STRAIGHT = {
 
 def _is_warned(analysis: Analysis) -> bool:
     method = analysis.method
-    breaks_ties = not method.fits_all_rows and method.broken_ties(analysis.fit).any()
+    breaks_ties = not method.fits_all_rows and method.ties.broken(analysis.fit).any()
     return breaks_ties or any(bent_covariate(analysis))
 
 
@@ -83,13 +83,24 @@ def curves(name: str, size: int) -> dict[str, object]:
     return row | {f"unwarned, {m}": rate for m, rate in zip(methods, silent, strict=True)}
 
 
+def _unlike_spread(rng: np.random.Generator, u: np.ndarray) -> np.ndarray:
+    return rng.gamma([1 + 3 * u] * 2, 1 / (1 + 3 * u))
+
+
+def _unlike_association(rng: np.random.Generator, u: np.ndarray) -> np.ndarray:
+    x, z = rng.random((2, len(u))) < 0.25
+    return 1 * np.array([x, np.where(rng.random(len(u)) < 0.9 * u, x, z)])
+
+
 _SPLINES = "cr(x, df=5, constraints='center') + cr(z, df=5, constraints='center')"
 # The formula's terms, and their two columns given how far along its group lies, from 0 to 1.
 TERMS = {
     "normal covariates": ("x + z", lambda rng, u: rng.normal([0.8 * u, 0.5 * u])),
     "skewed covariates": ("x + z", lambda rng, u: rng.gamma([1 + u, 2 + u])),
+    "covariates of unlike spread": ("x + z", _unlike_spread),
     "splines": (_SPLINES, lambda rng, u: rng.gamma([1 + u, 2 + u])),
     "factors": ("C(x) + C(z)", lambda rng, u: rng.binomial(4, [0.25 + 0.3 * u, 0.3 + 0.25 * u])),
+    "factors of unlike association": ("C(x) + C(z)", _unlike_association),
     "randomized": ("x + z", lambda rng, u: rng.gamma([1 + 0 * u, 2 + 0 * u])),
     "randomized, own slopes": ("C(g) * x + z", lambda rng, u: rng.gamma([1 + 0 * u, 2 + 0 * u])),
     "randomized, factorial": (
@@ -110,7 +121,7 @@ def ties(terms: str, response: str, groups: int, size: int) -> dict[str, object]
     warnings.simplefilter("ignore", PairwiseRankWarning)
     (right, columns), rng, found = TERMS[terms], np.random.default_rng(size), []
     g = np.repeat(np.arange(groups), size)
-    for _ in range(sized(20, 1)):
+    for _ in range(sized(15, 1)):
         x, z = columns(rng, g / g.max())
         mean = np.tile((x + z - (x + z).min()) / np.ptp(x + z), (sized(100, 4), 1))
         y = TIED[response](rng, mean).astype(float)

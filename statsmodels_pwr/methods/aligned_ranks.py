@@ -7,11 +7,10 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from .._limits import MAX_VALUES
 from .._messages import SAFE_CALL, listing, rows_named
-from .._typing import Bools, Floats, Ints
+from .._typing import Floats, Ints
 from ..design.matrix import ROWS_PER_EFFECT, DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.options import Options
@@ -23,8 +22,8 @@ from ..ranks.binned_shifts import BinnedSearch, bin_groups
 from ..ranks.pairs import PairModel, check_pairs, max_t_ratio
 from ..ranks.scores import Scores, rank_spans, sort_rows
 from ..ranks.shift_search import ShiftSearch, SortedGroup
-from ..ranks.tied_responses import has_ties, is_better_unaligned, moved_pairs, tipped_pairs
 from .base import Description, Estimates, Fit, Method, ShiftFit
+from .broken_ties import TieCheck
 
 # Below this many rows a group, the t distribution is liberal (benchmarks/error_rates.py).
 SMALLEST_GROUP = 5
@@ -32,9 +31,6 @@ SMALLEST_GROUP = 5
 _MANY_TO_PERMUTE = 5
 # With this `max_t_ratio`, a test is not worth a trial of its power.
 _AMPLE_RATIO = 1.25
-# The level at which groups differ in the nuisance terms. What chance leaves in a randomized study
-# is no bias (benchmarks/bending.py).
-_CONFOUNDED = 0.01
 
 # A standard error comes from the 95% interval or, if that is unbounded, the 68% one.
 _SD_LEVELS = np.array([0.05, 0.32])
@@ -135,16 +131,20 @@ class AlignedRanks(Method):
         free_share = self.matrix.reduced.df_resid / self.layout.nobs
         return max_t_ratio(self.pair_model, free_share, float(critical))
 
+    @cached_property
+    def ties(self) -> TieCheck:
+        """The check of what aligning does to tied responses."""
+        return TieCheck(self.matrix, self.options.family, self.scores, self.sums)
+
     def fit(self, y: Floats) -> ShiftFit:
         """Align, unless that would bias a response with many ties; then rank."""
         alignment, layout = self._align(y), self.layout
-        slopes = np.where(self.design.nuisance.indicators, 0.0, alignment.slopes)
-        if self.options.may_keep_ties and slopes.any() and (rows := has_ties(y, layout)).any():
-            fitted = slopes[rows] @ layout.x
-            rows[rows.copy()] = is_better_unaligned(y[rows], fitted, layout, self.scores, self.sums)
-            if rows.any():
-                zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
-                alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
+        if (
+            self.options.may_keep_ties
+            and (rows := self.ties.is_better_unaligned(y, alignment)).any()
+        ):
+            zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
+            alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
         return ShiftFit(y, self.sums(alignment.values, alignment.order), alignment)
 
     @abstractmethod
@@ -162,43 +162,6 @@ class AlignedRanks(Method):
         medians = self.layout.group_medians(fit.alignment.values[0])
         centred = fit.alignment.without(medians, self.layout)
         return self.scores.of(centred.values, centred.order)
-
-    @cached_property
-    def is_confounded(self) -> bool:
-        """Whether some pair differs in the nuisance terms, by Hotelling's test."""
-        matrix, layout, (i, j) = self.matrix, self.layout, self.options.family.pairs
-        if not len(layout.x):
-            return False
-        inflation = matrix.means.variances(self.options.family.weights)
-        inflation /= 1 / layout.sizes[i] + 1 / layout.sizes[j]
-        terms = len(layout.x) + (0 if matrix.is_proportional else layout.n_blocks - 1)
-        df = matrix.full.df_resid + 1
-        pvalue = special.fdtrc(terms, df, max(inflation.max() - 1, 0) * df / terms)
-        return bool(len(i) * pvalue < _CONFOUNDED)
-
-    @property
-    def may_break_ties(self) -> bool:
-        """Whether the design lets aligning break ties in favour of a group."""
-        return bool(self.design.nuisance.interactions.any()) or self.is_confounded
-
-    def broken_ties(self, fit: ShiftFit) -> Bools:
-        """Flag the pairs in which it has done so."""
-        layout, nuisance, alignment = self.layout, self.design.nuisance, fit.alignment
-        broken = np.zeros(fit.sums.s.shape, dtype=bool)
-        if not ((rows := has_ties(fit.y, layout)).any() and self.may_break_ties):
-            return broken
-        y, slopes = fit.y[rows], np.broadcast_to(alignment.slopes, (len(rows), len(layout.x)))[rows]
-        if nuisance.interactions.any():
-            is_slope = np.where(nuisance.interactions, nuisance.group_slopes, ~nuisance.indicators)
-            tipped = tipped_pairs(
-                y, slopes * is_slope @ layout.x, layout, self.options.family.pairs
-            )
-            broken[rows] = tipped & slopes[:, nuisance.interactions].any(axis=1, keepdims=True)
-        else:
-            blocks = np.broadcast_to(alignment.blocks, (len(rows), layout.n_blocks))[rows]
-            fitted = slopes @ layout.x + blocks[:, layout.blocks]
-            broken[rows] = moved_pairs(y, fitted, fit.sums.s[rows], layout, self.scores, self.sums)
-        return broken
 
     def weakest_comparison(self) -> int | None:
         """Find the pair with the least `max_t_ratio`, unless that is ample."""
@@ -234,22 +197,19 @@ class AlignedRanks(Method):
                 "With many small blocks, align='robust' gives p-values that are too small. "
                 "Use align='hybrid', or dist='permutation'."
             )
-        # Neither lists a covariate that at= holds fixed.
-        partners = " and ".join([*nuisance.averaged_over, *nuisance.at_means]) or "a covariate"
         if options.align != "given" and self.matrix.has_thin_cells:
+            # Neither lists a covariate that at= holds fixed.
+            partners = " and ".join([*nuisance.averaged_over, *nuisance.at_means]) or "a covariate"
             yield (
                 f"{groups.name!r} interacts with {partners}, and there are fewer than "
                 f"{ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or outliers, "
                 f"rank p-values are then too small. Use {SAFE_CALL}."
             )
-        if (broken := self.broken_ties(fit)[0]).any():
-            cause = f"the groups differ in the terms adjusted for ({', '.join(nuisance.terms)})"
-            if nuisance.interactions.any():
-                cause = f"{groups.name!r} interacts with {partners}"
+        if (broken := self.ties.broken(fit)[0]).any():
             yield (
-                f"{self.design.response_name!r} has many ties, and {cause}. Aligning breaks the "
-                "ties in a way that favours one group. That moves "
-                f"{rows_named(self.names, broken)}, and can make false findings. Use "
+                f"{self.design.response_name!r} has many ties, and aligning for "
+                f"{', '.join(nuisance.terms)} breaks them in a way that favours one group. That "
+                f"moves {rows_named(self.names, broken)}, and can make false findings. Use "
                 f"method='ordinal', or {SAFE_CALL}."
             )
         yield from super().warnings(fit)

@@ -12,7 +12,7 @@ from ..design.matrix import DesignMatrix
 from ..inference.options import Options
 from ..linear.numerics import median
 from ..ranks.joint_fit import JointFit, fit_least_squares
-from ..ranks.tied_responses import has_ties, is_tied_scale
+from ..ranks.tied_responses import is_tied_scale
 from . import METHODS
 from .aligned_ranks import SMALLEST_GROUP
 from .base import Method
@@ -135,7 +135,7 @@ def _unless_misled(pooled: Pooled, options: Options) -> Plan:
         reason = "a smaller group is more spread out than a larger one"
         joint = _joint(pooled.given, options, reason)
         fallbacks.append(Fallback(joint, partial(_has_wider_group, pooled, joint)))
-    if pooled.may_break_ties:
+    if len(pooled.layout.x):
         reason = "aligning would break the response's ties in favour of one group"
         joint = _joint(pooled.given, options, reason)
         fallbacks.append(Fallback(joint, partial(_has_broken_ties, pooled)))
@@ -145,8 +145,8 @@ def _unless_misled(pooled: Pooled, options: Options) -> Plan:
 def _has_broken_ties(pooled: Pooled, y: Floats) -> Bools:
     y = y.take(pooled.layout.order, axis=1)
     # This spares a continuous response a second fit.
-    if (flags := has_ties(y, pooled.layout)).any():
-        flags[flags.copy()] = pooled.broken_ties(pooled.fit(y[flags])).any(axis=1)
+    if (flags := pooled.ties.is_exposed(y)).any():
+        flags[flags.copy()] = pooled.ties.broken(pooled.fit(y[flags])).any(axis=1)
     return flags
 
 

@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, pairwise_rank_test
+from statsmodels_pwr.methods.broken_ties import _tie_chance
 from statsmodels_pwr.model import prepare
 from statsmodels_pwr.simulation.trial import Procedure
 
@@ -38,6 +39,40 @@ def test_equal_risks_are_not_told_apart(right):
     assert any("many ties" in str(w.message) and "moves 0 - 1" in str(w.message) for w in caught)
 
 
+@ignore_cautions
+@pytest.mark.parametrize(
+    ("right", "options", "hundreds"),
+    [
+        # The same mean of x, and another spread.
+        ("x", {}, {(0, 0): (12, 3), (1, 0): (4, 16), (4, 0): (4, 1)}),
+        ("x + C(g) * C(z)", {"by": "z"}, {(0, 0): (12, 3), (1, 0): (4, 16), (4, 0): (4, 1)}),
+        # The same margins, and another association.
+        ("C(x) + C(z)", {}, {(0, 0): (14, 11), (0, 1): (1, 4), (1, 0): (1, 4), (1, 1): (4, 1)}),
+    ],
+)
+def test_groups_that_agree_in_their_means_alone(right, options, hundreds):
+    if "by" in options:
+        hundreds |= {(x, 1): counts for (x, _), counts in hundreds.items()}
+    data = pd.concat(
+        pd.DataFrame({"y": 1 * (np.arange(100 * n) < 10 * n * (1 + x + z)), "g": g, "x": x, "z": z})
+        for (x, z), counts in hundreds.items()
+        for g, n in enumerate(counts)
+    ).reset_index(drop=True)
+    formula = f"y ~ C(g) + {right}"
+    assert pairwise_rank_test(formula, data, method="pwr_w", **options).reject.any()
+    assert pairwise_rank_test(formula, data, **options).pvalue.min() > 0.9
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_chance_of_a_tie_by_brute_force(seed):
+    rng, g = np.random.default_rng(seed), np.repeat(np.arange(3), [2 + seed, 7, 12])
+    y = rng.integers(2 + 10 * seed, size=(4, len(g))).astype(float)
+    layout = PairwiseRank(y[0], g)._matrix.layout
+    same = (layout.groups[:, None] == layout.groups) & ~np.eye(len(g), dtype=bool)
+    expected = [(row[:, None] == row)[same].mean() for row in y]
+    assert _tie_chance(y, layout) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("right", ["C(h)", "h", "C(h) + x", "h + x"])
 @pytest.mark.parametrize("step", [0, 3])
 def test_an_interaction_does_not_tip_the_ties(right, step):
@@ -49,7 +84,7 @@ def test_an_interaction_does_not_tip_the_ties(right, step):
     res = pairwise_rank_test(formula, data)
     assert res.method == "joint"
     assert res.pvalue[0] > 0.9
-    with pytest.warns(PairwiseRankWarning, match="many ties, and 'g' interacts with h"):
+    with pytest.warns(PairwiseRankWarning, match="many ties, and aligning for .*h"):
         pairwise_rank_test(formula, data, method="pwr_w")
     assert pairwise_rank_test("y ~ C(g) * C(h)", data, by="h").method == "pwr_w"
 
@@ -74,7 +109,7 @@ def test_a_steep_slope_over_few_doses_leaves_the_ties():
     assert pairwise_rank_test("y ~ C(g) * dose", data).method == "joint"
     with pytest.warns(PairwiseRankWarning) as caught:
         pairwise_rank_test("y ~ C(g) * dose", data, method="pwr_w", at={"dose": 1})
-    assert any("'g' interacts with a covariate" in str(w.message) for w in caught)
+    assert any("many ties" in str(w.message) for w in caught)
 
 
 def test_few_ties_keep_the_papers_test_in_a_factorial(cabbages):
@@ -87,7 +122,7 @@ def test_slight_slopes_are_left_to_the_scores():
     g, y, x = np.repeat(np.arange(3), 200), rng.integers(1, 6, 600), rng.lognormal(size=600)
     assert "Alignment:         robust" in str(PairwiseRank(y, g, x).fit())
     related = PairwiseRank(y, g, x * (0.5 + g))
-    with pytest.warns(PairwiseRankWarning, match=r"many ties.*\(x1\).*0 - 2.*'ordinal'"):
+    with pytest.warns(PairwiseRankWarning, match=r"many ties.*for x1 .*0 - 2.*'ordinal'"):
         related.fit(align="robust")
     default, unaligned = related.fit(), related.fit(align=0)
     assert (default.aligned == y).all()
@@ -125,7 +160,7 @@ def test_confounding_is_hotellings_test():
         data = pd.DataFrame(rng.normal(0.45 * g, size=(3, 70)).T, columns=["y", "x", "z"])
         model = PairwiseRank.from_formula("y ~ C(g) + x + z", data.assign(g=g))
         expected = smf.ols("g ~ x + z", data.assign(g=g)).fit().f_pvalue < 0.01
-        assert prepare(model._matrix, {"method": "pwr_w"}).method.is_confounded == expected
+        assert prepare(model._matrix, {"method": "pwr_w"}).method.ties._differ_in_means == expected
         found.append(expected)
     assert 0 < np.mean(found) < 1
 
