@@ -29,15 +29,16 @@ class Procedure:
     """A plan at some levels. The levels share its fits."""
 
     def __init__(self, plan: Plan, alphas: list[float]) -> None:
-        self.plan = plan
-        self._shape = len(alphas), len(plan.method.options.family)
-        methods = [plan.method, *(fallback.method for fallback in plan.fallbacks)]
-        self._deciders = {method: [decider(method, a) for a in alphas] for method in methods}
+        self.plan, self._alphas = plan, alphas
+        # A fallback gets its own once a response calls for it.
+        self._deciders = {plan.method: [decider(plan.method, alpha) for alpha in alphas]}
 
     def __call__(self, y: Floats) -> Bools:
         """Flag the rejections of responses in the user's order: (levels, batch, comparisons)."""
-        rejected = np.empty((self._shape[0], len(y), self._shape[1]), dtype=bool)
+        rejected = np.empty((len(self._alphas), len(y), len(self.plan.method.options.family)), bool)
         for method, rows in self.plan.split(y):
+            if method not in self._deciders:
+                self._deciders[method] = [decider(method, alpha) for alpha in self._alphas]
             fit = method.fit(y[rows].take(method.layout.order, axis=1))
             rejected[:, rows] = [decide(fit) for decide in self._deciders[method]]
         return rejected
