@@ -136,7 +136,7 @@ def _unless_misled(pooled: Pooled, options: Options) -> Plan:
         joint = _joint(pooled.given, options, reason)
         fallbacks.append(Fallback(joint, partial(_has_wider_group, pooled, joint)))
     if len(pooled.layout.x):
-        reason = "aligning would break the response's ties in favour of one group"
+        reason = "aligning could break the response's ties in favour of one group"
         joint = _joint(pooled.given, options, reason)
         fallbacks.append(Fallback(joint, partial(_has_broken_ties, pooled)))
     return Plan(pooled, tuple(fallbacks))

@@ -31,7 +31,7 @@ def test_equal_risks_are_not_told_apart(right):
     assert smf.ols(formula, data).fit().params["C(g)[T.1]"] == pytest.approx(0, abs=1e-12)
     res = pairwise_rank_test(formula, data)
     assert res.method == "joint"
-    assert "aligning would break the response's ties" in str(res)
+    assert "aligning could break the response's ties" in str(res)
     assert res.statistic[0] == pytest.approx(0, abs=0.1)
     with pytest.warns(PairwiseRankWarning) as caught:
         named = pairwise_rank_test(formula, data, method="pwr_w")
