@@ -75,6 +75,7 @@ CASES = [
     Case("50 x 20, summary", 50, 20, "x0", "summary", "emmeans", 0.5, 3),
     Case("10 x 100,000, summary", 10, 100_000, "x0", "summary", "emmeans", 0.5, 5),
     Case("10 x 100,000, confounded, summary", 10, 100_000, "x0", "summary", "emmeans", None, 3),
+    Case("10 x 100,000 ratings, summary", 10, 100_000, "x0", "summary", "emmeans", None, 3),
     Case("10 x 100,000, summary of joint", 10, 100_000, "x0", "joint", "emmeans", 0.75, 3),
     Case("3 x 30 clusters of 4, by visit", 3, 120, "x0", "visits", "lmer, Satterthwaite", 0.25, 21),
     Case(
@@ -127,7 +128,7 @@ def make_data(case: Case, seed: int) -> pd.DataFrame:
     # Each group meets its own choice of 20 blocks.
     site = rng.permuted(np.tile(np.arange(20), (case.groups, 1)), axis=1)[g, b % 20]
     data = pd.DataFrame({"y": y, "g": labels[g], "b": b, "site": site, **x})
-    if case.work == "ratings":
+    if "ratings" in case.name:
         data["y"] = np.digitize(y - y.mean(), [-1.5, -0.5, 0.5, 1.5])
     if case.work in ("visits", "sites"):
         size = VISITS if case.work == "visits" else case.size // 10
