@@ -135,7 +135,7 @@ def test_columns_to_stack(a):
 
 
 @pytest.mark.parametrize("column", ["x", "y"])
-@pytest.mark.parametrize("odd", ["n/a", datetime.datetime(2021, 3, 4)])
+@pytest.mark.parametrize("odd", ["n/a", "<70", datetime.datetime(2021, 3, 4)])
 @pytest.mark.parametrize("dtype", [object, "category"])
 def test_a_cell_that_is_no_number(a, column, odd, dtype):
     data = a.assign(**{column: a[column].astype(object).mask(a.index == 4, odd).astype(dtype)})
