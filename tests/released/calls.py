@@ -98,3 +98,36 @@ STUDY_3 = {
     "n_reps": 500,
     "rng": 1,
 }
+
+RESPIRATORY = "respiratory", "good ~ treatment + C(visit) + C(centre) + baseline"
+RATED_BY_SEX = "arthritis", "improved ~ treatment * sex + age"
+RATED_LINES = "arthritis", "improved ~ treatment * age"
+YES_OR_NO = "arthritis", "I(improved > 0) ~ treatment + sex + age"
+UNEVEN = "penguins", "bill_depth_mm ~ C(year) * species"
+ODDS = {"method": "ordinal"}
+
+CALLS_4 = [
+    *((*RATED, ODDS | o) for o in ({}, AUTO, OWN, {"control": "Placebo", "alpha": 0.1})),
+    *((*a, ODDS) for a in (YES_OR_NO, ANOREXIA, PULMONARY, BARLEY)),
+    (*RATED, ODDS | {"control": "Placebo", "alternative": "greater", "margin": 0.2}),
+    (*RATED, ODDS | {"alternative": "equivalence", "margin": 3.1}),
+    (*RATED_BY_SEX, ODDS | {"by": "sex"}),
+    (*RATED_LINES, ODDS | {"at": {"age": [40, 60]}}),
+    (*RATED_LINES, ODDS | {"slope": "age"}),
+    (*TEETH, ODDS | {"contrasts": "trend"}),
+    (*ANOREXIA, ODDS | {"adjust": "step-down"}),
+    (*RESPIRATORY, ODDS | PATIENTS),
+    *((*a, {}) for a in (ANOREXIA, QUADE, TEETH, FACTORIAL, LINES, RATED_BY_SEX)),
+    *((*a, m | AUTO) for a in (TEETH, FACTORIAL, LINES) for m in (JOINT, LS)),
+    (*TEETH, AUTO | JOINT | {"by": "supplement"}),
+    (*UNEVEN, LS | AUTO),
+    (*RATED, {"alternative": "less", "margin": 0.5}),
+    (*ANOREXIA, JOINT | NO_WORSE | {"adjust": "closed"}),
+]
+COMBINED_4 = [[(*ADDITIVE, {}), (*WEIGHTS, LS | AUTO)]]
+STUDY_4 = {
+    "covariates": 1,
+    "procedures": {"default": {}, "ordinal": ODDS, "joint": JOINT | AUTO},
+    "n_reps": 500,
+    "rng": 1,
+}

@@ -1,10 +1,10 @@
 """
 Record what a release does, for ``test_releases.py`` to hold every later one to.
 
-``format_1.*`` come from commit 7bf4205, ``format_2.*`` from 2e7ad79 and ``format_3.*`` from
-aa07869. To pin a new release, list its calls in ``calls.py``, name them in `main`, and run
-``python -m tests.released.record`` under the oldest supported numpy and pandas, whose pickles all
-later versions open.
+``format_1.*`` come from commit 7bf4205, ``format_2.*`` from 2e7ad79, ``format_3.*`` from aa07869
+and ``format_4.*`` from 659c645. To pin a new release, list its calls in ``calls.py``, name them in
+`main`, and run ``python -m tests.released.record`` under the oldest supported numpy and pandas,
+whose pickles all later versions open.
 """
 
 import inspect
@@ -34,18 +34,19 @@ def figures(res):
     found |= {
         "limits": res.conf_int(),
         "corr": res.corr[0],
-        "aligned": res.aligned[:5],
-        "align_params": res.align_params,
-        "group_table": res.group_table(),
         "overall_test": res.overall_test().fvalue,
     }
+    if res.method != "ordinal":
+        found |= {"aligned": res.aligned[:5], "align_params": res.align_params}
+    if res.method != "ordinal" or "slopes in" not in str(res):
+        found["group_table"] = res.group_table()
     return {name: np.asarray(value, dtype=float).tolist() for name, value in found.items()}
 
 
 def labels(res):
     return {
         "c_names": res.c_names,
-        "slopes": list(res.align_params.index),
+        "slopes": res.model.exog_names if res.method == "ordinal" else list(res.align_params.index),
         "reject": res.reject.tolist(),
         "distribution": res.distribution,
     }
@@ -86,7 +87,7 @@ def follow_ups(res, options):
     names = ["adjusted_means", "anova_table", "superiority", "linearity_test"]
     # Under unequal spreads, the second release's test of slopes wrongly took them as equal.
     names += ["slopes_test"] if options.get("equal_var", True) else []
-    names += ["effect_sizes", "variance_components"]
+    names += ["effect_sizes", "variance_components", "probabilities"]
     return {name: _asked(getattr(res, name)) for name in names}
 
 
@@ -111,8 +112,8 @@ def combined_figures(res):
 
 def main():
     warnings.simplefilter("ignore", pwr.PairwiseRankWarning)
-    fits = [fit(*call) for call in calls.CALLS_3]
-    families = [combined(family) for family in calls.COMBINED_3]
+    fits = [fit(*call) for call in calls.CALLS_4]
+    families = [combined(family) for family in calls.COMBINED_4]
     stored = {
         # Pickled before any question was asked of them.
         "fresh": [pickle.dumps(res, 4) for res in fits],
@@ -129,7 +130,7 @@ def main():
             "table": str(res.summary().tables[1]),
             "columns": list(res.summary_frame().columns),
         }
-        for res, call in zip(fits, calls.CALLS_3, strict=True)
+        for res, call in zip(fits, calls.CALLS_4, strict=True)
     ]
     found = {
         "surface": surface(),
@@ -137,7 +138,7 @@ def main():
         "results": results,
         "combined": [combined_figures(res) for res in families],
         "summary": str(stored["summary"]),
-        "table": pwr.simulate([0, 0, 1], 8, **calls.STUDY_3).to_dict("list"),
+        "table": pwr.simulate([0, 0, 1], 8, **calls.STUDY_4).to_dict("list"),
     }
     (HERE / f"format_{FORMAT}.json").write_text(json.dumps(found) + "\n")
 

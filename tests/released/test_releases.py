@@ -16,20 +16,23 @@ from . import calls, record
 
 pytestmark = ignore_cautions
 # Releases go by the format of their pickles.
-CALLS = {1: calls.CALLS_1, 2: calls.CALLS_2, 3: calls.CALLS_3}
+CALLS = {1: calls.CALLS_1, 2: calls.CALLS_2, 3: calls.CALLS_3, 4: calls.CALLS_4}
+COMBINED = {3: calls.COMBINED_3, 4: calls.COMBINED_4}
 RECORDS = {k: json.loads((record.HERE / f"format_{k}.json").read_text()) for k in CALLS}
 STUDIES = {
     1: ([0, 0, 1], 12, calls.STUDY_1),
     2: ([0, 0, 1.5], [6, 12, 12], calls.STUDY_2),
     3: ([0, 0, 1], 8, calls.STUDY_3),
+    4: ([0, 0, 1], 8, calls.STUDY_4),
 }
 # The calls whose results were pickled, in order; and those that the pickled model can answer.
 PICKLED = {
     1: [*range(15), *range(20, len(CALLS[1])), *range(5)],
     2: range(len(CALLS[2]) - 1),
     3: range(len(CALLS[3])),
+    4: range(len(CALLS[4])),
 }
-OF_MODEL = {1: range(5, 10), 2: range(18, 23), 3: range(7)}
+OF_MODEL = {1: range(5, 10), 2: range(18, 23), 3: range(7), 4: range(4)}
 every_release = pytest.mark.parametrize("release", CALLS)
 
 
@@ -97,12 +100,14 @@ def test_simulation(release):
     )
 
 
-@pytest.mark.parametrize("k", range(len(calls.COMBINED_3)))
-def test_combined_results_fresh_and_stored(k):
-    expected = dict(RECORDS[3]["combined"][k])
+@pytest.mark.parametrize(
+    ("release", "k"), [(r, k) for r in COMBINED for k in range(len(COMBINED[r]))]
+)
+def test_combined_results_fresh_and_stored(release, k):
+    expected = dict(RECORDS[release]["combined"][k])
     labels = {name: expected.pop(name) for name in ("c_names", "columns")}
-    loaded = stored(3)["combined"][k]
-    for res in (record.combined(calls.COMBINED_3[k]), loaded, pickle.loads(pickle.dumps(loaded))):
+    loaded = stored(release)["combined"][k]
+    for res in (record.combined(COMBINED[release][k]), loaded, pickle.loads(pickle.dumps(loaded))):
         got = record.combined_figures(res)
         assert {name: got[name] for name in labels} == labels
         assert_figures(got, expected)
