@@ -14,7 +14,7 @@ from designs import ERRORS, Design, Test
 from joblib import delayed
 
 from statsmodels_pwr import PairwiseRankWarning
-from statsmodels_pwr.checks.spreads import shrunk_spread, unequal_spreads
+from statsmodels_pwr.checks.spreads import lost_findings, shrunk_spread
 
 SETS, WARNED_SETS = sized((4000, 500), (20, 5))
 SPREADS = [
@@ -81,13 +81,12 @@ def warning(design: Design, scales: tuple[float, ...], method: str | None) -> di
     """Count a method's false findings without a warning, and its false alarms."""
     warnings.simplefilter("ignore", PairwiseRankWarning)
     test, g = Test(design.model(), method=method), design.frame()["g"].to_numpy()
-    check = unequal_spreads if method else shrunk_spread
+    check = lost_findings if method else shrunk_spread
     rng, shape = np.random.default_rng(len(g)), (WARNED_SETS, len(g))
 
     def warned(y: np.ndarray) -> int:
-        if not method:
-            # That warning is about findings.
-            y = y[test.any(y)] if len(y) else y
+        # The warnings are about findings.
+        y = y[test.any(y)] if len(y) else y
         return sum(any(check(analysis)) for analysis in test.analyses(y))
 
     y = np.resize(scales, design.groups)[g] * rng.normal(size=(4 * WARNED_SETS, len(g)))
@@ -116,7 +115,9 @@ def main(part: str = "") -> None:
         publish("spreads", summary.rename_axis("FWER").reset_index())
     if part in ("", "warning"):
         jobs = (
-            delayed(warning)(*case, method) for method in ("joint", "ls", None) for case in cases
+            delayed(warning)(*case, method)
+            for method in ("pwr_w", "joint", "ls", None)
+            for case in cases
         )
         summary = pd.DataFrame(run(jobs)).groupby("Method").agg(["median", "max"]).round(3)
         summary = summary.stack(future_stack=True).rename_axis(["Method", "Over the designs"])

@@ -534,17 +534,16 @@ class PairwiseRankResults(ContrastResults):
         """
         Test that the slopes are parallel.
 
-        This is the F test of the group-by-covariate interactions. For "ls", "ordinal", and
-        "joint" unless ``equal_var=True``, it is their row in the `anova_table` of the model
-        that has them. Otherwise it is on the scores of the residuals from a robust fit
-        with common slopes.
+        This is the F test of the group-by-covariate interactions: their row in the `anova_table`
+        of the model that has them. Under a rank method with ``equal_var=True``, it is on the
+        scores of the residuals from a robust fit with common slopes.
 
         Returns
         -------
         statsmodels.stats.contrast.ContrastResults
             With ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
         """
-        return slopes_test(*self._analysis.unstratified)
+        return slopes_test(*self._analysis.for_slopes)
 
     def linearity_test(self) -> ContrastResults:
         """

@@ -12,10 +12,10 @@ from .claims import margin_by_ranks, margin_scale, skewed_means
 from .cluster_variance import misfit_intercept, size_bias
 from .covariates import bent_covariate
 from .power import low_power
-from .spreads import no_spread, shrunk_spread, unequal_spreads
+from .spreads import lost_findings, no_spread, shrunk_spread
 from .undeclared_clusters import cluster_doubts
 
-_OF_SHIFTS = (unequal_spreads, shrunk_spread, no_spread, size_bias, misfit_intercept)
+_OF_SHIFTS = (shrunk_spread, no_spread, size_bias, misfit_intercept)
 
 
 def warnings_for(analysis: Analysis, given: Mapping[str, Any]) -> Iterator[str]:
@@ -26,7 +26,7 @@ def warnings_for(analysis: Analysis, given: Mapping[str, Any]) -> Iterator[str]:
     for advice in (low_power, margin_scale, margin_by_ranks, skewed_means):
         yield from advice(analysis)
     advised = doubts[-1].clusters if doubts else None
-    for check in (bent_covariate, *(_OF_SHIFTS if method.is_shift else ())):
+    for check in (bent_covariate, lost_findings, *(_OF_SHIFTS if method.is_shift else ())):
         # These trust that the clusters are known, so wrong ones can set them off.
         if (found := list(check(analysis))) and not _is_mended(check, analysis, advised):
             yield from found

@@ -17,7 +17,7 @@ from ..reading.columns import is_two_valued
 from ..reading.levels import Factor
 from . import estimability
 from .clusters import check_levels
-from .spec import Design, Grid, interacting_factors, stratifying_factors
+from .spec import Design, Grid, interacting_covariates, interacting_factors, stratifying_factors
 
 # Robust block effects inflate the error rate (benchmarks/error_rates.py) from this many of them,
 _MANY_BLOCKS = 5
@@ -40,7 +40,7 @@ class VarianceGroups:
             else layout.groups
         )
         self.sizes = np.bincount(codes)
-        self._codes, self._order = codes, np.argsort(codes, kind="stable")
+        self.codes, self._order = codes, np.argsort(codes, kind="stable")
         self.rows = np.split(self._order, np.cumsum(self.sizes)[:-1])
         self.levels = []
         for row in (layout.order[rows[0]] for rows in self.rows):
@@ -54,7 +54,7 @@ class VarianceGroups:
 
     def by_row(self, values: Floats) -> Floats:
         """Spread one value a set over the rows."""
-        return values.take(self._codes, axis=-1)
+        return values.take(self.codes, axis=-1)
 
     def medians(self, values: Floats) -> Floats:
         """Take the median of the last axis within each set."""
@@ -149,6 +149,16 @@ class DesignMatrix:
     def cell_sizes(self) -> Ints:
         """The number of rows for each of `cell_codes`."""
         return np.bincount(self.cell_codes)
+
+    @cached_property
+    def weighs_rows_unevenly(self) -> bool:
+        """Whether an interaction gives some rows of a variance group more say than others."""
+        if len(interacting_covariates(self.design)):
+            return True
+        if len(interacting_factors(self.design)) == len(stratifying_factors(self.design)):
+            return False
+        sizes = self.cell_sizes[self.cell_codes]
+        return any(np.ptp(sizes[rows]) for rows in self.variance_groups.rows)
 
     @cached_property
     def has_thin_cells(self) -> bool:

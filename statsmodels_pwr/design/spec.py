@@ -218,22 +218,45 @@ class Design:
         return self.categories[int(value)] if self.categories else f"{value:g}"
 
 
-def with_columns(design: Design, added: Floats, sizes: Floats) -> Design:
-    """Add columns that are 0 at every mean. Their rounding errors go by their `sizes`."""
-    nuisance, count = design.nuisance, len(added)
-    flags = {
-        name: np.append(getattr(nuisance, name), np.zeros(count, dtype=bool))
-        for name in ("interactions", "group_slopes", "indicators")
-    }
+def with_columns(
+    design: Design, added: Floats, sizes: Floats, slopes_of: Ints | None = None
+) -> Design:
+    """
+    Add columns that are 0 at every mean. Their rounding errors go by their `sizes`.
+
+    If they give the groups slopes of their own, `slopes_of` holds each one's covariate.
+    """
+    nuisance, terms, count = design.nuisance, design.model_terms, len(added)
+    are_slopes = np.full(count, slopes_of is not None)
     wider = replace(
         nuisance,
         columns=np.concatenate([nuisance.columns, added]),
         offsets=np.append(nuisance.offsets, sizes),
         names=nuisance.names + ["added"] * count,
         column_terms=nuisance.column_terms + ["added"] * count,
-        **flags,  # type: ignore[arg-type]
+        interactions=np.append(nuisance.interactions, are_slopes),
+        group_slopes=np.append(nuisance.group_slopes, are_slopes),
+        indicators=np.append(nuisance.indicators, np.zeros(count, dtype=bool)),
     )
-    return replace(design, nuisance=wider, grid=design.grid.padded(count))
+    if terms is not None:
+        has_covariate = np.pad(terms.has_covariate, [(0, count), (0, 0)])
+        if slopes_of is not None:
+            has_covariate[len(nuisance.columns) + np.arange(count), slopes_of] = True
+        terms = replace(terms, has_covariate=has_covariate)
+    return replace(design, nuisance=wider, grid=design.grid.padded(count), model_terms=terms)
+
+
+def interacting_covariates(design: Design) -> Floats:
+    """Give the covariates in which the groups have slopes of their own, as the user has them."""
+    nuisance, terms = design.nuisance, design.model_terms
+    if terms is None or not nuisance.group_slopes.any():
+        return nuisance.covariates[: None if nuisance.group_slopes.any() else 0]
+    is_left, found = np.logical_or.reduce(terms.has_covariate[nuisance.group_slopes]), []
+    for source in terms.sources:
+        if is_left[source.rows].any():
+            found.append(source.values)
+            is_left[source.rows] = False
+    return np.vstack([*found, nuisance.covariates[is_left]])
 
 
 def interacting_factors(design: Design) -> list[Factor]:

@@ -161,13 +161,18 @@ class Analysis:
                 self.method, self.fit, described, self.is_tied_scale
             )
         if suspects := unlike_slopes(self.method, self.fit):
-            described.notes.extend(slopes_note(*self.unstratified, suspects))
+            described.notes.extend(slopes_note(*self.for_slopes, suspects))
         return described
 
     @cached_property
-    def _joint(self) -> "Analysis":
+    def joint_method(self) -> Joint:
+        """The joint fit of the same design, family and variance."""
         options = replace(self.method.options, align="", scores="wilcoxon", dist="", adjust="")
-        return Analysis(Joint(self.method.given, options))
+        return Joint(self.method.given, options)
+
+    @cached_property
+    def _joint(self) -> "Analysis":
+        return Analysis(self.joint_method)
 
     @property
     def of_all_rows(self) -> "Analysis":
@@ -190,6 +195,11 @@ class Analysis:
         return (
             (self.method, self.fit) if self.method.matrix is self.method.given else self.model_fit
         )
+
+    @property
+    def for_slopes(self) -> tuple[Method, Fit]:
+        """The fit whose slopes are tested: that of the terms, unless spreads are taken as equal."""
+        return self.unstratified if self.method.options.equal_var is True else self.model_fit
 
     @cached_property
     def means(self) -> AdjustedMeans:

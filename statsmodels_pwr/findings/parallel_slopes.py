@@ -71,7 +71,10 @@ def _by_refit(
     # A repeat of the model's own columns would contradict their values on the grid.
     new = [k - width for k in LinearModel(both, with_groups=True).kept if k >= width]
     columns = columns[new][:, np.argsort(layout.order)]
-    design = with_columns(method.design, columns, offsets[new])
+    # The columns are the covariates, then each one's in every group but the first.
+    each = np.arange(len(method.design.nuisance.covariates))
+    slopes_of = np.append(each, each.repeat(layout.n_groups - 1))[new]
+    design = with_columns(method.design, columns, offsets[new], slopes_of)
     if (wider := unless_refused(lambda: method.refitted(DesignMatrix(design)))) is None:
         raise ValueError(_TOO_FEW)
     return model_test(*wider, hypothesis)

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from .numerics import medians_of
 
 EPS = float(np.finfo(float).eps)
@@ -75,6 +75,12 @@ class Layout:
         sums = run_sums(values, self.counts.ravel())
         return sums.reshape(*values.shape[:-1], *self.counts.shape)
 
+    def block_totals(self, values: Floats) -> Floats:
+        """Give each row its block's sum of the last axis; without blocks, just that sum."""
+        if self.n_blocks == 1:
+            return values.sum(axis=-1, keepdims=True)
+        return self.cell_sums(values).sum(axis=-2).take(self.blocks, axis=-1)
+
     def group_means(self, values: Floats) -> Floats:
         """Average the last axis within groups."""
         return self.group_sums(values) / self.sizes
@@ -101,6 +107,15 @@ def run_sums(values: Floats, lengths: Ints) -> Floats:
     sums = np.zeros((*values.shape[:-1], len(lengths)))
     sums[..., filled] = np.add.reduceat(values, (np.cumsum(lengths) - lengths)[filled], axis=-1)
     return sums
+
+
+def is_constant(values: np.ndarray, cells: Ints, tolerance: Floats | float = 0) -> Bools:
+    """Flag the rows of the `cells` that have several rows, all of one value in the batch row."""
+    sizes, member = np.bincount(cells), np.zeros(cells.max() + 1, dtype=np.intp)
+    member[cells] = np.arange(len(cells))
+    differs = np.abs(values - values[:, member[cells]]) > tolerance
+    order = np.argsort(cells.astype(np.min_scalar_type(len(sizes))), kind="stable")
+    return ((run_sums(1.0 * differs[:, order], sizes) == 0) & (sizes > 1))[:, cells]
 
 
 def cross_codes(codes: list[np.ndarray]) -> Ints:

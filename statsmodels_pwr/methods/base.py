@@ -30,7 +30,7 @@ from ..ordinal.distributions import Distributions
 from ..ranks.alignment import Alignment
 from ..ranks.pairs import PairModel, pair_loadings
 from ..ranks.scores import Scores
-from ..variance.pooled import FTest
+from ..variance.pooled import FTest, Variances
 
 # The `Description.effects` of least squares.
 MEANS = "differences of adjusted means"
@@ -332,6 +332,10 @@ class ModelMethod(Method):
     @abstractmethod
     def means(self, fit: Any) -> AdjustedMeans:
         """Estimate one data set's means on the reference grid, or its slopes there."""
+
+    @abstractmethod
+    def unpooled(self, fit: Any) -> Variances:
+        """Give one pooled fit's variances under "auto", over its own: (1, comparisons)."""
 
     def adjusted_means(self, fit: Any) -> AdjustedMeans:
         """Give the `means`, with NaN for those that the design leaves open."""

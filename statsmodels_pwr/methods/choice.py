@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ..inference.options import Options
 from ..linear.numerics import median
 from ..ranks.joint_fit import JointFit, fit_least_squares
 from ..ranks.tied_responses import is_tied_scale
+from ..variance import ModeratedVariances, RowSandwich
+from ..variance.pooled import Variances
 from . import METHODS
 from .aligned_ranks import SMALLEST_GROUP
 from .base import Method
@@ -28,9 +30,11 @@ _COST_OF_BLOCKS = 0.6
 _USUAL_LEVEL = 0.05
 # The share of a pair's contrast that the nuisance terms leave.
 _HALF = 0.5
-# The paper's test is left if it understates a difference's variance by this factor
-# (benchmarks/spreads.py).
-_UNDERSTATED = 1.4
+# The paper's test is left if it understates a difference's variance by this factor, as it can
+# only where one group has this many times the rows of another (benchmarks/spreads.py).
+UNDERSTATED = 1.4
+# And if the sandwich over rows has more than this share (benchmarks/fans.py).
+_FAN = 0.5
 
 
 class Fallback(NamedTuple):
@@ -75,36 +79,56 @@ def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
 
 
 def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan:
-    """Take the paper's test wherever it works, or the call `names_ranks` in its terms."""
+    """
+    Take the paper's test, unless there is a reason to leave it. The first that applies counts.
+
+    ``docs/choosing.rst`` repeats the reasons in this order.
+    """
     if names_ranks or options.dist == "permutation":
         return named(Pooled.name, matrix, options)
-    if reason := _needs_regression(matrix, options):
-        return _unless_tied(_joint(matrix, _with_variance(options, "auto"), reason))
-    names_test = bool(options.dist or options.adjust == "single-step")
-    is_kept = names_test and options.equal_var != "auto"
-    options = _with_variance(options, True if names_test else "auto")
-    if options.equal_var is False:
-        reason = "ranking each pair alone assumes equal spreads"
-    elif Pooled.cannot(matrix, options):
-        reason = "these comparisons are not pairs that can be ranked alone"
-    elif (pooled := Pooled(matrix, options)).pair_problem:
-        reason = "some pairs cannot be ranked on their own"
-    elif is_kept:
-        return Plan(pooled)
-    elif not (reason := _weakness(pooled)):
-        return _unless_misled(pooled, options)
-    return Plan(_joint(matrix, options, reason))
+    design, automatic = matrix.design, _with_variance(options, "auto")
 
-
-def _needs_regression(matrix: DesignMatrix, options: Options) -> str:
-    """Name what no option of the paper's test could bring within its reach."""
-    reasons = {
-        "the rows lie in clusters": matrix.design.clusters is not None,
-        "slopes are compared": matrix.design.grid.slope is not None,
+    # 1. The question is beyond the paper's test.
+    for reason, applies in {
+        "the rows lie in clusters": design.clusters is not None,
+        "slopes are compared": design.grid.slope is not None,
         "the test has a margin": options.margin is not None,
         "the contrasts are polynomial": options.family.kind.startswith("polynomial"),
-    }
-    return next((reason for reason, applies in reasons.items() if applies), "")
+    }.items():
+        if applies:
+            return joint_or_means(_joint(matrix, automatic, reason))
+    names_test = bool(options.dist or options.adjust == "single-step")
+    insists = names_test and options.equal_var != "auto"
+    options = _with_variance(options, True) if names_test else automatic
+
+    def joint(reason: str) -> Joint:
+        return _joint(matrix, options, reason)
+
+    if options.equal_var is False:
+        return Plan(joint("ranking each pair alone assumes equal spreads"))
+    if Pooled.cannot(matrix, options):
+        return Plan(joint("these comparisons are not pairs that can be ranked alone"))
+    if (pooled := Pooled(matrix, options)).pair_problem:
+        return Plan(joint("some pairs cannot be ranked on their own"))
+    if insists:
+        return Plan(pooled)
+
+    # 2. The design leaves it too little power.
+    if reason := _lack_of_power(pooled):
+        return Plan(joint(reason))
+
+    # 3. The response would mislead it.
+    fallbacks = []
+    if options.equal_var == "auto" and matrix.weighs_rows_unevenly:
+        fanned = joint("the spread follows a term that interacts with the groups")
+        fallbacks.append(Fallback(fanned, partial(_has_fan, fanned)))
+    if options.equal_var == "auto" and _is_unbalanced(pooled, UNDERSTATED):
+        unpooled = joint("a smaller group is more spread out than a larger one")
+        fallbacks.append(Fallback(unpooled, partial(_is_understated, pooled, unpooled)))
+    if len(pooled.layout.x):
+        reason = "aligning could break the response's ties in favour of one group"
+        fallbacks.append(Fallback(joint(reason), partial(_has_broken_ties, pooled)))
+    return Plan(pooled, tuple(fallbacks))
 
 
 def _with_variance(options: Options, default: bool | str) -> Options:
@@ -117,7 +141,7 @@ def _joint(matrix: DesignMatrix, options: Options, reason: str) -> Joint:
     return joint
 
 
-def _unless_tied(joint: Joint) -> Plan:
+def joint_or_means(joint: Joint) -> Plan:
     """Test a margin on the means where the response cannot shift, as ranks would misjudge it."""
     if joint.options.margin is None:
         return Plan(joint)
@@ -128,50 +152,7 @@ def _unless_tied(joint: Joint) -> Plan:
     return Plan(joint, (Fallback(means, is_tied_scale),))
 
 
-def _unless_misled(pooled: Pooled, options: Options) -> Plan:
-    """Prepare the joint fit, if the design lets spreads or ties mislead the paper's test."""
-    sizes, fallbacks = pooled.layout.sizes[np.array(options.family.pairs)], []
-    if options.equal_var == "auto" and (sizes.max(axis=0) > _UNDERSTATED * sizes.min(axis=0)).any():
-        reason = "a smaller group is more spread out than a larger one"
-        joint = _joint(pooled.given, options, reason)
-        fallbacks.append(Fallback(joint, partial(_has_wider_group, pooled, joint)))
-    if len(pooled.layout.x):
-        reason = "aligning could break the response's ties in favour of one group"
-        joint = _joint(pooled.given, options, reason)
-        fallbacks.append(Fallback(joint, partial(_has_broken_ties, pooled)))
-    return Plan(pooled, tuple(fallbacks))
-
-
-def _has_broken_ties(pooled: Pooled, y: Floats) -> Bools:
-    y = y.take(pooled.layout.order, axis=1)
-    # This spares a continuous response a second fit.
-    if (flags := pooled.ties.is_exposed(y)).any():
-        flags[flags.copy()] = pooled.ties.broken(pooled.fit(y[flags])).any(axis=1)
-    return flags
-
-
-def _has_wider_group(pooled: Pooled, joint: Joint, y: Floats) -> Bools:
-    y = y.take(joint.layout.order, axis=1)
-    centre = median(y)
-    # Ranks alone can misjudge a handful of skewed rows, and least squares an outlier.
-    flags = _is_understated(pooled, joint, fit_least_squares(joint.matrix.full, y - centre))
-    if flags.any():
-        y, centre = y[flags], centre[flags]
-        flags[flags.copy()] = _is_understated(pooled, joint, joint.solve(y - centre, centre))
-    return flags
-
-
-def _is_understated(pooled: Pooled, joint: Joint, fit: JointFit) -> Bools:
-    layout = pooled.layout
-    by_row = joint.matrix.variance_groups.by_row(joint.variance.estimate(fit).variance)
-    u = layout.group_means(by_row[:, joint.layout.restore(np.arange(layout.nobs))[layout.order]])
-    (i, j), n = pooled.options.family.pairs, layout.sizes
-    # The variance of each difference, over what pooling the pair would take it to be.
-    ratio = (n[j] * u[:, i] + n[i] * u[:, j]) / (n[i] * u[:, i] + n[j] * u[:, j])
-    return np.logical_or.reduce(ratio > _UNDERSTATED, axis=1)
-
-
-def _weakness(pooled: Pooled) -> str:
+def _lack_of_power(pooled: Pooled) -> str:
     """Say why ranking each pair alone would not do here, if it would not."""
     matrix, layout, options = pooled.matrix, pooled.layout, pooled.options
     if layout.sizes.min() < SMALLEST_GROUP:
@@ -187,3 +168,55 @@ def _weakness(pooled: Pooled) -> str:
     if kept.min() < _HALF and len(pooled.design.nuisance.covariates):
         return "some pairs overlap too little to be ranked alone"
     return "ranking each pair alone has too little power here"
+
+
+def _has_broken_ties(pooled: Pooled, y: Floats) -> Bools:
+    y = y.take(pooled.layout.order, axis=1)
+    # This spares a continuous response a second fit.
+    if (flags := pooled.ties.is_exposed(y)).any():
+        flags[flags.copy()] = pooled.ties.broken(pooled.fit(y[flags])).any(axis=1)
+    return flags
+
+
+def _has_fan(joint: Joint, y: Floats) -> Bools:
+    fit = fit_least_squares(joint.matrix.full, y.take(joint.layout.order, axis=1))
+    return cast(RowSandwich, joint.variance).share(fit)[:, 0] > _FAN
+
+
+def _is_unbalanced(paper: Method, factor: float) -> bool:
+    sizes = paper.layout.sizes[np.array(paper.options.family.pairs)]
+    return bool((sizes.max(axis=0) > factor * sizes.min(axis=0)).any())
+
+
+def _is_understated(pooled: Pooled, joint: Joint, y: Floats) -> Bools:
+    ratio = understatement(pooled, joint, y, UNDERSTATED).variance
+    return np.logical_or.reduce(ratio > UNDERSTATED, axis=1)
+
+
+def understatement(paper: Method, joint: Joint, y: Floats, factor: float) -> Variances:
+    """
+    Give each pair's variance under "auto", over what one of the paper's tests takes it to be.
+
+    Ranks alone can misjudge a handful of skewed rows, and least squares an outlier. So ranks are
+    asked only where least squares finds a ratio above `factor`.
+    """
+    ratio, df = np.ones((2, len(y), len(paper.options.family)))
+    if _is_unbalanced(paper, factor):
+        y = y.take(joint.layout.order, axis=1)
+        centre, auto = median(y), ModeratedVariances(joint.matrix)
+        ratio[:], df[:] = _over_pooled(
+            paper, auto, fit_least_squares(joint.matrix.full, y - centre)
+        )
+        if (rows := (ratio > factor).any(axis=1)).any():
+            fit = joint.solve((y - centre)[rows], centre[rows])
+            ratio[rows], df[rows] = _over_pooled(paper, auto, fit)
+    return Variances(ratio, df)
+
+
+def _over_pooled(paper: Method, auto: ModeratedVariances, fit: JointFit) -> Variances:
+    layout, family, estimate = paper.layout, paper.options.family, auto.estimate(fit)
+    places = auto.matrix.layout.restore(np.arange(layout.nobs))[layout.order]
+    u = layout.group_means(auto.groups.by_row(estimate.variance)[:, places])
+    (i, j), n = family.pairs, layout.sizes
+    ratio = (n[j] * u[:, i] + n[i] * u[:, j]) / (n[i] * u[:, i] + n[j] * u[:, j])
+    return Variances(ratio, auto.of_contrasts(estimate, family.weights).df)

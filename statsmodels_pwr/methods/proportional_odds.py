@@ -30,7 +30,7 @@ from ..ordinal.likelihood import (
 )
 from ..ordinal.profile import Profile
 from ..variance.cr2 import Moments, effective_df, with_same_pvalue
-from ..variance.pooled import FTest
+from ..variance.pooled import FTest, Variances
 from .base import AdjustedMeans, Description, Estimates, Fit, ModelMethod
 
 _SHIFTS = "For effects in the response's units, fit again without method='ordinal'."
@@ -143,6 +143,14 @@ class Ordinal(ModelMethod):
         found = model.codes, optimum, information, converged & is_solved, covariances
         return OrdinalFit(y, sums, *found)
 
+    def unpooled(self, fit: OrdinalFit) -> Variances:
+        """Give the design effects."""
+        residuals = self._likelihood_of(fit).residuals(fit.optimum.params)
+        effects = design_effect.of_contrasts(
+            self._design.covariances(fit.codes, *residuals), *self._of_family
+        )
+        return Variances(effects, self._of_family[1].df)
+
     def _pooled_df(self, model: Likelihood) -> Floats:
         """Give ``df_resid / (1 - 2 sum(q^2))``, for the shares q of the values: (batch, 1)."""
         room = 1 - 2 * ((model.counts / self.layout.nobs) ** 2).sum(axis=1, keepdims=True)
@@ -251,20 +259,13 @@ class Ordinal(ModelMethod):
     def warnings(self, fit: OrdinalFit) -> Iterator[str]:
         """Say where the data are beyond the model."""
         yield from super().warnings(fit)
-        name, groups = self.design.response_name, self.matrix.variance_groups
+        name = self.design.response_name
         if not fit.converged[0]:
             yield (
                 f"The ordinal fit of {name!r} did not converge, so these results may be off. Check "
                 "that no term repeats the response, or simplify the formula."
             )
         model = self._likelihood_of(fit)
-        (r,), (w,) = model.residuals(fit.optimum.params)
-        if self.is_pooled and (k := assumptions.wider_smaller_group(groups, r, w)) is not None:
-            yield (
-                f"Group {groups.levels[k]!r} is both smaller ({groups.sizes[k]} rows) and more "
-                "spread out than the model allows, so its p-values may be too small. Pass "
-                "equal_var='auto'."
-            )
         effects = self.score_variance(fit)
         if unlike := assumptions.unlike_odds(model, fit.optimum.params, self._contrasts, effects):
             low, high = (self._cut(value) for value in np.unique(fit.y)[unlike.levels])

@@ -31,7 +31,7 @@ from ..ranks.joint_fit import (
 from ..ranks.scores import Scores
 from ..ranks.two_level_ranks import TwoLevelRanks
 from ..variance import variance_for
-from ..variance.pooled import FTest
+from ..variance.pooled import FTest, Variances
 from .base import MEANS, AdjustedMeans, Description, Estimates, Method, ModelMethod, ShiftFit
 
 
@@ -108,7 +108,7 @@ class Regression(ModelMethod):
         return super().score_variance(fit)
 
     def covariance(self, fit: RegressionFit) -> Floats:
-        """Ask the variance."""
+        """Give the centred means' covariance, as the chosen variance has it."""
         return self.variance.covariance(fit.estimate)
 
     def test(self, fit: RegressionFit, hypothesis: Hypothesis) -> FTest:
@@ -130,12 +130,18 @@ class Regression(ModelMethod):
             variance, df = map(np.ravel, found)
         return AdjustedMeans(estimate, np.sqrt(np.maximum(variance, 0)), df)
 
+    def unpooled(self, fit: RegressionFit) -> Variances:
+        """Give the same solution the other variance."""
+        auto, weights = variance_for(self.matrix, "auto"), self.model.weights
+        variance, df = auto.of_contrasts(auto.estimate(fit.solution), weights)
+        return Variances(variance / self.variance.of_contrasts(fit.estimate, weights).variance, df)
+
     def residual_scores(self, fit: RegressionFit) -> Floats:
         """Give the smoothed ranks or, for least squares, the residuals."""
         return fit.solution.ranks
 
     def variance_lines(self, fit: RegressionFit) -> dict[str, str]:
-        """Ask the variance."""
+        """Say how the variance was estimated."""
         return self.variance.describe(fit.estimate)
 
 

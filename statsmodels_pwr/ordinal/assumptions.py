@@ -11,10 +11,6 @@ from ..reading.levels import Factor
 from .likelihood import Likelihood, dot, maximize
 from .profile import Profile
 
-# A group is smaller if another has this many times its rows.
-_OUTWEIGHED = 1.5
-# It is wider from this ratio of its residuals' variance to the model's, at this level.
-_WIDE, _CLEARLY_WIDE = 1.2, 0.05
 # The quantiles at which the response is cut in two, to compare the odds ratios there.
 _CUTS = (0.2, 0.5, 0.8)
 # They are unlike from this factor between them, at this familywise level.
@@ -42,19 +38,6 @@ def unbounded(model: Likelihood, params: Floats, contrasts: Floats) -> Bools:
         params = maximize(weaker, weaker.at(params))[0].params
         effects.append(contrasts @ params[0, model.width :])
     return np.abs(effects[1] - effects[0]) > _GROWING
-
-
-def wider_smaller_group(groups: VarianceGroups, r: Floats, w: Floats) -> int | None:
-    """Find a smaller group whose ``r^2`` clearly exceeds ``w``, which is its expectation."""
-    excess, sizes = r**2 - w, groups.sizes
-    is_smaller = (sizes > 2) & (_OUTWEIGHED * sizes <= sizes.max())
-    if not is_smaller.any() or not excess.any():
-        return None
-    centred = groups.sums(excess - excess.mean())
-    z = centred / (excess.std() * np.sqrt(sizes * (1 - sizes / len(r))) + 1e-300)
-    is_wide = is_smaller & (centred > (_WIDE - 1) * groups.sums(w))
-    is_wide &= z > -ndtri(_CLEARLY_WIDE / is_smaller.sum())
-    return int(np.where(is_wide, z, 0).argmax()) if is_wide.any() else None
 
 
 class UnlikeOdds(NamedTuple):

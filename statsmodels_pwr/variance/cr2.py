@@ -13,6 +13,7 @@ from scipy.linalg import helmert
 
 from .._typing import Floats
 from ..linear.mixed_model import SizeClass, TwoLevelModel
+from ..linear.ols import LinearModel
 from .pooled import FTest
 
 # A leverage this close to 1 is 1: the cluster fits itself, and shows no error there.
@@ -20,6 +21,8 @@ _FREE = 1e-9
 # Below this leverage, four terms of a series give the correction to 1e-7.
 _SLIGHT = 0.02
 _CHUNK = 2**22
+# The most multiplications for the exact degrees of freedom of single rows; then a bound stands in.
+_MOST_WORK = 2**24
 
 
 class Sandwich(NamedTuple):
@@ -30,6 +33,13 @@ class Sandwich(NamedTuple):
     corrected: list[Floats]
     # Each cluster's share in the error of the basis' coordinates: (batch, clusters, columns).
     scores: Floats
+
+    @classmethod
+    def of(cls, rows: list[Floats], resid: list[Floats]) -> "Sandwich":
+        """Build it from the whitened rows and residuals of the clusters of each size."""
+        corrected = [_corrected(part) for part in rows]
+        scores = [np.einsum("bck,bckp->bcp", *pair) for pair in zip(resid, corrected, strict=True)]
+        return cls(rows, corrected, np.concatenate(scores, axis=1))
 
 
 class CR2:
@@ -52,7 +62,7 @@ class CR2:
 
     def of(self, root: Floats, weights: Floats, deviations: Floats, means: Floats) -> Sandwich:
         """Build it from the fit's residuals. `root` takes the model's basis to the whitened one."""
-        model, rows, corrected, scores = self._model, [], [], []
+        model, rows, resid = self._model, [], []
         for size_class, (contrasts, values), m in zip(
             model.classes, self._reduced, weights.T, strict=True
         ):
@@ -63,16 +73,19 @@ class CR2:
                 len(root), count, values.shape[1], model.rank
             )
             rows.append(np.concatenate([between[:, :, None], within], axis=2))
-            corrected.append(_corrected(rows[-1]))
             inside = (
                 deviations[:, size_class.rows].reshape(len(root), count, 1, size_class.size)
                 @ contrasts
             )
-            resid = np.concatenate(
-                [scale * means[:, size_class.clusters, None], inside[:, :, 0]], axis=2
-            )
-            scores.append(np.einsum("bck,bckp->bcp", resid, corrected[-1]))
-        return Sandwich(rows, corrected, np.concatenate(scores, axis=1))
+            level = scale * means[:, size_class.clusters, None]
+            resid.append(np.concatenate([level, inside[:, :, 0]], axis=2))
+        return Sandwich.of(rows, resid)
+
+
+def unbiasing(leverages: Floats) -> Floats:
+    """Give ``1 / (1 - H)``, or 0 where a row fits itself."""
+    free = 1 - leverages
+    return np.where(free > _FREE, 1 / np.maximum(free, _FREE), 0)
 
 
 def _corrected(rows: Floats) -> Floats:
@@ -82,9 +95,7 @@ def _corrected(rows: Floats) -> Floats:
     factor = eye + hat @ (eye / 2 + hat @ (3 / 8 * eye + 5 / 16 * hat))
     if (is_large := np.einsum("...kk->...", hat) > _SLIGHT).any():
         leverages, axes = np.linalg.eigh(hat[is_large])
-        free = 1 - leverages
-        roots = np.where(free > _FREE, np.maximum(free, _FREE) ** -0.5, 0)
-        factor[is_large] = (axes * roots[:, None, :]) @ axes.swapaxes(1, 2)
+        factor[is_large] = (axes * np.sqrt(unbiasing(leverages))[:, None]) @ axes.swapaxes(1, 2)
     return factor @ rows
 
 
@@ -132,6 +143,84 @@ def _moments(sandwich: Sandwich, directions: Floats) -> Moments:
 
 def _spread(blocks: Floats) -> Floats:
     return np.einsum("...qr,...qr->...", blocks, blocks) + np.einsum("...qq->...", blocks) ** 2
+
+
+class WeightedRows(NamedTuple):
+    """A model's least-squares problem under a batch of weights, each row its own cluster."""
+
+    # The roots of the weights, and of each row's share in its block's total.
+    roots: Floats
+    in_block: Floats
+    # Orthonormal rows that span the other columns, once the blocks are swept out.
+    basis: Floats
+    leverages: Floats
+    # The whitened rows' variances under a working model; None if they are equal.
+    working: Floats | None
+
+    @classmethod
+    def of(
+        cls, model: LinearModel, weights: Floats, working: Floats | None = None
+    ) -> "WeightedRows":
+        """Set it up without a column for each block, as they may be many."""
+        layout, roots = model.layout, np.sqrt(weights)
+        in_block = roots / np.sqrt(layout.block_totals(weights))
+        rank = layout.nobs - model.df_resid
+        x = model.predict(np.eye(rank - layout.n_blocks, rank)) * roots[:, None]
+        x -= in_block[:, None] * layout.block_totals(in_block[:, None] * x)
+        basis = _orthonormal(x)
+        leverages = in_block**2 + np.einsum("bpn,bpn->bn", basis, basis)
+        return cls(roots, in_block, basis, leverages, working)
+
+    def unbiasing(self, model: LinearModel) -> Floats:
+        """Give each row's variance over its residual's, ``diag((I - H) working (I - H))``."""
+        plain, working = unbiasing(self.leverages), self.working
+        if working is None:
+            return plain
+        basis, in_block, totals = self.basis, self.in_block, model.layout.block_totals
+        weighted = basis * working[:, None]
+        through = weighted @ basis.swapaxes(1, 2) @ basis
+        through += 2 * in_block[:, None] * totals(in_block[:, None] * weighted)
+        fitted = (through * basis).sum(axis=1) + in_block**2 * totals(in_block**2 * working)
+        left = 1 - 2 * self.leverages + fitted / working
+        return np.where(plain > 0, 1 / np.maximum(left, _FREE**2), 0)
+
+    def whitened(self, model: LinearModel, plain: Floats) -> Floats:
+        """Turn estimates' weights on the rows by plain least squares into ``sqrt(W) C``."""
+        scaled, in_block = plain / self.roots[:, None], self.in_block[:, None]
+        of_blocks = in_block * model.layout.block_totals(in_block * scaled)
+        return scaled @ self.basis.swapaxes(1, 2) @ self.basis + of_blocks
+
+    def covariance(self, model: LinearModel, contrasts: Floats, squares: Floats) -> Floats:
+        """Give the sandwich of `contrasts`, whose fitted values are their weights on the rows."""
+        basis, step = self.basis, max(_CHUNK // squares.size, 1)
+        chunks = np.split(contrasts, range(step, len(contrasts), step))
+        parts = [model.predict(c) / self.roots[:, None] @ basis.swapaxes(1, 2) for c in chunks]
+        directions = np.concatenate(parts, axis=1)
+        meat = (basis * squares[:, None]) @ basis.swapaxes(1, 2)
+        return directions @ meat @ directions.swapaxes(1, 2)
+
+    def df(self, model: LinearModel, whitened: Floats) -> Floats:
+        """Give the degrees of freedom of sets of `whitened` weights: (batch, sets, q, rows)."""
+        if self.working is not None:
+            # In full, the working model would be too cautious (benchmarks/fans.py).
+            whitened = whitened * self.working[:, None, None] ** 0.25
+        layout, q, unit = model.layout, whitened.shape[2], _orthonormal(whitened)
+        work = layout.nobs * (q * (layout.nobs - model.df_resid)) ** 2
+        if self.working is not None or work > _MOST_WORK or self.leverages.max() < _SLIGHT:
+            # A lower bound, which is exact where the weights are even.
+            shares = np.einsum("bsqn,bsqn->bsn", unit, unit)
+            spread = (shares**2 @ unbiasing(self.leverages)[:, :, None])[:, :, 0]
+            return np.clip(q * (q + 1) / np.maximum(2 * spread, 1e-12), 1, model.df_resid)
+        blocks = self.in_block[:, None] * (layout.blocks == np.arange(layout.n_blocks)[:, None])
+        rows = np.concatenate([self.basis, blocks], axis=1).swapaxes(1, 2)
+        sandwich = Sandwich.of([rows[:, :, None]], [np.zeros((*self.roots.shape, 1))])
+        return np.clip(moments(sandwich, unit @ rows[:, None]).df, 1, model.df_resid)
+
+
+def _orthonormal(rows: Floats) -> Floats:
+    gram = rows @ rows.swapaxes(-1, -2)
+    # A slope that the formula does not have is 0, with no weight on any row.
+    return np.linalg.inv(np.linalg.cholesky(gram + 1e-280 * np.eye(gram.shape[-1]))) @ rows
 
 
 def effective_df(relative: Floats, df: Floats) -> Floats:

@@ -12,16 +12,15 @@ from .._messages import design_error, listing
 from .._typing import Bools, Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..linear.hypotheses import Hypothesis
-from ..linear.layout import EPS, run_sums
+from ..linear.layout import EPS, is_constant, run_sums
 from ..ranks.joint_fit import Centre, JointFit, squared_tau
+from .cr2 import unbiasing
 from .pooled import FTest, Variance, Variances
 
-# A row whose leverage is this close to 1 fits itself, and says nothing of its spread.
-_FREE = 1e-8
 # As a share of the largest variance. It keeps every contrast's variance above 0.
 _FLOOR = 1e-12
 # A constant group borrows this many degrees of freedom from the others (test_moderated.py).
-_BORROWED_DF = 2
+BORROWED_DF = 2
 # Fewer weights than this multiply faster as they are than as a sparse matrix.
 _DENSE = 10_000
 # The most numbers in one working array.
@@ -71,11 +70,11 @@ class ByGroup(Variance[GroupVariances]):
     def __init__(self, matrix: DesignMatrix) -> None:
         super().__init__(matrix)
         self.groups = groups = matrix.variance_groups
-        free = 1 - matrix.full.leverages()
+        self.leverages = leverages = matrix.full.leverages()
         # Each group's share of the residual degrees of freedom.
-        self.df: Floats = groups.sums(free)
-        self._unbiasing = np.where(free > _FREE, 1 / np.maximum(free, _FREE), 0)
-        self._unbiasing /= groups.by_row(np.maximum(groups.sums(1.0 * (free > _FREE)), 1))
+        self.df: Floats = groups.sums(1 - leverages)
+        self._unbiasing = unbiasing(leverages)
+        self._unbiasing /= groups.by_row(np.maximum(groups.sums(1.0 * (self._unbiasing > 0)), 1))
 
     @abstractmethod
     def estimate(self, fit: JointFit) -> GroupVariances:
@@ -85,7 +84,7 @@ class ByGroup(Variance[GroupVariances]):
         """Estimate each group's variance from its own rows."""
         found = self._average(self._errors(fit) ** 2)
         pooled = found @ self.df[:, None] / self.df_resid
-        borrowed = pooled * _BORROWED_DF / (_BORROWED_DF + self.df)
+        borrowed = pooled * BORROWED_DF / (BORROWED_DF + self.df)
         found = np.maximum(found, borrowed * constant_groups(self.matrix, fit))
         return np.maximum(found, _FLOOR * found.max(axis=1, keepdims=True) + 1e-250)
 
@@ -119,20 +118,21 @@ class ByGroup(Variance[GroupVariances]):
         return parts + sizes * self._average(centre.influence**2)[:, None]
 
     def test(self, estimate: GroupVariances, hypothesis: Hypothesis) -> FTest:
-        """Give Johansen's (1980) test, which in a one-way layout is Welch's."""
-        basis, q = hypothesis.basis(), hypothesis.df
+        """Give Johansen's test."""
+        basis = hypothesis.basis()
         z = self.matrix.full.predict(estimate.fit.params) @ basis.T
+        return johansen_test(z, *self.of_term(estimate, basis))
+
+    def of_term(self, estimate: GroupVariances, basis: Floats) -> tuple[Floats, Floats]:
+        """Give the covariance of the fit's coordinates in a `basis`, and Johansen's A for it."""
         largest = estimate.variance.max(axis=1)
         relative = estimate.variance / largest[:, None]
-        inverse = np.linalg.inv((basis * self.groups.by_row(relative)[:, None]) @ basis.T)
-        # Johansen's A: how uncertain the covariance is.
-        a = np.zeros(len(z))
+        covariance = (basis * self.groups.by_row(relative)[:, None]) @ basis.T
+        inverse, a = np.linalg.inv(covariance), np.zeros(len(relative))
         for rows, variance, df in zip(self.groups.rows, relative.T, estimate.df.T, strict=True):
             share = variance[:, None, None] * inverse @ basis[:, rows] @ basis[:, rows].T
             a += (np.einsum("bij,bji->b", share, share) + np.einsum("bii->b", share) ** 2) / df / 2
-        wald = np.einsum("bi,bij,bj->b", z, inverse, z) / largest
-        with np.errstate(divide="ignore"):
-            return FTest(wald / (q + 2 * a - 6 * a / (q + 2)), q * (q + 2) / (3 * a))
+        return covariance * largest[:, None, None], a
 
     def shares(self, weights: Floats) -> Floats:
         """Give each contrast's variance at a variance of 1 in one group: (groups, contrasts)."""
@@ -178,12 +178,32 @@ class ByGroup(Variance[GroupVariances]):
         return totals, root
 
 
+def johansen_test(z: Floats, covariance: Floats, a: Floats) -> FTest:
+    """
+    Give Johansen's (1980) test that `z` has mean 0, which in a one-way layout is Welch's.
+
+    `a` says how uncertain the `covariance` is: for one estimate, 1 over its degrees of freedom.
+    """
+    q, wald = z.shape[1], (z * np.linalg.solve(covariance, z[:, :, None])[:, :, 0]).sum(axis=1)
+    with np.errstate(divide="ignore"):
+        return FTest(wald / (q + 2 * a - 6 * a / (q + 2)), q * (q + 2) / (3 * a))
+
+
+def is_too_large(hypothesis: Hypothesis) -> bool:
+    """Tell whether Johansen's test of a term would cost too much."""
+    return hypothesis.df > _MOST_JOHANSEN_DF or not hypothesis.has_room
+
+
+def constant_rows(matrix: DesignMatrix, fit: JointFit, cells: Ints) -> Bools:
+    """Flag the rows of the `cells` that have several rows, all with one response."""
+    y = matrix.full.predict(fit.params) + fit.resid
+    return is_constant(y, cells, 64 * EPS * np.abs(y).mean(axis=1, keepdims=True))
+
+
 def constant_groups(matrix: DesignMatrix, fit: JointFit) -> Bools:
-    """Flag the groups of several rows that all have one response."""
-    groups, y = matrix.variance_groups, matrix.full.predict(fit.params) + fit.resid
-    first = y[:, [rows[0] for rows in groups.rows]]
-    differs = np.abs(y - groups.by_row(first)) > 64 * EPS * np.abs(y).mean(axis=1, keepdims=True)
-    return (groups.sums(1.0 * differs) == 0) & (groups.sizes > 1)
+    """Flag such groups."""
+    groups = matrix.variance_groups
+    return constant_rows(matrix, fit, groups.codes)[:, [rows[0] for rows in groups.rows]]
 
 
 def satterthwaite(variance: Floats, shares: Floats, df: Floats) -> Variances:
@@ -283,8 +303,7 @@ class ModeratedVariances(ByGroup):
 
     def test(self, estimate: GroupVariances, hypothesis: Hypothesis) -> FTest:
         """Give Johansen's test, on at most the residual degrees of freedom."""
-        is_large = hypothesis.df > _MOST_JOHANSEN_DF or not hypothesis.has_room
-        f, df = (self._box if is_large else super().test)(estimate, hypothesis)
+        f, df = (self._box if is_too_large(hypothesis) else super().test)(estimate, hypothesis)
         return FTest(f, np.minimum(df, self.df_resid))
 
     def _box(self, estimate: GroupVariances, hypothesis: Hypothesis) -> FTest:

@@ -1,7 +1,7 @@
 """What every variance answers, and the simplest of them: one variance for all rows."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -40,9 +40,9 @@ class Variance(ABC, Generic[E]):
     """Turns a fit by least squares or by ranks into variances and degrees of freedom."""
 
     # Whether the statistics take the design's own correlation.
-    has_design_correlation: ClassVar[bool]
+    has_design_correlation: bool
     # Whether their errors rest on one scale, so that the multivariate t applies.
-    has_common_scale: ClassVar[bool]
+    has_common_scale: bool
 
     def __init__(self, matrix: DesignMatrix) -> None:
         self.matrix, self.df_resid = matrix, matrix.full.df_resid

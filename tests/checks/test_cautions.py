@@ -44,8 +44,10 @@ def test_unequal_sizes_and_spreads(recwarn, sizes, spreads, warns):
     quantiles = [
         sd * stats.norm.ppf((np.arange(n) + 0.5) / n) for n, sd in zip(sizes, spreads, strict=True)
     ]
-    PairwiseRank(*stacked(*quantiles)).fit("pwr_w")
-    assert any("Group 0 is both smaller" in str(w.message) for w in recwarn) == warns
+    # Shifts that go from no finding to a clear one.
+    for shift in np.arange(0.5, 4, 0.25):
+        PairwiseRank(*stacked(quantiles[0] + shift, *quantiles[1:])).fit("pwr_w")
+    assert any("0 - 1, 0 - 2 are more spread out" in str(w.message) for w in recwarn) == warns
 
 
 @pytest.mark.parametrize("right", ["date * cultivar", "date * head_weight", "date / head_weight"])

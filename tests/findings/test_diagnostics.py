@@ -43,7 +43,7 @@ def test_slopes_test_ranks_robust_residuals():
     parallel = "y ~ C(g) + x + z + C(b)"
     resid = smf.rlm(parallel, data).fit().resid
     ranked = data.assign(y=(resid - resid.groupby(data.g).transform("median")).rank())
-    result = pairwise_rank_test(parallel, data).slopes_test()
+    result = pairwise_rank_test(parallel, data, method="pwr_w").slopes_test()
     assert_is_f_test(result, ranked, parallel, "y ~ C(g) * (x + z) + C(b)")
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -194,14 +195,16 @@ def test_slopes_are_named_as_ratios_of_odds_ratios(arthritis):
     assert "for one unit of age" in " ".join(res.plot_simultaneous().axes[0].get_xlabel().split())
 
 
-def test_a_wider_smaller_group():
-    data = latent([90, 25]).assign(y=lambda d: d["z"] * (1 + 4 * d["g"]))
-    with pytest.warns(PairwiseRankWarning) as caught:
-        ordinal("y ~ C(g)", data)
-    assert re.match("Group 1 is both smaller .* Pass equal_var='auto'", str(caught[0].message))
-    with pytest.warns(PairwiseRankWarning) as caught:
-        assert ordinal("y ~ C(g)", data, equal_var="auto").scale > 1.5
-    assert not any("smaller" in str(w.message) for w in caught)
+@pytest.mark.parametrize(("sizes", "spreads"), [([90, 25], [1, 5]), ([15] * 4, [1, 1, 4, 4])])
+def test_false_findings_from_wide_groups_are_mostly_warned_of(sizes, spreads):
+    g, rng, counts = np.arange(len(sizes)).repeat(sizes), np.random.default_rng(0), np.zeros(2)
+    for _ in range(150):
+        y = np.clip(np.round(0.6 * np.take(spreads, g) * rng.normal(size=len(g))), -2, 2)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            is_found = PairwiseRank(y, g).fit("ordinal").reject.any()
+        counts += is_found, any("lost under equal_var='auto'" in str(w.message) for w in caught)
+    assert counts[0] / 3 < counts[1] <= counts[0]
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from statsmodels_pwr import simulate
 
 from ..helpers import ignore_cautions
 from . import calls, record
+from .corrected import CORRECTED
 
 pytestmark = ignore_cautions
 # Releases go by the format of their pickles.
@@ -41,28 +42,31 @@ def stored(release):
     return pickle.loads((record.HERE / f"format_{release}.pickle").read_bytes())
 
 
-def assert_figures(got, expected):
-    figures = dict(expected)
+def assert_figures(got, expected, corrected=()):
+    figures = {name: value for name, value in expected.items() if name not in corrected}
     # These rest on a sampled distribution, whose p-values are promised to 0.001.
-    assert_allclose(got["pvalue"], figures.pop("pvalue"), atol=0.001, rtol=0)
+    if "pvalue" in figures:
+        assert_allclose(got["pvalue"], figures.pop("pvalue"), atol=0.001, rtol=0)
     if "critical_value" in figures:
         assert_allclose(got["critical_value"], figures.pop("critical_value"), rtol=0.003)
-    unit = np.median([sd for sd in figures["sd"] if np.isfinite(sd)] or 0)
-    assert_allclose(got["limits"], figures.pop("limits"), atol=0.02 * unit, rtol=0)
+    if "limits" in figures:
+        unit = np.median([sd for sd in figures["sd"] if np.isfinite(sd)] or 0)
+        assert_allclose(got["limits"], figures.pop("limits"), atol=0.02 * unit, rtol=0)
     for name, value in figures.items():
         assert_allclose(got[name], value, rtol=1e-6, atol=1e-8, err_msg=name)
 
 
 def assert_as_released(res, release, k):
     expected, (*_, options) = RECORDS[release]["results"][k], CALLS[release][k]
-    labels = record.labels(res) | {"method": res.method}
-    assert {name: labels[name] for name in expected["labels"]} == expected["labels"]
-    assert_figures(record.figures(res), expected["figures"])
+    labels, corrected = record.labels(res) | {"method": res.method}, CORRECTED.get((release, k), ())
+    for name in expected["labels"].keys() - corrected:
+        assert labels[name] == expected["labels"][name]
+    assert_figures(record.figures(res), expected["figures"], corrected)
     assert set(expected.get("columns", ())) <= set(res.summary_frame().columns)
     if "follow_ups" not in expected:
         return
     for name, got in record.follow_ups(res, options).items():
-        if (then := expected["follow_ups"].get(name)) is None:
+        if (then := expected["follow_ups"].get(name)) is None or name in corrected:
             continue
         if name in ("superiority", "effect_sizes"):
             # Their limits rest on a sampled critical value.

@@ -124,8 +124,7 @@ def test_the_default_leaves_the_paper_only_for_a_small_wide_group():
 
     assert method((10, 4), (40, 1), (40, 1)) == "joint"
     assert method((10, 1), (40, 4), (40, 1)) == method((20, 4), (20, 1), (20, 1)) == "pwr_w"
-    with pytest.warns(PairwiseRankWarning, match="both smaller"):
-        assert method((10, 4), (40, 1), (40, 1), equal_var=True) == "pwr_w"
+    assert method((10, 4), (40, 1), (40, 1), equal_var=True) == "pwr_w"
 
 
 @pytest.mark.parametrize(
@@ -182,7 +181,7 @@ def test_whole_numbers_in_tiny_groups_hold_the_level():
 def test_a_finding_that_rests_on_equal_spreads_is_named():
     samples = quantiles((12, 2.6), *[(12, 1)] * 3)
     model = PairwiseRank(*stacked(samples[0] + 1.85, *samples[1:]))
-    with pytest.warns(PairwiseRankWarning, match="without that 0 - 1.*equal_var='auto'"):
+    with pytest.warns(PairwiseRankWarning, match="in 0 - 1.*equal_var='auto'"):
         assert model.fit("ls").reject.any()
     assert not model.fit("ls", **AUTO).reject.any()
 
