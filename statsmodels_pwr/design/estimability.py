@@ -32,7 +32,7 @@ def check_connected(design: Design, layout: Layout) -> None:
     if blocks is None:
         return
     present = (layout.counts > 0).astype(float)
-    count, label = connected_components(sparse.csr_matrix(present @ present.T))
+    count, label = connected_components(sparse.csr_array(present @ present.T))
     if count > 1:
         name, levels = blocks.factor.name, design.groups.levels
         is_finer = len(blocks.factor.levels) > count

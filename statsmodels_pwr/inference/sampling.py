@@ -6,6 +6,7 @@ one sample among all sets. `batched_sf` serves simulations, in which each data s
 of its own. All use fixed seeds.
 """
 
+import inspect
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from itertools import islice
@@ -66,6 +67,20 @@ def _quantiles() -> Floats:
     return special.ndtri((np.arange(_LEVELS) + 0.5) / _LEVELS).astype(np.float32)
 
 
+class _OwnChild(np.random.SeedSequence):
+    """A seed that spawns itself, so that Sobol's ``rng=`` draws the points of its ``seed=``."""
+
+    def spawn(self, n_children: int) -> list["_OwnChild"]:
+        """Give the same seed again."""
+        return [_OwnChild(self.entropy) for _ in range(n_children)]
+
+
+def _sobol(dimension: int, seed: int) -> qmc.Sobol:
+    """Start a scrambled sequence, the same in every release of scipy."""
+    keyword = "rng" if "rng" in inspect.signature(qmc.Sobol).parameters else "seed"
+    return qmc.Sobol(dimension, **{keyword: np.random.default_rng(_OwnChild(seed))})
+
+
 def _normals(engine: qmc.Sobol, count: int) -> Floats:
     """Draw quasi-random standard normals, one column a draw."""
     points = engine.random(count)
@@ -81,7 +96,7 @@ def _on_sphere(z: Floats) -> Floats:
 
 @lru_cache(maxsize=2)
 def _first_directions(dimension: int, size: int) -> list[Floats]:
-    engine = qmc.Sobol(dimension, seed=2)
+    engine = _sobol(dimension, seed=2)
     count = min(_KEPT_VALUES // (dimension * size), 4 * _MIN_BLOCKS)
     return [np.ascontiguousarray(_on_sphere(_normals(engine, size))) for _ in range(count)]
 
@@ -90,7 +105,7 @@ def _directions(dimension: int, size: int) -> Iterator[Floats]:
     """Yield blocks of quasi-random directions, which the caller must not change."""
     kept = _first_directions(dimension, size)
     yield from kept
-    engine = qmc.Sobol(dimension, seed=2)
+    engine = _sobol(dimension, seed=2)
     if kept:
         engine.fast_forward(len(kept) * size)
     while True:
@@ -99,7 +114,7 @@ def _directions(dimension: int, size: int) -> Iterator[Floats]:
 
 def _tail_draws(dimension: int) -> tuple[Floats, Floats, Floats]:
     """Draw uniforms that choose a statistic, its values beyond each knot, and normals."""
-    normals = _normals(qmc.Sobol(dimension + 2, seed=1), _TAIL_DRAWS)
+    normals = _normals(_sobol(dimension + 2, seed=1), _TAIL_DRAWS)
     choice, depth = special.ndtr(normals[:2].astype(float))
     beyond = -special.ndtri(depth * special.ndtr(-_KNOTS)[:, None])
     return choice, beyond.astype(np.float32), normals[2:]
@@ -114,14 +129,14 @@ def _spline_weights(two_sided: bool) -> Floats:
     return CubicSpline(_KNOTS, np.eye(len(_KNOTS)), axis=1)(np.maximum(grid(two_sided), 0))
 
 
-def _for_products(loadings: sparse.csr_matrix) -> Floats | sparse.csr_matrix:
+def _for_products(loadings: sparse.csr_array) -> Floats | sparse.csr_array:
     """Put loadings in the form that multiplies faster."""
     is_sparse = loadings.nnz < _SPARSE * np.prod(loadings.shape)
     return (loadings if is_sparse else loadings.toarray()).astype(np.float32)
 
 
 def _product(
-    loadings: Floats | sparse.csr_matrix, z: Floats, buffer: Floats | None = None
+    loadings: Floats | sparse.csr_array, z: Floats, buffer: Floats | None = None
 ) -> Floats:
     """Multiply draws by the loadings, into the first rows of a `buffer` if there is one."""
     shape = loadings.shape[0], z.shape[1]
@@ -164,7 +179,7 @@ class TailSample:
     Bonferroni bound.
     """
 
-    def __init__(self, loadings: sparse.csr_matrix, two_sided: bool) -> None:
+    def __init__(self, loadings: sparse.csr_array, two_sided: bool) -> None:
         self._two_sided = two_sided
         count, dimension = loadings.shape
         is_kept = dimension * _TAIL_DRAWS <= _KEPT_VALUES
@@ -207,11 +222,11 @@ class TailSample:
 
 
 def body_sf(
-    loadings: sparse.csr_matrix,
+    loadings: sparse.csr_array,
     members: Bools,
     focus: Floats,
     two_sided: bool,
-    control: sparse.csr_matrix | None = None,
+    control: sparse.csr_array | None = None,
 ) -> Floats:
     """
     Estimate each set's tail on the `grid` by sampling directions and integrating the radius.
@@ -230,7 +245,7 @@ def body_sf(
     sides = [_for_products(side) for side in (loadings, control) if side is not None]
     buffer = np.empty((loadings.shape[0], size), dtype=np.float32)
 
-    def prepare(sets: Bools) -> tuple[list[Floats | sparse.csr_matrix], _Plan]:
+    def prepare(sets: Bools) -> tuple[list[Floats | sparse.csr_array], _Plan]:
         used = sets.any(axis=0)
         return [side[used] for side in sides], _plan(sets[:, used])
 
@@ -300,7 +315,7 @@ def batched_sf(loadings: Floats, t: Floats, df: Floats, two_sided: bool) -> Floa
     """
     batch, count, dimension = loadings.shape
     draws = min(2 ** int(np.ceil(np.log2(_DRAWS_PER_DIMENSION * dimension))), _MOST_DRAWS)
-    z = special.ndtri(qmc.Sobol(dimension, seed=3).random(draws).clip(1e-9, 1 - 1e-9))
+    z = special.ndtri(_sobol(dimension, seed=3).random(draws).clip(1e-9, 1 - 1e-9))
     directions = (z / np.linalg.norm(z, axis=1, keepdims=True)).T.astype(np.float32)
     tops, step = np.empty((batch, _CLASSES)), max(_CHUNK // (count * draws), 1)
     for rows in (slice(k, k + step) for k in range(0, batch, step)):

@@ -151,7 +151,7 @@ class ContrastModel:
         noise = (error**2).sum(axis=1, keepdims=True)
         return clean_sums(s, np.broadcast_to(rss, s.shape), self.df, noise)
 
-    def loadings(self, covariance: Floats | None = None) -> sparse.csr_matrix:
+    def loadings(self, covariance: Floats | None = None) -> sparse.csr_array:
         """Factor the contrasts' correlation as ``A @ A.T``, one column a mean."""
         covariance = self.means.centred_covariance if covariance is None else covariance
-        return sparse.csr_matrix(self.factor(covariance))
+        return sparse.csr_array(self.factor(covariance))
