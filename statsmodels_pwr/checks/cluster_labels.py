@@ -13,7 +13,7 @@ from ..design.units import Sample, Unit
 from ..linear.layout import cross_codes, is_nested
 from ..linear.nested_anova import Explained, FRatio, cell_means, explained, f_ratio, one_row_each
 from ..reading.misread import FEW_LEVELS
-from ..reading.unused_columns import Column, names_site, names_subject
+from ..reading.unused_columns import TableColumn, names_site, names_subject
 
 # benchmarks/cluster_warnings.py supports these.
 # What changes within at most this share of the clusters is a trait of theirs.
@@ -27,7 +27,7 @@ _MAYBE_ALIKE = 0.1
 # Halves of one subject have half of its rows, and two subjects each have all.
 _WHOLE = 0.7
 # The level of the other tests.
-_CLEAR = 0.001
+_LEVEL = 0.001
 
 
 class Restart(NamedTuple):
@@ -121,7 +121,7 @@ def restarted(sample: Sample, unit: Unit, scores: Callable[[], Floats]) -> Resta
     return best and best[1]
 
 
-def _is_constant(column: Column, cells: Ints) -> bool:
+def _is_constant(column: TableColumn, cells: Ints) -> bool:
     filled = column.codes >= 0
     return is_nested(cells[filled], column.codes[filled])
 
@@ -141,7 +141,7 @@ def _is_unrelated(trait: Ints, labels: Ints) -> bool:
     """Tell whether a label's parts agree as by chance: a crossover's less, a subject's more."""
     # Codes go by first appearance, which follows the labels. Scattering them undoes that.
     test, count = _by_label(np.sin(trait * 1e3), labels), int(labels.max()) + 1
-    return test.pvalue > _CLEAR and special.fdtr(count - 1, len(labels) - count, test.f) > _CLEAR
+    return test.pvalue > _LEVEL and special.fdtr(count - 1, len(labels) - count, test.f) > _LEVEL
 
 
 def _are_strangers(scores: Floats, unit: Unit, cells: Unit, traits: list[Hashable]) -> bool:
@@ -150,7 +150,7 @@ def _are_strangers(scores: Floats, unit: Unit, cells: Unit, traits: list[Hashabl
     if traits:
         return likeness.pvalue > _ALIKE
     parts = f_ratio(scores, cells.codes, explained(scores, unit.codes), least=FEW_LEVELS)
-    return likeness.pvalue > _MAYBE_ALIKE and parts.pvalue < _CLEAR
+    return likeness.pvalue > _MAYBE_ALIKE and parts.pvalue < _LEVEL
 
 
 def _reason(unit: Unit, outer: Hashable, traits: list[Hashable]) -> str:

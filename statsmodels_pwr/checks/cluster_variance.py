@@ -19,7 +19,7 @@ _HARMFUL_BIAS = 0.25
 _CLEAR_SKEW = 2.5
 # The sandwich overrules the model's variance from this ratio, at this level of evidence.
 _UNDERSTATED = 1.3
-_CLEAR = 0.005
+_UNDERSTATED_LEVEL = 0.005
 
 
 def size_bias(analysis: Analysis) -> Iterator[str]:
@@ -57,7 +57,9 @@ def misfit_intercept(analysis: Analysis) -> Iterator[str]:
     estimate = sandwich.estimate(fit.solution)
     (variance,), (df,) = sandwich.of_contrasts(estimate, options.family.weights[is_found])
     ratio = variance / analysis.tests.score_se[is_found] ** 2
-    is_clear = (ratio > _UNDERSTATED) & (is_found.sum() * special.chdtrc(df, df * ratio) < _CLEAR)
+    is_clear = (ratio > _UNDERSTATED) & (
+        is_found.sum() * special.chdtrc(df, df * ratio) < _UNDERSTATED_LEVEL
+    )
     if is_clear.any():
         yield (
             f"For {rows_named(np.array(method.names)[is_found], is_clear)}, the clusters vary more "

@@ -28,7 +28,7 @@ _IMBALANCED = 0.1
 # and what chance leaves in a randomized study is no bias. The quantiles come from this many, too.
 _MANY_ROWS = 20_000
 # The chance of a false alarm, for a change that is clear.
-_CLEAR = 0.008
+_HAUSMAN_LEVEL = 0.008
 # The same, for a change that undoes a finding.
 _UNDOING = 0.07
 # A change counts from this many standard errors,
@@ -148,7 +148,7 @@ def _changed(method: Method, fit: Fit, part: Flexible, tries: int) -> Bools | No
     f = ((fitted - matrix.full.predict(straight)) ** 2).sum() / df / variance
     is_bent = tries * special.fdtrc(df, model.df_resid, f) < _UNDOING
     is_undone &= is_bent | (clarity > beyond(_UNDOING, count))
-    is_clear = is_undone | (clarity > beyond(_CLEAR, count))
+    is_clear = is_undone | (clarity > beyond(_HAUSMAN_LEVEL, count))
     return is_clear & _is_material(moved, statistic) & means.are_estimable(weights)
 
 
@@ -169,7 +169,7 @@ def _changed_in_clusters(method: Method, fit: Fit, part: Flexible, tries: int) -
     error = np.sqrt(mixed.of_contrasts(estimate, weights).variance[0])
     moved = weights @ wider.means.of(estimate.fit.params)[0] / error
     statistic = method.studentizer.in_family(fit.sums)[0][0]
-    is_bent = tries * special.fdtrc(bend.df, df, f) < _CLEAR
+    is_bent = tries * special.fdtrc(bend.df, df, f) < _HAUSMAN_LEVEL
     return is_bent & _is_material(moved, statistic) & wider.means.are_estimable(weights)
 
 

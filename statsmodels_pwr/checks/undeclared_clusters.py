@@ -26,7 +26,7 @@ from ..linear.nested_anova import (
 )
 from ..ranks.scores import rank_spans
 from ..reading.misread import FEW_LEVELS
-from ..reading.unused_columns import Column, names_subject, names_unit
+from ..reading.unused_columns import TableColumn, names_subject, names_unit
 from .cluster_labels import FEW_CHANGE, mislabelled, restarted
 
 # benchmarks/cluster_warnings.py supports these.
@@ -127,12 +127,12 @@ class _Search:
         elif limits:
             yield Doubt(limits[0])
 
-    def _clear(self, columns: list[Column], cluster: Unit | None) -> list[_Evidence]:
+    def _clear(self, columns: list[TableColumn], cluster: Unit | None) -> list[_Evidence]:
         found = [evidence for column in columns for evidence in self._tests(column, cluster)]
         level = min(_LEVEL, _FAMILY_LEVEL / max(len(found), 1))
         return [e for e in found if e.test.pvalue < (_BY_DESIGN if e.is_by_design else level)]
 
-    def _tests(self, column: Column, cluster: Unit | None) -> Iterator[_Evidence]:
+    def _tests(self, column: TableColumn, cluster: Unit | None) -> Iterator[_Evidence]:
         """Test a column by its place in the design."""
         sample, unit = self.sample, self.sample.of_column(column, cluster)
         if len(column.labels) < 3 or (cluster is not None and unit.lies_in(cluster)):
@@ -155,7 +155,7 @@ class _Search:
                 yield _Evidence(unit, self._main_effects(unit, cluster, _LEAST_DF), role, by_design)
             yield from self._interactions(column, unit, cluster)
 
-    def _may_cross(self, column: Column, unit: Unit) -> bool:
+    def _may_cross(self, column: TableColumn, unit: Unit) -> bool:
         """Tell whether a column in which the group varies labels units, and is no measurement."""
         if len(column.labels) < LEAST_CROSSING:
             return False
@@ -173,7 +173,7 @@ class _Search:
         is_subject = self._is_in_partner(unit) or _is_in_runs(unit)
         return _is_mostly_pure(counts) or (is_subject and column.is_label)
 
-    def _has_trend(self, column: Column) -> bool:
+    def _has_trend(self, column: TableColumn) -> bool:
         """Tell whether a column acts mostly by its size, as a time or a later outcome does."""
         if column.numbers is None or str(column.name) in self.sample.factors:
             return False
@@ -194,7 +194,7 @@ class _Search:
             for f in partners
         )
 
-    def _role(self, column: Column, unit: Unit, cluster: Unit | None) -> tuple[str, bool]:
+    def _role(self, column: TableColumn, unit: Unit, cluster: Unit | None) -> tuple[str, bool]:
         """Say what the level of a unit in which the group varies calls for, and if by design."""
         groups = self.sample.groups
         rows: Ints = np.arange(len(groups))
@@ -252,7 +252,7 @@ class _Search:
         return f_ratio(values, codes, Explained(ss, df), lost, least)
 
     def _interactions(
-        self, column: Column, unit: Unit, cluster: Unit | None
+        self, column: TableColumn, unit: Unit, cluster: Unit | None
     ) -> Iterator[_Evidence]:
         """Test the unit's cells with the groups, after the effects of both."""
         sample, name = self.sample, str(column.name)
@@ -338,7 +338,30 @@ class _Search:
                 "So" if names_unit(cluster.columns[0]) else "Unless that is a treatment or trait,"
             )
         clusters = Clusters(cluster.columns, cluster.codes) if sample.is_whole else None
+        if anew := self._if_anew(advice):
+            same = "If each label is one and the same in all, as in a crossover,"
+            return Doubt(f"{' '.join(notes)}\n{anew}\n{same} {call}", clusters)
         return Doubt(" ".join([*notes, lead, call]), clusters)
+
+    def _if_anew(self, advice: Advice) -> str:
+        """Give the call for labels that start anew in each group: the data may not tell."""
+        sample, cluster = self.sample, advice.cluster
+        if cluster is None or cluster is sample.declared or sample.is_between(cluster):
+            return ""
+        for name in sample.compared:
+            cells = Unit(
+                [*cluster.columns, name],
+                cross_codes([cluster.codes, sample.factors[name]]),
+                cluster.has_gaps,
+            )
+            is_reused = not _is_mostly_pure(contingency(cluster.codes, sample.factors[name]))
+            # A factor that the formula computes is no column.
+            if is_reused and sample.holds_several(cells, None) and "(" not in name:
+                call = sample.call(
+                    advice._replace(cluster=cells), formula=self.given.get("formula")
+                )
+                return f"If the labels of {cluster.name} start anew in each {name!r}, {call}"
+        return ""
 
 
 def _nearly_within(inner: Unit, outer: Unit) -> bool:

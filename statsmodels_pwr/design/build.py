@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice
+from .._messages import warn
 from .._typing import Ints
 from ..reading.columns import as_floats, is_missing, kind_of
 from ..reading.expressions import Rows
@@ -18,10 +19,11 @@ from ..reading.model_frame import ModelFrame, read_frame
 from ..reading.variables import Variable
 from .baseline import question_baseline
 from .clusters import build_clusters
+from .coded_covariates import as_covariate
 from .coding import term_text
 from .groups import choose_groups, code_group, cross, question_blocks
 from .nuisance import build_nuisance, dense_columns
-from .reference_grid import Reference, build_grid, check_extrapolation, reference_grid
+from .reference_grid import ReferenceGrid, build_grid, check_extrapolation, reference_grid
 from .roles import Model, classify
 from .slopes import check_slopes, differentiated, with_slope_axis
 from .spec import Covariate, Design, ModelTerms
@@ -52,6 +54,18 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     grid = build_grid(model, reference, strata, keys, weights)
     if request.slope is not None:
         grid = differentiated(grid, request.slope, axes, strata, model, dense, columns)
+    terms = build_model_terms(model, reference, frame.response.text, frame.columns, frame.rows)
+    for variable, factor in model.factors.items():
+        # What the call names, or alone could be compared, is meant as a factor.
+        is_meant = variable in fixed or (
+            variable in compared and (group is not None or len(model.factors) == 1)
+        )
+        if (
+            not is_meant
+            and kind_of(variable.column) == "number"
+            and (doubt := as_covariate(factor, terms))
+        ):
+            warn(doubt)
     return Design(
         response=frame.y,
         response_name=frame.response.name,
@@ -61,9 +75,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
         index=_own_labels(frame.rows.index),
         n_dropped=len(frame.chosen.positions) - len(frame.y),
         grid=grid,
-        model_terms=build_model_terms(
-            model, reference, frame.response.text, frame.columns, frame.rows
-        ),
+        model_terms=terms,
         clusters=clusters,
     )
 
@@ -121,7 +133,7 @@ def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str, cluster
 
 def build_model_terms(
     model: Model,
-    reference: Reference,
+    reference: ReferenceGrid,
     response: str,
     columns: Mapping[Hashable, pd.Series],
     rows: Rows,

@@ -14,7 +14,7 @@ from ..reading.columns import is_two_valued
 from ..reading.levels import Factor
 from ..reading.variables import Variable
 from .coding import Column, Term, code_terms, main_effect, term_text
-from .reference_grid import Reference, row_values
+from .reference_grid import ReferenceGrid, row_values
 from .roles import Model
 from .spec import Blocks, Nuisance
 
@@ -25,7 +25,7 @@ _TOO_WIDE = (
 
 
 def build_nuisance(
-    model: Model, columns: list[Column], reference: Reference, fixed: set[Variable]
+    model: Model, columns: list[Column], reference: ReferenceGrid, fixed: set[Variable]
 ) -> Nuisance:
     """Build all that the terms hold besides the groups."""
     rows, interactions = len(model.groups.codes), model.interactions

@@ -117,7 +117,7 @@ def _block_weights(model: Model, sets: list[Cells]) -> Floats:
     return np.ones(1)
 
 
-class Reference(NamedTuple):
+class ReferenceGrid(NamedTuple):
     """The design rows of all means. A leading axis runs over the strata."""
 
     marginal: Floats
@@ -130,7 +130,7 @@ class Reference(NamedTuple):
 
 def reference_grid(
     model: Model, columns: list[Column], strata: list[Stratum], weights: str
-) -> Reference:
+) -> ReferenceGrid:
     """Hold what each stratum fixes; average the other factors, and take covariates' means."""
     sets = _averaged(model, weights, strata)
     rows = [(v, k) for v, x in model.covariates.items() for k in range(len(x))]
@@ -147,13 +147,13 @@ def reference_grid(
         for k, column in enumerate(columns):
             part[:, k] = _factor_part(model, column, given)
     products = np.where(has_covariate, fixed[:, None, :], 1).prod(axis=2)
-    return Reference(
+    return ReferenceGrid(
         parts * products[:, None], parts, has_covariate, fixed, _block_weights(model, sets)
     )
 
 
 def build_grid(
-    model: Model, reference: Reference, strata: list[Stratum], keys: list[str], weights: str
+    model: Model, reference: ReferenceGrid, strata: list[Stratum], keys: list[str], weights: str
 ) -> Grid:
     """Say where each mean lies, and which rows it has."""
     groups, count = model.groups.codes, len(model.groups.levels)
@@ -171,7 +171,7 @@ def build_grid(
 
 
 def check_extrapolation(
-    model: Model, columns: list[Column], reference: Reference, axes: list[Axis]
+    model: Model, columns: list[Column], reference: ReferenceGrid, axes: list[Axis]
 ) -> None:
     """Refuse a reference row whose subtraction would round away a column's own digits."""
     if not any(axis.values for axis in axes) or not columns or not model.covariates:

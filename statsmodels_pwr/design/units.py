@@ -20,9 +20,10 @@ from ..linear.nested_anova import contingency, one_row_each
 from ..reading.levels import Factor
 from ..reading.model_frame import ModelFrame
 from ..reading.random_effects import REFUSAL, RandomEffects
-from ..reading.unused_columns import Column, UnusedColumns, names_site, names_unit
+from ..reading.unused_columns import TableColumn, UnusedColumns, names_site, names_unit
 from .build import as_code
 from .clusters import all_factors
+from .coded_covariates import as_covariate
 from .spec import Design
 
 # benchmarks/cluster_warnings.py supports these.
@@ -83,22 +84,39 @@ class Sample:
         self.rows, self.columns = design.unused_columns or UnusedColumns(
             np.arange(len(design.response)), []
         )
-        self.candidates = [column for column in self.columns if column.may_be_label]
         self.is_whole = len(self.rows) == len(design.response)
         self.groups = design.groups.codes[self.rows]
         self.factors = {factor.name: factor.codes[self.rows] for factor in all_factors(design)}
+        self.candidates = [c for c in self.columns if c.may_be_label and not self._is_frequency(c)]
         terms = design.model_terms
         self.compared = list(terms.group_codes) if terms else [design.groups.name]
         self.covariates = {x.name: x.values[self.rows] for x in terms.sources} if terms else {}
         clusters = design.clusters
         self.declared = self.unit(clusters.columns, clusters.codes) if clusters else None
 
+    def _is_frequency(self, column: TableColumn) -> bool:
+        """Tell whether a column counts the copies of each row, as after a table was expanded."""
+        numbers, name = column.numbers, str(column.name)
+        if numbers is None or numbers.min() < 1 or column.codes.min() < 0 or names_unit(name):
+            return False
+        if name.casefold() in ("count", "counts", "freq", "frequency"):
+            return True
+        if not self.is_whole:
+            # A sample holds a share of the copies, give or take three standard deviations.
+            expected = numbers * len(self.rows) / len(self.design.response)
+            is_near = np.abs(np.bincount(column.codes) - expected) < 3 * np.sqrt(expected)
+            return bool(is_near[column.codes].mean() > 0.5 and expected.max() > 9)
+        if (np.bincount(column.codes) % numbers).any():
+            return False
+        cells = cross_codes([column.codes, np.unique(self.design.response, return_inverse=True)[1]])
+        return not (np.bincount(cells)[cells] % numbers[column.codes]).any()
+
     def unit(self, columns: Sequence[Hashable], codes: Ints) -> Unit:
         """Make a unit from its codes on all rows."""
         sampled = codes if self.is_whole else np.unique(codes[self.rows], return_inverse=True)[1]
         return Unit(list(columns), sampled)
 
-    def of_column(self, column: Column, inner: Unit | None) -> Unit:
+    def of_column(self, column: TableColumn, inner: Unit | None) -> Unit:
         """Make a unit of a column. A row without a label stays in its `inner` cluster, or alone."""
         codes, gaps = column.codes, column.codes < 0
         if has_gaps := bool(gaps.any()):
@@ -121,7 +139,7 @@ class Sample:
         sizes, share = np.bincount(codes), len(self.rows) / len(self.design.response)
         return bool(sizes @ sizes / len(codes) - 1 >= (_LEAST_SIZE - 1) * share)
 
-    def is_copy(self, column: Column) -> bool:
+    def is_copy(self, column: TableColumn) -> bool:
         """Tell whether a column repeats a covariate or the response, or cuts it into classes."""
         if names_unit(column.name):
             return False
@@ -142,14 +160,14 @@ class Sample:
         numbers = [self.design.response[self.rows], *self.covariates.values()]
         return [(x, np.argsort(x)) for x in numbers]
 
-    def is_cut_into_groups(self, column: Column) -> bool:
+    def is_cut_into_groups(self, column: TableColumn) -> bool:
         """Tell whether the groups are ranges of an unnamed column's numbers, as of age or dose."""
         if names_unit(column.name) or column.numbers is None:
             return False
         groups = self.groups[one_row_each(column.codes + 1)[1:]][np.argsort(column.numbers)]
         return bool(np.count_nonzero(np.diff(groups)) < len(set(groups.tolist())))
 
-    def is_by_design(self, column: Column, unit: Unit, inner: Unit | None) -> bool:
+    def is_by_design(self, column: TableColumn, unit: Unit, inner: Unit | None) -> bool:
         """Tell whether a column within the groups labels units, whatever the response says."""
         if names_unit(column.name):
             return True
@@ -228,7 +246,7 @@ class Sample:
 
     def links_groups(self, unit: Unit) -> bool:
         """Tell whether all groups can be compared within the unit, as a block needs."""
-        present = sparse.csr_matrix(contingency(unit.codes, self.groups) > 0)
+        present = sparse.csr_array(contingency(unit.codes, self.groups) > 0)
         present = present[:, np.unique(self.groups)]
         return connected_components(present.T @ present)[0] == 1
 
@@ -281,6 +299,8 @@ def as_clusters(design: Design, factor: Factor) -> str:
     name = factor.name
     if design.model_terms is None:
         return f"If its rows share a patient, plot or litter, pass {name!r} as cluster= instead."
+    if doubt := as_covariate(factor, design.model_terms):
+        return doubt
     sample = Sample(design)
     unit = sample.unit([name], factor.codes)
     if not sample.is_between(unit):

@@ -16,6 +16,10 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+_BRACKETS = re.compile(r"[(\[{][^()\[\]{}]*[)\]}]")
+# The rows in which to look for a header that a title has pushed down.
+_TITLE_ROWS = 10
+_UNNAMED = re.compile(r"^Unnamed: |^_duplicated_|^$")
 MELT = (
     "If each group has a column of its own, stack them first: "
     "data.melt(value_vars=[those columns], var_name='group', value_name='y')."
@@ -82,6 +86,17 @@ def refuse_r_syntax(formula: str) -> None:
     for pattern, hint in _SYNTAX.items():
         if re.search(pattern, QUOTED.sub("", formula)):
             raise ValueError(hint)
+    # Blanks keep the places of what stands in quotes or brackets.
+    bare, count = QUOTED.sub(_blanks, formula), 1
+    while count:
+        bare, count = _BRACKETS.subn(_blanks, bare)
+    if "," in bare.partition("~")[2] and not re.search(r"[(\[{=]|,.*~", bare):
+        joined = "".join(" +" if b == "," else c for b, c in zip(bare, formula, strict=True))
+        raise ValueError(f"Terms are joined by +, and not by commas. Use: {joined.rstrip(' +')}")
+
+
+def _blanks(found: re.Match[str]) -> str:
+    return " " * len(found[0])
 
 
 def unknown_function(name: str) -> ValueError:
@@ -118,9 +133,33 @@ def unknown_column(name: Hashable, table: Table, otherwise: str = "") -> ValueEr
         return ValueError(
             f"{name!r} is in the table's index. Make it a column: data = data.reset_index({which})."
         )
+    if cure := _reading_options(str(name), table):
+        return ValueError(f"Unknown column {name!r}, as the file's header was misread. {cure}")
     message = str(unknown("column", name, table.names))
     hint = otherwise or ("" if "Did you mean" in message else MELT)
     return ValueError(f"{message} {hint}".strip())
+
+
+def _reading_options(name: str, table: Table) -> str:
+    """Find a column's name within the header or the first rows, and say how to read it as one."""
+    for skipped, cells in enumerate([table.names, *table.first_rows(_TITLE_ROWS)]):
+        texts = [cell.strip() for cell in cells if isinstance(cell, str)]
+        separators = [";", "\t", "|", ",", *[r"\s+"] * (len(cells) == 1)]
+        for sep in ([None] if skipped else []) + separators:
+            pattern = sep if sep == r"\s+" else re.escape(sep or "\0")
+            parts = [part.strip('" ') for text in texts for part in re.split(pattern, text)]
+            # A header has names alone, whereas a row of data may hold the name as a label.
+            if name not in parts or len(parts) < max(len(cells), 2) or (sep and len(texts) > 1):
+                continue
+            if skipped and len(table.names) > 1 and not _UNNAMED.search(str(table.names[-1])):
+                continue
+            options = [f"skiprows={skipped}"] * bool(skipped) + [f"sep={sep!r}"] * bool(sep)
+            return (
+                f"Read it with {', '.join(options)}."
+                + " Skip blank lines above the header too." * bool(skipped)
+                + " If its numbers have commas, add decimal=','." * (sep == ";")
+            )
+    return ""
 
 
 def row_weights(value: Any) -> str:

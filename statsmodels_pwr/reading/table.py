@@ -113,16 +113,28 @@ class Table:
         if name in self._columns:
             values = self._columns[name]
         elif isinstance(values := self._data[name], nw.Series):
-            return as_series(values[positions].to_native(), name).values
+            values, positions = values[positions].to_native(), np.arange(len(positions))
         elif len(values) != self.length:
             raise ValueError(f"Expected {self.length} values for {name!r}, got {len(values)}.")
         elif isinstance(values, list | tuple):
             return np.array([values[k] for k in positions], dtype=object)
         elif not isinstance(values, pd.Series):
-            return as_series(values.take(positions), name).values
+            values, positions = values.take(positions), np.arange(len(positions))
+        values = values if isinstance(values, pd.Series) else as_series(values, name)
         # pandas warns that `values` will change for periods and dates with a zone.
         is_numpy = isinstance(values.dtype, np.dtype)
         return (values.to_numpy() if is_numpy else values.array).take(positions)
+
+    def first_rows(self, count: int) -> list[tuple[Any, ...]]:
+        """Give the cells of the first rows of a DataFrame, as they stood in its file."""
+        if isinstance(self._data, nw.DataFrame):
+            return self._data.head(count).rows()
+        if not isinstance(self._data, pd.DataFrame):
+            return []
+        # read_csv puts the cells for which the header has no name in the index.
+        head = self._data.head(count)
+        head = head if head.index.dtype.kind == "i" else head.reset_index(allow_duplicates=True)
+        return list(head.itertuples(index=False, name=None))
 
     def conform(self, values: Any, name: Hashable) -> pd.Series:
         """Check that values line up with the rows, and label them by position."""

@@ -56,7 +56,7 @@ def names_site(name: Hashable) -> bool:
 
 
 @dataclass(frozen=True)
-class Column:
+class TableColumn:
     """A column in which some values repeat. A gap has the code -1."""
 
     name: Hashable
@@ -95,7 +95,7 @@ class UnusedColumns(NamedTuple):
     """The sampled rows, among those analysed, and the columns on them."""
 
     rows: Ints
-    columns: list[Column]
+    columns: list[TableColumn]
 
 
 def sample_unused_columns(rows: Rows, response: set[Hashable]) -> UnusedColumns:
@@ -118,8 +118,11 @@ def sample_unused_columns(rows: Rows, response: set[Hashable]) -> UnusedColumns:
             else:
                 values = table.peek(name, positions)
             codes, labels = pd.factorize(values)
+        except Warning:
+            # The caller has asked to be stopped by it.
+            raise
         except Exception:
             continue
         if 1 < len(labels) < np.count_nonzero(codes >= 0):
-            columns.append(Column(name, codes, labels))
+            columns.append(TableColumn(name, codes, labels))
     return UnusedColumns(sample, columns)

@@ -1,6 +1,7 @@
 """With several units, each hint leads to the call that the rule gives, and that call is quiet."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -215,3 +216,29 @@ def test_a_pickle_holds_neither_the_advice_nor_the_labels():
     assert b"hospital_no" not in stored
     assert b"Smith" not in stored
     assert_same(pickle.loads(stored)[0].model.fit(), res)
+
+
+def test_both_readings_of_labels_that_recur_in_each_group():
+    rng, animal = np.random.default_rng(0), np.arange(64) // 4
+    # By chance, the animals that share a number are alike.
+    level = 2 * rng.normal(size=8)[animal % 8]
+    data = pd.DataFrame(
+        {"y": level + rng.normal(size=64), "animal": animal % 8 + 1, "g": animal // 8}
+    )
+    _, anew, same = message_of(G, data).splitlines()
+    means = data.groupby(["g", "animal"]).y.mean()
+    for line, test in ((anew, stats.ttest_ind), (same, stats.ttest_rel)):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", PairwiseRankWarning)
+            res = follow(line, G, data, method="ls", equal_var=False)
+        assert res.pvalue == pytest.approx([test(means[0], means[1]).pvalue], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["count", "k"])
+@pytest.mark.parametrize("scale", [1, 4])
+def test_the_counts_of_an_expanded_table_are_no_clusters(name, scale):
+    # Admissions to three departments at Berkeley.
+    counts = np.array([512, 313, 89, 19, 353, 207, 17, 8, 120, 205, 202, 391]) // scale
+    cell = np.repeat(np.arange(12), counts)
+    data = pd.DataFrame({"d": cell // 4, "g": cell // 2 % 2, "y": 1 - cell % 2, name: counts[cell]})
+    assert not any("cluster=" in m for m in messages_of(G + " + C(d)", data, method="ordinal"))
