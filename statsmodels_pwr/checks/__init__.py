@@ -8,6 +8,7 @@ from .._messages import unless_refused
 from ..design.matrix import DesignMatrix
 from ..design.spec import Clusters
 from ..findings.analysis import Analysis
+from ..inference.margins import check_scale
 from .claims import margin_by_ranks, margin_scale, skewed_means
 from .cluster_variance import misfit_intercept, size_bias
 from .covariates import bent_covariate
@@ -20,7 +21,10 @@ _OF_SHIFTS = (shrunk_spread, no_spread, size_bias, misfit_intercept)
 
 def warnings_for(analysis: Analysis, given: Mapping[str, Any]) -> Iterator[str]:
     """Give every warning that applies. `given` holds the caller's formula and options."""
-    method, doubts = analysis.method, cluster_doubts(analysis, given)
+    method = analysis.method
+    if method.is_shift:
+        check_scale(method.options.margin, analysis.design, method.options.family.weights)
+    doubts = cluster_doubts(analysis, given)
     yield from (doubt.message for doubt in doubts)
     yield from method.warnings(analysis.fit)
     for advice in (low_power, margin_scale, margin_by_ranks, skewed_means):

@@ -77,6 +77,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
         grid=grid,
         model_terms=terms,
         clusters=clusters,
+        scale_width=frame.scale_width,
     )
 
 

@@ -61,7 +61,8 @@ def _question_factor(variable: Variable, *, is_compared: bool) -> None:
     """Check a factor that the user did not mark with C(): it may be a damaged covariate."""
     expression, column = variable.expression, variable.column
     text, marked = expression.text, expression.as_factor
-    refuse_disguised_numbers(column, expression.name, f" If the values are labels, write {marked}.")
+    or_else = f" If the values are labels, write {marked}."
+    refuse_disguised_numbers(column, expression.name, variable.evaluation.rows.table, or_else)
     cure = "Otherwise convert it to a number."
     if is_measurement_as_categories(column) and expression.source is not None:
         doubt = "holds numbers as categories, as a column with value labels does, and each one is"

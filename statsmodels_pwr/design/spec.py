@@ -212,6 +212,8 @@ class Design:
     clusters: Clusters | None = None
     # None for arrays, and in what older formats stored.
     unused_columns: UnusedColumns | None = None
+    # From the lowest category to the highest, if the response came as an ordered scale.
+    scale_width: float | None = None
 
     def label(self, value: float) -> str:
         """Write a value of the response: as its category, if it is the code of one."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
+from ..design.spec import Design
 
 _FORMS = "margin=d for -d to d, or margin=(low, high)"
 
@@ -44,6 +45,25 @@ def read_margin(margin: Any, alternative: str) -> Margin | None:
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise ValueError(f"Expected {_FORMS}, with d above 0 and low below high, got {margin!r}.")
     return Margin(*ends)
+
+
+def check_scale(margin: Margin | None, design: Design, weights: Floats) -> None:
+    """Refuse a margin in the response's units that no effect on its ordered scale could pass."""
+    width = len(design.categories) - 1 if design.categories else design.scale_width
+    if margin is None or width is None or design.grid.slope is not None:
+        return
+    largest, end = width * np.abs(weights).sum(axis=1).max() / 2, max(margin, key=abs)
+    if abs(end) < largest:
+        return
+    units = "If the response is not confined to its categories, convert it to numbers."
+    if len(design.categories) == 2:
+        units = "It is a difference of shares: for 10 percentage points, write 0.1."
+    elif design.categories:
+        units = "It counts steps between the categories. For points, convert them to numbers."
+    raise ValueError(
+        f"No effect on the scale of {design.response_name!r} can exceed {largest:g}, so a margin "
+        f"of {end:g} would decide the test whatever the data. {units}"
+    )
 
 
 def _number(value: Any) -> float:

@@ -1,6 +1,7 @@
 """Decide what a column holds, whatever its dtype."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -16,6 +17,15 @@ from .rounding import restore_ties
 _XPORT_ZERO = 16.0**-65
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Values marked as categorical. Unlike patsy's mark, it is read without a loop."""
+
+    data: Any
+    contrast: Any = None
+    levels: Sequence[Hashable] | None = None
 
 
 def kind_of(column: pd.Series) -> str:
@@ -43,6 +53,11 @@ def has_numeric_categories(column: pd.Series) -> bool:
     if kind_of(column) != "category":
         return False
     return kind_of(pd.Series(column.dropna().unique().tolist(), dtype=object)) == "number"
+
+
+def is_duration(column: pd.Series) -> bool:
+    """Whether values are lengths of time."""
+    return column.dtype.kind == "m" or types.infer_dtype(column).startswith("timedelta")
 
 
 def decode(value: Any) -> Any:
@@ -112,6 +127,13 @@ def native(column: pd.Series) -> pd.Series:
         return column
     width = min(column.dtype.itemsize, 8) if column.dtype.kind == "f" else 8
     return pd.Series(column.to_numpy(dtype=f"f{width}", na_value=np.nan), column.index)
+
+
+def as_meant(column: pd.Series) -> pd.Series:
+    """Give a `native` column as code should see it: without the error of earlier arithmetic."""
+    if column.dtype.kind == "f":
+        return pd.Series(restore_ties(column.to_numpy()), column.index, column.dtype, column.name)
+    return pd.to_timedelta(column) if column.dtype == object and is_duration(column) else column
 
 
 def is_two_valued(numbers: Floats) -> Bools:

@@ -1,6 +1,6 @@
 """Evaluate one factor of a formula. Its code sees each column's own values and kind."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,22 +10,15 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from .._messages import warn
 from .._typing import Ints
-from .columns import as_text, has_numeric_categories, native
+from .columns import Coded, as_meant, as_text, has_numeric_categories, native
+from .comparisons import Comparisons
 from .misread import as_numbers_hint, refuse_disguised_numbers
 from .table import Table
 
 # Columns, by the identifier that a factor's code uses.
 Inputs = dict[str, pd.Series]
-
-
-@dataclass(frozen=True)
-class Coded:
-    """Values marked as categorical. Unlike patsy's mark, it is read without a loop."""
-
-    data: Any
-    contrast: Any = None
-    levels: Sequence[Hashable] | None = None
 
 
 def categorical(data: Any, contrast: Any = None, levels: Any = None) -> Coded:
@@ -96,11 +89,13 @@ class Expression:
     decodes: bool = False
     # False for arrays, where the user has no formula to write C() in.
     is_written: bool = True
+    # What tables call it, if not its column or text.
+    label: str = ""
 
     @property
     def name(self) -> str:
         """The column's name if there is one, else the factor as written."""
-        return self.text if self.source is None else str(self.source)
+        return self.label or (self.text if self.source is None else str(self.source))
 
     @property
     def as_factor(self) -> str:
@@ -112,8 +107,8 @@ class Expression:
         data = {key: native(rows.take(columns[name])) for key, name in self.inputs.items()}
         if self.code is None:
             return Evaluation(self._as_it_is(data), rows, data, self._as_it_is)
-        if self.decodes:
-            data = {key: as_text(column) for key, column in data.items()}
+        raw, comparisons = {self.inputs[key]: column for key, column in data.items()}, Comparisons()
+        data = {key: as_meant(as_text(x) if self.decodes else x) for key, x in data.items()}
         factor, state = patsy.EvalFactor(self.code), dict[str, Any]()
         learned: dict[int, Any] = {}
 
@@ -122,27 +117,30 @@ class Expression:
                 learned[key] = value
             return value
 
-        with self._explaining_errors(data, "in the formula"):
-            given = _namespace(data, rows.line_up, learn)
+        with self._explaining_errors(data, rows.table, "in the formula"):
+            given = _namespace(data, rows.line_up, learn, comparisons)
             for step in range(factor.memorize_passes_needed(state, self.env)):
                 factor.memorize_chunk(state, step, given)
                 factor.memorize_finish(state, step)
             value = factor.eval(state, given)
+        for doubt in comparisons.doubts(self.text, raw):
+            warn(doubt)
 
         def transform(new: Inputs) -> Any:
-            with self._explaining_errors(new, "for at="):
-                return factor.eval(state, _namespace(new, lambda operand: operand, learned.get))
+            with self._explaining_errors(new, rows.table, "for at="):
+                given = _namespace(new, lambda operand: operand, learned.get, Comparisons())
+                return factor.eval(state, given)
 
         return Evaluation(value, rows, data, transform)
 
     @contextmanager
-    def _explaining_errors(self, data: Inputs, where: str) -> Iterator[None]:
+    def _explaining_errors(self, data: Inputs, table: Table, where: str) -> Iterator[None]:
         try:
             with np.errstate(all="ignore"):
                 yield
         except Exception as error:
             for key, name in self.inputs.items():
-                refuse_disguised_numbers(data[key], name)
+                refuse_disguised_numbers(data[key], name, table)
             cause = error.__cause__ or error
             cures = [
                 f" {name!r} holds numbers as categories. {as_numbers_hint(name)}"
@@ -167,12 +165,15 @@ def _is_statistic(value: Any, rows: int) -> bool:
 
 
 def _namespace(
-    data: Inputs, line_up: Callable[[Any], Any], learned: Callable[[int, Any], Any]
+    data: Inputs,
+    line_up: Callable[[Any], Any],
+    learned: Callable[[int, Any], Any],
+    comparisons: Comparisons,
 ) -> dict[str, Any]:
     # Copies, as a user's function may write into its argument.
     given: dict[str, Any] = {key: column.copy() for key, column in data.items()}
     given["_apply"] = lambda how, function, *args: how(function, *map(line_up, args))
-    return given | {"_learned": learned}
+    return given | {"_learned": learned, "_comparisons": comparisons}
 
 
 class Formula(NamedTuple):

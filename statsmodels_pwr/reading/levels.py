@@ -28,6 +28,10 @@ _MOST_REPLACED = 12
 # Files that are joined may write one label as "3", "003" and "3.0".
 _WHOLE_NUMBER = re.compile(r"(-?)0*(\d+)(?:\.0)?")
 
+# Not the labels themselves: any order that we printed would be copied.
+IN_ORDER = "[lowest, ..., highest]"
+ANSWERS = dict.fromkeys(["no", "n", "false", "f"], 0) | dict.fromkeys(["yes", "y", "true", "t"], 1)
+
 # Common scales whose alphabetical order is the right one.
 _RIGHT_BY_CHANCE = [
     {"no", "yes"},
@@ -103,6 +107,14 @@ def factorize(
     return factor
 
 
+def in_order(column: pd.Series, name: str, order: Sequence[Hashable]) -> pd.Series:
+    """Make ordered categories of a column, as ``C(column, levels=order)`` asks."""
+    factor, order = factorize(column, name, order), list(dict.fromkeys(order))
+    codes = np.array(positions(order, factor.levels))[factor.codes]
+    categories = pd.Index(order, tupleize_cols=False)
+    return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True), column.index)
+
+
 def find_level(factor: Factor, value: Any, what: str) -> int:
     """Find the position of a level; that of a cell may be given by its label."""
     key = tuple(value) if isinstance(value, list) else value
@@ -174,13 +186,13 @@ def _ordering(levels: list[Hashable], order: Sequence[Hashable], name: str) -> l
 
 def has_lookalikes(levels: pd.Index) -> bool:
     """Whether some levels are blank, or differ only in spelling."""
-    return len(set(map(_spelling, levels.tolist())) - {""}) < len(levels)
+    return len(set(map(spelling, levels.tolist())) - {""}) < len(levels)
 
 
 def _warn_of_lookalikes(factor: Factor, column: pd.Series) -> None:
     alike: dict[str, list[int]] = {}
     for k, level in enumerate(factor.levels):
-        alike.setdefault(_spelling(level), []).append(k)
+        alike.setdefault(spelling(level), []).append(k)
     blanks = alike.pop("", [])
     twins = [same for same in alike.values() if len(same) > 1]
     if not twins and not blanks:
@@ -194,17 +206,17 @@ def _warn_of_lookalikes(factor: Factor, column: pd.Series) -> None:
         warn(
             f"{factor.name!r} has levels that differ only by case, spaces, leading zeros, Unicode "
             f"spelling or type: {listing(factor.levels[k] for k in commonest)}. They are kept "
-            f"apart. If they are the same, clean the column with {_replacing(merged)}."
+            f"apart. If they are the same, clean the column with {replacing(merged)}."
         )
     if blanks:
         emptied = dict.fromkeys(raw[k] for k in blanks)
         warn(
             f"{factor.name!r} has a blank level, which counts as a level like any other. If it "
-            f"means missing, clean the column with {_replacing(emptied)}."
+            f"means missing, clean the column with {replacing(emptied)}."
         )
 
 
-def _spelling(level: Hashable) -> str:
+def spelling(level: Hashable) -> str:
     """Write a level without case, extra spaces, invisible characters and padding zeros."""
     text = str(level)
     if not text.isascii():
@@ -214,7 +226,7 @@ def _spelling(level: Hashable) -> str:
     return whole.expand(r"\1\2") if (whole := _WHOLE_NUMBER.fullmatch(text)) else text
 
 
-def _replacing(changes: dict[Any, Any]) -> str:
+def replacing(changes: dict[Any, Any]) -> str:
     """Write the call that changes some values, or the first few of many."""
     shown = dict(itertools.islice(changes.items(), _MOST_REPLACED))
     rest = ", and the others likewise" if len(shown) < len(changes) else ""

@@ -13,11 +13,12 @@ import pandas as pd
 from .._messages import listing, warn
 from .columns import as_text, has_numeric_categories, is_missing, kind_of
 from .numeric_levels import ISO_DATE
+from .table import Table
 
 # Not "<18", which names a class as often as it hides a number.
 _NUMBER_LIKE = re.compile(r"[-+−$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
 _BOUND = re.compile(r"[<>≤≥]|\d\s*(\+|or |and )|(over|under|above|below|than) \d", re.IGNORECASE)
-_PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
+PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
 # Up to this many distinct values pass for labels, and more for measurements. A convention:
 # tests/reading/test_columns.py has a case on either side.
 FEW_LEVELS = 10
@@ -25,7 +26,9 @@ FEW_LEVELS = 10
 _INSPECTED = 1000
 
 
-def refuse_disguised_numbers(column: pd.Series, name: Hashable, or_else: str = "") -> None:
+def refuse_disguised_numbers(
+    column: pd.Series, name: Hashable, table: Table, or_else: str = ""
+) -> None:
     """Refuse a column that is most likely numeric, but holds text, dates or the like."""
     kind = kind_of(column)
     if kind not in ("text", "category"):
@@ -37,20 +40,28 @@ def refuse_disguised_numbers(column: pd.Series, name: Hashable, or_else: str = "
         return
     values = counts[counts > 0].index[:_INSPECTED].tolist()
     others = [value for value in values if not isinstance(value, Real | Decimal)]
-    real = [v for v in values if str(v).strip().casefold() not in _PLACEHOLDERS]
+    real = [v for v in values if str(v).strip().casefold() not in PLACEHOLDERS]
     numeric = sum(map(_is_number_like, real))
     # A few categories, or numerals alone, were declared to be labels.
     is_label = len(others) == len(real) == len(values) <= FEW_LEVELS
     is_declared = kind == "category" and (is_label or all(str(v).isdigit() for v in others))
     if is_declared or not others or 2 * numeric <= len(real):
         return
-    odd = [value for value in others if not _is_readable(value)] or others
-    row = column.index[column.astype(object).isin(odd).to_numpy()].tolist()[0]
+    if name in table.names:
+        # The cure is for the whole column, and the cell that spoilt it may be in a dropped row.
+        column = as_text(table.column(name)).set_axis(table.index)
+        others = [v for v in column.dropna().unique() if not isinstance(v, Real | Decimal)]
+    is_read = pd.to_numeric(pd.Series(list(map(str, others))), errors="coerce").notna()
+    odd = [value for value, ok in zip(others, is_read, strict=True) if not ok] or others
+    places = np.flatnonzero(column.astype(object).isin(odd))
+    row, units = column.index[places[:1]].tolist()[0], ""
+    if places.tolist() == [0] and isinstance(odd[0], str) and not _BOUND.search(odd[0]):
+        units = "If that row holds the units, read the file with skiprows=[1]. "
     shown = listing([value if isinstance(value, str) else str(value) for value in odd], 5)
     contents = "text" if all(isinstance(value, str) for value in odd) else "dates or other values"
     raise ValueError(
         f"{name!r} looks numeric but holds {contents}, first in row {row!r}, such as {shown}. "
-        f"{_conversion(name, odd)}{or_else}"
+        f"{units}{_conversion(name, odd)}{or_else}"
     )
 
 

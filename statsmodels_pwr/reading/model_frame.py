@@ -10,13 +10,15 @@ from .._limits import check_size
 from .._messages import unknown, warn
 from .._typing import Bools, Floats, Ints
 from ..linear.layout import cross_codes
-from .columns import as_text, is_missing, kind_of
+from .columns import as_text, has_numeric_categories, is_missing, kind_of
 from .expressions import Evaluation, Expression, Formula, Rows
 from .hints import unknown_column
 from .levels import factorize, has_lookalikes
 from .misread import question_merged_cells
+from .missing_codes import question_missing_codes
+from .response import as_answers, read_response
 from .table import Table
-from .variables import Variable, read_response, read_variable, value_columns
+from .variables import Variable, read_variable, value_columns
 
 # A column that this share of the clusters have in just one row was entered once for each.
 _NEARLY_ALL = 0.9
@@ -36,6 +38,7 @@ class ModelFrame(NamedTuple):
     y: Floats
     # In order, if the response is their codes.
     categories: list[str]
+    scale_width: float | None
     # The other variables in written order, and the terms that they form.
     variables: list[Variable]
     terms: list[tuple[Variable, ...]]
@@ -53,6 +56,8 @@ def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> Mod
     table, expressions, terms, _ = formula
     columns = _inputs(formula)
     chosen = Rows(table, table.rows(subset))
+    if (first := expressions[0]).code is None:
+        columns[first.source] = as_answers(columns[first.source], chosen)
     plain = [e for e in expressions[1:] if e.code is None and not e.is_coded]
     check_size(len(chosen.positions), sum(columns[e.source].dtype.kind in "iuf" for e in plain))
     # Code that fills in missing values must see them. The rest runs on complete rows.
@@ -76,12 +81,31 @@ def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> Mod
         else read_variable(e, e.evaluate(columns, rows), None)
         for e in expressions
     }
-    response, *others = expressions
-    y, categories = read_response(values[response])
+    right = " + ".join(":".join(e.text for e in term) for term in terms)
+    response = read_response(values[first], right)
+    _question_measurements(list(values.values()), columns, rows)
     written = [tuple(values[e] for e in term) for term in terms]
-    variables = [values[e] for e in others]
+    variables = [values[e] for e in expressions[1:]]
     clusters = {name: _code_labels(rows.take(column), name) for name, column in labels.items()}
-    return ModelFrame(response, y, categories, variables, written, columns, chosen, rows, clusters)
+    return ModelFrame(*response, variables, written, columns, chosen, rows, clusters)
+
+
+def _question_measurements(
+    variables: list[Variable], columns: dict[Hashable, pd.Series], rows: Rows
+) -> None:
+    """Look for codes of missing values in each column that enters by its size."""
+    response, code = variables[0], " ".join(v.expression.text for v in variables)
+    # A factor shows a code as a level of its own, unless it cuts the column.
+    used = [
+        v
+        for v in variables
+        if v is response or v.numbers is not None or v.expression.source is None
+    ]
+    for name in dict.fromkeys(name for v in used for name in v.expression.inputs.values()):
+        if kind_of(column := rows.take(columns[name])) == "number" and column.dtype.kind != "c":
+            question_missing_codes(column, name, code)
+        elif name == response.expression.source and has_numeric_categories(column):
+            question_missing_codes(column.astype(object), name, code)
 
 
 def _inputs(formula: Formula) -> dict[Hashable, pd.Series]:
@@ -223,7 +247,13 @@ def _hashed(column: pd.Series, name: Hashable) -> ClusterColumn:
 def _code_labels(column: pd.Series, name: Hashable) -> ClusterColumn:
     """Code the labels of one column, and question them as those of groups are."""
     found = _hashed(as_text(column), name)
-    is_rounded = found.labels.dtype.kind == "f" and (found.labels.to_numpy(float) % 1).any()
+    numbers = found.labels.to_numpy(float) if found.labels.dtype.kind == "f" else np.zeros(1)
+    if np.isinf(numbers).any():
+        raise ValueError(
+            f"Some cluster labels of {name!r} are infinite. Correct them, or set them to NaN to "
+            "drop their rows."
+        )
+    is_rounded = (numbers % 1).any()
     # Sorting many labels would take as long as the fit.
     if not is_rounded and (kind_of(column) == "number" or not has_lookalikes(found.labels)):
         return found

@@ -7,6 +7,7 @@ hide them: x > 0 is False. So calls are also told apart by whether they impute.
 
 import ast
 import builtins
+import copy
 import itertools
 import operator
 import re
@@ -31,7 +32,11 @@ _OPERATORS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv
 _COMPARISONS = {
     ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne",
 }  # fmt: skip
-
+# The same as methods of a column, and as numpy's functions.
+_COMPARING = {name: name for name in _COMPARISONS.values()} | {
+    "less": "lt", "less_equal": "le", "greater": "gt", "greater_equal": "ge", "equal": "eq",
+    "not_equal": "ne",
+}  # fmt: skip
 
 _IMPUTING = {
     "fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num", "fmax", "fmin",
@@ -101,8 +106,9 @@ def _member(module: str, name: str) -> ast.Attribute:
     return ast.Attribute(ast.Name(module, ast.Load()), name)
 
 
-def _apply(how: str, *arguments: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name("_apply", ast.Load()), [_member("_arithmetic", how), *arguments], [])
+def _apply(*arguments: ast.expr, how: ast.expr | None = None) -> ast.Call:
+    how = how or _member("_arithmetic", "safely")
+    return ast.Call(ast.Name("_apply", ast.Load()), [how, *arguments], [])
 
 
 class _Resolver(ast.NodeTransformer):
@@ -113,7 +119,7 @@ class _Resolver(ast.NodeTransformer):
         self.functions: dict[str, Any] = {"_operator": operator, "_arithmetic": rounding}
         self.imputed: set[Hashable] = set()
         self._table, self._env = table, env
-        self._in_option, self._how = False, "safely"
+        self._in_option = False
         # Python normalizes identifiers: the micro sign is read as a Greek mu.
         names = [name for name in table.names if isinstance(name, str)]
         self._columns = {unicodedata.normalize("NFKC", name): name for name in names}
@@ -122,6 +128,8 @@ class _Resolver(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.expr:
         if _calls(node, "Q") and len(node.args) == 1:
             return self._quoted(node.args[0])
+        if isinstance(node.func, ast.Attribute) and (found := self._comparing(node, node.func)):
+            return found
         is_coded = _calls(node, "C")
         is_imputation = imputes(node, self._env.namespace)
         is_arithmetic = _is_arithmetic(node)
@@ -140,7 +148,7 @@ class _Resolver(ast.NodeTransformer):
         if is_imputation:
             names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
             self.imputed |= {self.inputs[name] for name in names & self.inputs.keys()}
-        return _apply(self._how, node.func, *node.args) if is_arithmetic else node
+        return _apply(node.func, *node.args) if is_arithmetic else node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         return self._attribute(node, takes_data=False)
@@ -164,20 +172,34 @@ class _Resolver(ast.NodeTransformer):
         self.generic_visit(node)
         if type(node.op) not in _OPERATORS:
             return node
+        return _apply(_member("_operator", _OPERATORS[type(node.op)]), node.left, node.right)
+
+    def visit_Compare(self, node: ast.Compare) -> Any:
+        name = _COMPARISONS.get(type(node.ops[0]))
+        if name is None or len(node.ops) > 1:
+            return self.generic_visit(node)
+        return self._compare(name, node.left, node.comparators[0])
+
+    def _compare(self, name: str, left: ast.expr, right: ast.expr) -> ast.expr:
+        code = ast.Constant(ast.unparse(left if _has_name(left) else right))
+        sides = self.visit(left), self.visit(right)
         return _apply(
-            self._how, _member("_operator", _OPERATORS[type(node.op)]), node.left, node.right
+            _member("_operator", name), code, *sides, how=_member("_comparisons", "compare")
         )
 
-    def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        has_sum = any(isinstance(inner, ast.Add | ast.Sub) for inner in ast.walk(node))
-        # Widening one side would move it past a cut point on the other.
-        outer, self._how = self._how, "integer_safely"
-        self.generic_visit(node)
-        self._how = outer
-        name = _COMPARISONS.get(type(node.ops[0]))
-        if not has_sum or name is None or len(node.ops) > 1:
-            return node
-        return _apply("compare", _member("_operator", name), node.left, *node.comparators)
+    def _comparing(self, node: ast.Call, function: ast.Attribute) -> ast.expr | None:
+        """Visit a comparison that is written as a call, such as ``x.ge(1)``; else give None."""
+        is_numpy = getattr(function.value, "id", None) == "np" and len(node.args) == 2
+        sides, name = [function.value] * (not is_numpy) + node.args, function.attr
+        if node.keywords or len(sides) != 2 + (name == "between"):
+            return None
+        if name == "between":
+            low = self._compare("ge", copy.deepcopy(sides[0]), sides[1])
+            return ast.BinOp(low, ast.BitAnd(), self._compare("le", sides[0], sides[2]))
+        if name == "isin":
+            arguments = self.visit(sides[0]), self._option(sides[1], False)
+            return ast.Call(_member("_comparisons", "isin"), list(arguments), [])
+        return self._compare(_COMPARING[name], *sides) if name in _COMPARING else None
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         # What is looked up in, as w in w[site], has no rows, whatever its length.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Bools
-from .columns import is_missing, kind_of, native
-from .expressions import Coded, Inputs
+from .columns import Coded, is_missing, kind_of, native
+from .expressions import Inputs
 from .variables import Variable, value_columns
 
 # Two runs of the same code may differ by this many last places, as sums change their order,

@@ -34,6 +34,18 @@ def level_values(levels: Sequence[Any]) -> tuple[Floats, str] | None:
     return (np.array(levels, dtype=float), "unit") if are(Real | Decimal) else None
 
 
+def rising_numbers(categories: pd.Index) -> np.ndarray | None:
+    """Give the numbers that ordered categories are, as such or as numerals, if they rise."""
+    labels = categories.tolist()
+    if any(isinstance(v, bool) or not isinstance(v, Real | Decimal | str) for v in labels):
+        return None
+    try:
+        numbers = categories.to_numpy() if categories.dtype.kind == "f" else np.array(labels, float)
+    except ValueError:
+        return None
+    return numbers if (numbers[1:] > numbers[:-1]).all() else None
+
+
 def label_numbers(labels: Sequence[str]) -> dict[str, float]:
     """Give the first number of each label that has one; for dates as text, a count of days."""
     if all(map(ISO_DATE.fullmatch, labels)):

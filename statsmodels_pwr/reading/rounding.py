@@ -200,7 +200,7 @@ def _evenly_spaced(values: Floats, error: float) -> Floats:
 
 def safely(function: Callable[..., Any], *operands: Any) -> Any:
     """Apply an operator or a ufunc in 64 bits, and restore the ties in a difference of columns."""
-    result = integer_safely(
+    result = _integer_safely(
         function, *(_with_ties(x) if _is_narrow(x, "f") else x for x in operands)
     )
     # A later step, such as a division, would hide where the error came from.
@@ -208,7 +208,7 @@ def safely(function: Callable[..., Any], *operands: Any) -> Any:
     return _with_ties(result) if is_sum else result
 
 
-def integer_safely(function: Callable[..., Any], *operands: Any) -> Any:
+def _integer_safely(function: Callable[..., Any], *operands: Any) -> Any:
     """Apply an operator or a ufunc. Whole numbers stay whole unless they would overflow."""
     operands = tuple(x.astype(np.int64) if _is_narrow(x, "iu") else x for x in operands)
     if not all(isinstance(x, int) or _kind(x) in "iu" for x in operands):
@@ -222,17 +222,19 @@ def integer_safely(function: Callable[..., Any], *operands: Any) -> Any:
         return approximate
 
 
-def compare(function: Callable[..., Any], left: Any, right: Any) -> Any:
-    """Compare sums or differences, taking as equal what only rounding sets apart."""
+def tied_sides(left: Any, right: Any) -> list[Any]:
+    """Give the sides of a comparison, equal where only rounding sets them apart."""
     sides = [left, right]
     kinds = {_kind(np.asarray(side)) for side in sides}
     if "f" in kinds and kinds <= set("iuf"):
+        if len({side.dtype for side in sides if _kind(side) == "f"}) > 1:
+            sides = [_with_ties(side) if _is_narrow(side, "f") else side for side in sides]
         # A plain number takes the precision of the column, as it does in numpy.
         dtypes = [side.dtype for side in sides if _kind(side) == "f"] or [np.dtype(float)]
         both = np.concatenate([np.ravel(side) for side in sides]).astype(np.result_type(*dtypes))
         parts = np.split(restore_ties(both), [np.size(left)])
         sides = [_like(side, part) for side, part in zip(sides, parts, strict=True)]
-    return function(*sides)
+    return sides
 
 
 def _kind(value: Any) -> str:

@@ -206,7 +206,7 @@ def test_a_logarithm_given_as_a_margin(anorexia, log, margin):
 
 def test_a_yes_no_outcome_as_text():
     data = datasets.load("respiratory").query("visit == 1")
-    words = data.assign(good=data["good"].map({0: "no", 1: "yes"}))
+    words = data.assign(good=data["good"].map({0: "ill", 1: "well"}))
     with pytest.raises(ValueError, match="method='ordinal'") as caught:
         pairwise_rank_test("good ~ treatment", words)
     response = re.search(r"I\(.*?\)", str(caught.value))[0]
@@ -216,7 +216,7 @@ def test_a_yes_no_outcome_as_text():
             for y, d in [(response, words), ("good", data)]
         )
     )
-    risks = pairwise_rank_test("C(good, levels=['no', 'yes']) ~ treatment", words, method="ls")
+    risks = pairwise_rank_test("C(good, levels=['ill', 'well']) ~ treatment", words, method="ls")
     assert_allclose(risks.adjusted_means()["estimate"], data.groupby("treatment")["good"].mean())
 
 

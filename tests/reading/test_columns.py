@@ -74,8 +74,7 @@ def test_numbers_that_were_declared_as_labels(d):
 
 def test_a_response_as_categories_of_numbers(d):
     assert_same(fit(F, d.astype({"y": "category"})), fit(F, d))
-    with pytest.warns(PairwiseRankWarning, match="effects count steps"):
-        PairwiseRank.from_formula(F, d.assign(y=pd.Categorical(d.y, ordered=True)))
+    assert_same(fit(F, d.assign(y=pd.Categorical(d.y, ordered=True))), fit(F, d))
 
 
 @pytest.mark.parametrize("column", ["age", "y"])

@@ -186,7 +186,7 @@ def test_labels_to_mark(a, carry):
 
 
 @pytest.mark.parametrize(
-    ("column", "formula"), [("x", F), ("x", "y ~ g + np.log(x)"), ("y", "y ~ g + x")]
+    ("column", "formula"), [("x", F), ("x", "y ~ g + np.log(x)"), ("y", "np.log(y) ~ g + x")]
 )
 def test_categories_to_convert(a, column, formula):
     data = a.assign(**{column: pd.Categorical(a[column], ordered=True)})
