@@ -133,7 +133,8 @@ def as_meant(column: pd.Series) -> pd.Series:
     """Give a `native` column as code should see it: without the error of earlier arithmetic."""
     if column.dtype.kind == "f":
         return pd.Series(restore_ties(column.to_numpy()), column.index, column.dtype, column.name)
-    return pd.to_timedelta(column) if column.dtype == object and is_duration(column) else column
+    is_numpy = isinstance(column.dtype, np.dtype) and column.dtype.kind == "m"
+    return column if is_numpy or not is_duration(column) else pd.to_timedelta(column.astype(object))
 
 
 def is_two_valued(numbers: Floats) -> Bools:

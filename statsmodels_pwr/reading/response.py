@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._messages import listing, warn
 from .._typing import Floats
-from .columns import as_floats, as_text, has_numeric_categories, is_duration, kind_of
+from .columns import as_floats, as_meant, as_text, has_numeric_categories, is_duration, kind_of
 from .expressions import Expression, Rows
 from .hints import COMBINE
 from .levels import ANSWERS, IN_ORDER, in_order, is_alphabetical, spelling
@@ -35,7 +35,7 @@ def as_answers(column: pd.Series, rows: Rows) -> pd.Series:
     """Order text that says yes or no on these `rows`, in any spelling. Blanks become missing."""
     if kind_of(column) not in ("text", "category") or getattr(column.dtype, "ordered", False):
         return column
-    words = as_text(column).dropna().astype(str)
+    words = as_text(column).dropna().astype(object).astype(str)
     seen = words[words.index.isin(rows.positions)].unique()
     meanings = {word: ANSWERS.get(text) for word in seen if (text := spelling(word))}
     if not meanings or None in meanings.values():
@@ -71,7 +71,7 @@ def read_response(variable: Variable, right: str) -> Response:
         )
         raise ValueError(f"A response of numbers needs no C(). Use: {plain} ~ {right}")
     elif is_duration(column):
-        days = as_floats(pd.to_timedelta(column) / pd.Timedelta(days=1), name)[None]
+        days = as_floats(as_meant(column) / pd.Timedelta(days=1), name)[None]
         # Hints build on the text, so it must give the same numbers.
         text = f"I({expression.text} / np.timedelta64(1, 'D'))"
         in_days = replace(expression, text=text, label=f"{name} (days)")
