@@ -9,6 +9,11 @@ from .._arguments import choice
 __all__ = ["load"]
 
 _ABOUT = {
+    "admissions": (
+        "4,526 applicants to 6 departments at Berkeley in 1973, as a table of counts. Pass "
+        "freq_weights='count'.",
+        "Bickel, Hammel and O'Connell (1975), via R's datasets.",
+    ),
     "anorexia": (
         "Weights (lb) of 72 young women before and after cognitive behavioural therapy "
         "(CBT), family therapy (FT) or a control treatment (Cont).",
@@ -37,6 +42,15 @@ _ABOUT = {
         "Seizures of 59 patients in 4 periods of two weeks, on progabide or placebo. baseline "
         "counts those in the 8 weeks before.",
         "Thall and Vail (1990), Biometrics 46, via R's MASS.",
+    ),
+    "fibre": (
+        "Breaking strength of 15 fibres from 3 machines, with their diameters.",
+        "Montgomery, Design and Analysis of Experiments, via R's emmeans.",
+    ),
+    "herds": (
+        "New cases of bovine pleuropneumonia out of the cattle at risk, in 15 Ethiopian herds over "
+        "4 periods.",
+        "Lesnoff et al. (2004), via R's lme4.",
     ),
     "oats": (
         "Yields of grain for 3 varieties of oats at 4 rates of nitrogen (cwt an acre), in 6 "
@@ -68,15 +82,29 @@ _ABOUT = {
         "numbers start anew at each centre.",
         "Koch et al. (1990), via R's geepack.",
     ),
+    "retinopathy": (
+        "Months until loss of vision in both eyes of 197 patients, of which one was treated by "
+        "laser. blind is 0 where the time is censored.",
+        "Huster, Brookmeyer and Self (1989), via R's survival.",
+    ),
     "science": (
         "How much 1,385 pupils like science, in 66 classrooms of 41 public and private schools. "
         "Classroom numbers start anew in each school.",
         "Adams, Martin and Nayadu, Australian National University, via R's DAAG.",
     ),
+    "ships": (
+        "Wave damage to cargo ships of 5 types: incidents and months of service, by the first of "
+        "the 5 years in which they were built, and by period. Rows without service are left out.",
+        "McCullagh and Nelder (1983), via R's MASS.",
+    ),
     "teeth": (
         "Length of the cells that grow teeth in 60 guinea pigs, given vitamin C at 3 doses (mg a "
         "day), as orange juice (OJ) or as ascorbic acid (VC).",
         "Crampton (1947) and Bliss (1952), via R's datasets.",
+    ),
+    "veterans": (
+        "Days of survival of 137 men with lung cancer. died is 0 where the time is censored.",
+        "Kalbfleisch and Prentice (1980), via R's survival.",
     ),
 }
 
@@ -88,8 +116,9 @@ def load(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name : str
-        "anorexia", "arthritis", "barley", "cabbages", "depression", "epilepsy", "oats",
-        "orchard", "penguins", "pulmonary", "quade", "respiratory", "science" or "teeth".
+        "admissions", "anorexia", "arthritis", "barley", "cabbages", "depression", "epilepsy",
+        "fibre", "herds", "oats", "orchard", "penguins", "pulmonary", "quade", "respiratory",
+        "retinopathy", "science", "ships", "teeth" or "veterans".
 
     Returns
     -------
