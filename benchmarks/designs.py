@@ -1,16 +1,22 @@
 """Designs, errors and batched tests for the benchmarks that `simulate` cannot express."""
 
+import shutil
+import subprocess
+import tempfile
 from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from statsmodels_pwr import PairwiseRank
-from statsmodels_pwr.findings.analysis import Analysis
+from statsmodels_pwr.findings.analysis import Analysis, analyse
 from statsmodels_pwr.inference.permutation import batch_size
 from statsmodels_pwr.model import prepare
-from statsmodels_pwr.simulation.trial import Procedure
+from statsmodels_pwr.simulation.trial import Procedure, decider
 
 Draw = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
 
@@ -112,3 +118,30 @@ class Test:
         for method, rows in self._plan.split(y):
             batch = method.fit(y[rows][:, method.layout.order])
             yield from (Analysis(method, batch.row(k)) for k in range(len(rows)))
+
+
+def covers(method: Any, fit: Any, truth: np.ndarray) -> np.ndarray:
+    """Flag a likelihood's fits whose intervals all hold the `truth`: its tests do not reject."""
+    sums = method.tested(fit.y, fit.profile, fit.doubt, truth)[0]
+    return ~decider(method, 0.05)(replace(fit, sums=sums)).any(axis=1)
+
+
+def with_outcome(model: PairwiseRank, options: dict[str, Any], **fields: Any) -> Analysis:
+    """Analyse another response on a model's design, without reading a formula again."""
+    matrix, design = copy(model._matrix), model._matrix.design
+    matrix.design = replace(design, outcome=replace(design.outcome, **fields))
+    return analyse(prepare(matrix, options))
+
+
+def by_r(script: str, tables: list[pd.DataFrame]) -> np.ndarray | None:
+    """Run the R function `f` of a `script` on each table; None if R is not installed."""
+    if not shutil.which("Rscript"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "sets.csv")
+        pd.concat(tables, keys=range(len(tables)), names=["set", "row"]).to_csv(path)
+        loop = f"a <- read.csv('{path}'); for (d in split(a, a$set)) cat(f(d), '\\n')"
+        done = subprocess.run(
+            ["Rscript", "-e", f"{script}; {loop}"], capture_output=True, check=True
+        )
+    return np.genfromtxt(done.stdout.splitlines(), ndmin=2)

@@ -1,28 +1,26 @@
 """
 Judge the ordinal fit: error rates, coverage, power beside Tukey's test, and its warnings.
 
-Run ``python benchmarks/ordinal.py [designs|warnings|wald]``. A response is an increasing function
-of a latent one. Its errors are logistic, also within clusters, so the model holds. Power is taken
-with normal errors, which favour Tukey's test, and at a shift that gives that test about 0.6.
+Run ``python benchmarks/ordinal.py [designs|unlike|warnings|wald]``. A response is an increasing
+function of a latent one. Its errors are logistic, also within clusters, so the model holds. Power
+is taken with normal errors, which favour Tukey's test, at a shift that gives that test about 0.6.
 """
 
 import sys
 import warnings
-from dataclasses import replace
 from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 from common import publish, run, sized, some
-from designs import Design, Test
+from designs import Design, Test, covers
 from joblib import delayed
 from scipy import special
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning
+from statsmodels_pwr.likelihood import profile
 from statsmodels_pwr.methods.base import AdjustedMeans
-from statsmodels_pwr.ordinal import profile
-from statsmodels_pwr.simulation.trial import decider
 
 SETS, FEWER, WARNED = sized((3000, 1000, 400), (20, 5, 3))
 # Each kind of response from the latent one, and a value for `probabilities`.
@@ -86,6 +84,14 @@ CASES = [
     Case(Design(3, 18, "covariate"), (3,), slope=6),
 ]
 
+# Yes/no rows in two strata: the clusters in a group, their size, and each stratum's risk and ICC.
+UNLIKE = {
+    "30 clusters, the rarer stratum clustered": (30, 10, (0.5, 0.1), (0.03, 0.6)),
+    "30 clusters, the commoner stratum clustered": (30, 10, (0.5, 0.05), (0.5, 0.02)),
+    "10 clusters, rare events": (10, 8, (0.06, 0.06), (0.3, 0.3)),
+    "25 rows, rare events": (25, 1, (0.1, 0.1), (0, 0)),
+}
+
 
 def normal_errors(rng: np.random.Generator, sets: int, data: pd.DataFrame) -> np.ndarray:
     """Draw standard normal errors, which the rows of a cluster share in part."""
@@ -117,10 +123,8 @@ def judge(case: Case, kind: str) -> dict[str, object]:
     fwer = [ours.any(varying(response(nuisance + logistic(errors)))).mean()]
     y = varying(response(nuisance + EFFECT * pattern[g] + logistic(errors)))
     fwer += [ours(y)[:, ~differ].any(axis=1).mean()]
-    # An interval misses the truth just where the test of the truth rejects.
     fit = method.fit(y[:, method.layout.order])
-    roots = method._profile(fit).roots(EFFECT * weights @ pattern)[0]
-    missed = decider(method, 0.05)(replace(fit, sums=fit.sums._replace(s=roots))).any(axis=1)
+    missed = ~covers(method, fit, EFFECT * weights @ pattern)
     truth = response(EFFECT * pattern[:, None] + LOGISTIC)
     covered = []
     for one in map(fit.row, range(min(FEWER, len(y)))):
@@ -151,6 +155,29 @@ def designs() -> None:
     worst = by_kind[["FWER"]].max().join(by_kind[["Odds ratios", "Means", "Probabilities"]].min())
     worst["Power ratio, median"], worst["Power ratio, least"] = ratios.median(), ratios.min()
     publish("ordinal", worst.round(3).reset_index())
+
+
+def unlike_rows(name: str) -> dict[str, object]:
+    """Count false findings where rows differ in risk, in clustering, or in both."""
+    warnings.simplefilter("ignore", PairwiseRankWarning)
+    rng, (clusters, size, risks, shares) = np.random.default_rng(0), UNLIKE[name]
+    ids = np.arange(3 * clusters).repeat(size)
+    data = pd.DataFrame({"g": ids // clusters, "s": ids % 2, "id": ids, "y": ids % 3})
+    shared, own = rng.normal(size=(2, SETS, len(data)))
+    share = np.take(shares, ids % 2)
+    z = np.sqrt(share) * shared[:, ids] + np.sqrt(1 - share) * own
+    y = varying(1.0 * (special.ndtr(z) < np.take(risks, ids % 2)))
+    model = PairwiseRank.from_formula("y ~ C(g) + C(s)", data, cluster="id" if size > 1 else None)
+    return {
+        "3 groups of": name,
+        "FWER": Test(model, method="ordinal", equal_var="auto").any(y).mean(),
+    }
+
+
+def unlike() -> None:
+    """Print those rates."""
+    table = pd.DataFrame(run([delayed(unlike_rows)(name) for name in some(UNLIKE)]))
+    publish("ordinal_unlike", table.round(3))
 
 
 def warned(name: str, case: Case, kind: str, spread: float, effect: float, words: str) -> dict:
@@ -205,7 +232,7 @@ def wald(kind: str, sizes: tuple[int, int]) -> dict[str, object]:
         x = rng.normal(size=len(g))
         model = PairwiseRank(KINDS[kind][0](0.3 * g + x + rng.logistic(size=len(g))), g, x)
         res = model.fit(method="ordinal")
-        if res._analysis.method._profile(res._analysis.fit).is_quadratic.all():
+        if res._analysis.fit.profile.is_quadratic.all():
             break
         rows = (rows * 1.25).astype(int)
     row = {"Response": kind, "Rows": " and ".join(f"{n:,}" for n in rows)}
@@ -224,6 +251,7 @@ def walds() -> None:
 
 
 if __name__ == "__main__":
-    for name, part in {"designs": designs, "warnings": its_warnings, "wald": walds}.items():
+    parts = {"designs": designs, "unlike": unlike, "warnings": its_warnings, "wald": walds}
+    for name, part in parts.items():
         if sys.argv[1:] in ([], [name]):
             part()

@@ -45,6 +45,20 @@ R_CALLS = {
         ["ordinal", "emmeans"],
         'summary(pairs(emmeans(clm(ordered(y) ~ g + x0, data = d), "g", data = d)), infer = TRUE)',
     ),
+    "glm": (
+        ["emmeans"],
+        "summary(pairs(emmeans(glm(y ~ g + x0 + offset(log(t)), poisson, d), 'g', data = d)), "
+        "infer = TRUE)",
+    ),
+    "coxph": (
+        ["survival", "emmeans"],
+        "summary(pairs(emmeans(coxph(Surv(y, e) ~ g + x0, d), 'g', data = d)), infer = TRUE)",
+    ),
+    "lm, drop1, emmeans": (
+        ["emmeans"],
+        "list(drop1(fit <- lm(y ~ g + x0, d), test = 'F'), summary(m <- emmeans(fit, 'g')), "
+        "summary(pairs(m), infer = TRUE))",
+    ),
     "lmer, Satterthwaite": (["lmerTest", "emmeans"], MIXED % "satterthwaite"),
     "lmer, asymptotic": (["lme4", "emmeans"], MIXED % "asymptotic"),
 }
@@ -75,7 +89,8 @@ CASES = [
     Case("50 x 20, summary", 50, 20, "x0", "summary", "emmeans", 0.5, 3),
     Case("10 x 100,000, summary", 10, 100_000, "x0", "summary", "emmeans", 0.5, 5),
     Case("10 x 100,000, confounded, summary", 10, 100_000, "x0", "summary", "emmeans", None, 3),
-    Case("10 x 100,000 ratings, summary", 10, 100_000, "x0", "summary", "emmeans", None, 3),
+    Case("10 x 100,000 ratings, summary", 10, 100_000, "x0", "summary", "emmeans", 2, 3),
+    Case("10 x 100,000 even ratings, summary", 10, 100_000, "x0", "summary", "emmeans", 2, 3),
     Case("10 x 100,000, summary of joint", 10, 100_000, "x0", "joint", "emmeans", 0.75, 3),
     Case("3 x 30 clusters of 4, by visit", 3, 120, "x0", "visits", "lmer, Satterthwaite", 0.25, 21),
     Case(
@@ -84,6 +99,11 @@ CASES = [
     Case("4 x 50 ratings, ordinal", 4, 50, "x0", "ratings", "clm", 1.5, 21),
     Case("10 x 10,000 ratings, ordinal", 10, 10_000, "x0", "ratings", "clm", 0.75, 5),
     Case("50 x 20 ratings, ordinal", 50, 20, "x0", "ratings", "clm", 5, 3),
+    Case("3 x 25, ancova", 3, 25, "x0", "ancova", "lm, drop1, emmeans", 1.5, 21),
+    Case("4 x 50 counts", 4, 50, "x0", "counts", "glm", 1.5, 21),
+    Case("10 x 10,000 counts", 10, 10_000, "x0", "counts", "glm", 1, 5),
+    Case("4 x 50 times", 4, 50, "x0", "times", "coxph", 1.5, 21),
+    Case("10 x 10,000 times", 10, 10_000, "x0", "times", "coxph", 1, 5),
     Case("6 x 10, summary", 6, 10, "x0", "summary", "multcomp", 0.25, 7),
     Case("12 x 20, summary", 12, 20, "x0", "summary", "multcomp", 0.05, 3),
     Case("20 x 50, summary", 20, 50, "x0", "summary", "multcomp", 0.01, 1),
@@ -104,6 +124,9 @@ CASES = [
     Case("10 x 100,000, 3 covariates, joint", 10, 100_000, "x0 + x1 + x2", "joint", None, None, 3),
     Case("4 x 25,000 distinct values, ordinal", 4, 25_000, "x0", "ordinal", None, None, 3),
     Case("4 x 250,000 distinct values, ordinal", 4, 250_000, "x0", "ordinal", None, None, 3),
+    Case("10 x 10,000 counts", 10, 10_000, "x0", "counts", None, None, 3),
+    Case("10 x 100,000 counts", 10, 100_000, "x0", "counts", None, None, 3),
+    Case("10 x 100,000 times", 10, 100_000, "x0", "times", None, None, 1),
     Case("2 x 12,500 clusters of 4, by visit", 2, 50_000, "x0", "visits", None, None, 3),
     Case("2 x 125,000 clusters of 4, by visit", 2, 500_000, "x0", "visits", None, None, 3),
     Case("2 x 10 clusters of 5,000", 2, 50_000, "x0", "sites", None, None, 3),
@@ -130,6 +153,14 @@ def make_data(case: Case, seed: int) -> pd.DataFrame:
     data = pd.DataFrame({"y": y, "g": labels[g], "b": b, "site": site, **x})
     if "ratings" in case.name:
         data["y"] = np.digitize(y - y.mean(), [-1.5, -0.5, 0.5, 1.5])
+    if "even ratings" in case.name:
+        data["y"] = np.digitize(y, np.quantile(y, [0.2, 0.4, 0.6, 0.8]))
+    if case.work == "counts":
+        data["t"] = rng.uniform(1, 3, len(g))
+        data["y"] = rng.poisson(data["t"] * np.exp(0.5 * y))
+    if case.work == "times":
+        times, ends = rng.exponential(np.exp(-means[g] - x["x0"] / 2)), rng.exponential(2, len(g))
+        data["y"], data["e"] = np.minimum(times, ends), 1 * (times < ends)
     if case.work in ("visits", "sites"):
         size = VISITS if case.work == "visits" else case.size // 10
         data["id"] = (g * case.size + b) // size
@@ -143,7 +174,7 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
     warnings.simplefilter("ignore")
     formula, visits = f"y ~ C(g) + {case.right}", f"y ~ C(g) * visit + {case.right}"
     if work == case.work:
-        from statsmodels_pwr import pairwise_rank_test, simulate
+        from statsmodels_pwr import ancova, pairwise_rank_test, simulate
     else:
         from scikit_posthocs import posthoc_dscf
         from statsmodels.formula.api import ols
@@ -152,6 +183,9 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
         "joint": lambda d: str(pairwise_rank_test(formula, d, method="joint").summary()),
         "ordinal": lambda d: str(pairwise_rank_test(formula, d, method="ordinal").summary()),
         "pwr_w": lambda d: str(pairwise_rank_test(formula, d, method="pwr_w").summary()),
+        "ancova": lambda d: str(ancova(formula, d).summary()),
+        "counts": lambda d: str(pairwise_rank_test(f"{formula} + offset(np.log(t))", d).summary()),
+        "times": lambda d: str(pairwise_rank_test(f"Surv(y, e){formula[1:]}", d).summary()),
         "simulate": lambda _: simulate([0] * case.groups, case.size, blocks=True, **SIMULATED),
         "visits": lambda d: str(pairwise_rank_test(visits, d, cluster="id", by="visit").summary()),
         "sites": lambda d: str(pairwise_rank_test(formula, d, cluster="id").summary()),

@@ -2,17 +2,20 @@
 
 from . import datasets
 from ._messages import PairwiseRankWarning
+from .ancova_results import AncovaResults
 from .combined import combine
-from .model import PairwiseRank, pairwise_rank_test
+from .model import PairwiseRank, ancova, pairwise_rank_test
 from .results import PairwiseRankResults
 from .simulation import simulate
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AncovaResults",
     "PairwiseRank",
     "PairwiseRankResults",
     "PairwiseRankWarning",
+    "ancova",
     "combine",
     "datasets",
     "pairwise_rank_test",

@@ -6,13 +6,15 @@ MAX_GROUPS = 100
 # Over all strata.
 MAX_MEANS, MAX_COMPARISONS = 500, 4950
 MAX_TERMS = 2000
+# Each trial of cbind() becomes a row.
+MAX_TRIALS = 2_000_000
 MAX_COLUMNS = 2000
 # The most numbers in one array, of which a fit holds several.
 MAX_VALUES = 40_000_000
 # A fit with clusters holds more of them (benchmarks/limits.py).
 MAX_CLUSTERED = 25_000_000
-# So does the ordinal fit, of a response whose values all differ (the same).
-MAX_ORDINAL = 20_000_000
+# So does a likelihood (the same). One of Newton's steps costs rows x columns^2.
+MAX_LIKELIHOOD, MAX_NEWTON_STEP = 20_000_000, 4e9
 # The response, its ranks and their like take as much room as this many columns.
 _OVERHEAD = 4
 

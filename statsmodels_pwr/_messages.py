@@ -12,6 +12,8 @@ T = TypeVar("T")
 _PACKAGE = os.path.dirname(__file__) + os.sep
 # The call that messages advise. Naming the method alone would take the spreads as equal.
 SAFE_CALL = "method='joint', equal_var='auto'"
+# The level at which a report calls an assumption doubtful, whatever that of the tests.
+USUAL_LEVEL = 0.05
 
 
 class PairwiseRankWarning(UserWarning):
@@ -56,6 +58,17 @@ def listing(values: Iterable[object], most: int = 12) -> str:
     items = list(values)
     shown = ", ".join(repr(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
+
+
+def p_equals(p: float) -> str:
+    """Write a p-value within a sentence."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def in_prose(items: Iterable[object]) -> str:
+    """Join words as "a, b and c"."""
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def rows_named(names: Iterable[object], flags: Iterable[object], most: int = 6) -> str:

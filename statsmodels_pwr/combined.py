@@ -68,7 +68,7 @@ class CombinedResults(ContrastResults):
 
     @property
     def effect(self) -> Floats:
-        """The effects, each in its own response's units."""
+        """The effects, each in its own response's units; of ratios, their logarithms."""
         return self.summary_frame()["effect"].to_numpy(copy=True)
 
     @property
@@ -195,8 +195,6 @@ def combine(results: Any, alpha: float | None = None) -> CombinedResults:
     (['weight: c39 - c52', 'vitamin: c39 - c52'], array([ True,  True]))
     """
     named = _by_name(results)
-    for result in named.values():
-        result._analysis.method.require("combine()")
     levels = sorted({result.alpha for result in named.values()})
     if alpha is None and len(levels) > 1:
         raise ValueError(f"The results have different levels, {levels}. Pass the family's alpha=.")

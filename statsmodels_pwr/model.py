@@ -3,11 +3,11 @@
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from . import storage
-from ._arguments import choice
 from ._messages import warn
+from .ancova_results import AncovaResults
 from .checks import warnings_for
 from .design.build import build_design, design_from_arrays
 from .design.matrix import DesignMatrix
@@ -15,15 +15,18 @@ from .design.spec import Design
 from .design.strata import Request
 from .design.units import refuse_random_effects, with_units
 from .findings.analysis import analyse
+from .inference.margins import check_scale
 from .inference.options import read_options
-from .methods import METHODS
-from .methods.choice import Plan, choose, named
+from .methods import read_method
+from .methods.choice import Plan, choose, named, one_fit
 from .reading.formula import capture, read_formula
 from .reading.hints import unknown_option, with_hints
 from .reading.model_frame import read_frame
 from .reading.random_effects import split_random_effects
 from .reading.unused_columns import sample_unused_columns
 from .results import PairwiseRankResults
+
+R = TypeVar("R", bound=PairwiseRankResults)
 
 
 class PairwiseRank:
@@ -46,6 +49,8 @@ class PairwiseRank:
         Whether rows with a missing value are dropped, or are an error.
     cluster : array_like, optional
         The cluster of each row, if rows share a patient, plot or litter.
+    freq_weights : array_like, optional
+        How many identical, independent subjects each row stands for.
 
     Attributes
     ----------
@@ -69,8 +74,9 @@ class PairwiseRank:
         missing: str = "drop",
         *,
         cluster: Any = None,
+        freq_weights: Any = None,
     ) -> None:
-        self._set_up(design_from_arrays(endog, groups, exog, missing, cluster), None)
+        self._set_up(design_from_arrays(endog, groups, exog, missing, cluster, freq_weights), None)
 
     def _set_up(self, design: Design, formula: str | None) -> None:
         self._matrix = DesignMatrix(design)
@@ -98,6 +104,7 @@ class PairwiseRank:
         weights: str = "equal",
         cluster: Any = None,
         slope: Hashable | None = None,
+        freq_weights: Any = None,
     ) -> "PairwiseRank":
         """
         Build the model from a formula and a table.
@@ -106,7 +113,9 @@ class PairwiseRank:
         ----------
         formula : str
             A patsy formula, such as ``"y ~ C(group) + age + C(block)"``. It is
-            run as Python code, so it must come from a trusted source.
+            run as Python code, so it must come from a trusted source. Counts may have an
+            ``offset(np.log(time))``. The response may be ``cbind(events, non_events)``; or
+            ``Surv(time, event)``, with ``strata(site)``; or hold limits such as "<0.5".
         data : DataFrame or dict
             A pandas or polars DataFrame, a pyarrow Table, or a dict of columns.
         group : str or list of str, optional
@@ -140,6 +149,9 @@ class PairwiseRank:
             A covariate: compare the groups' slopes in it, for one raw unit, in place of their
             means. The formula needs the interaction. Slopes of a curve are taken at the
             covariate's mean, or where `at` holds it.
+        freq_weights : str or array_like, optional
+            How many identical, independent subjects each row stands for: a column, or a whole
+            number for each row. These are no sampling weights.
 
         Returns
         -------
@@ -149,11 +161,13 @@ class PairwiseRank:
         # The caller is above the wrapper of `with_hints`.
         env, random = capture(eval_env, depth=2), split_random_effects(formula)
         cluster = with_units(cluster, random) if random.units else cluster
-        frame = read_frame(read_formula(random.fixed, data, env), subset, missing, cluster)
+        frame = read_frame(
+            read_formula(random.fixed, data, env), subset, missing, cluster, freq_weights
+        )
         # Which units of random effects are the clusters depends on the groups.
         known = frame._replace(clusters={}) if random.units else frame
         design = build_design(known, group, Request(by, at, weights, slope))
-        unused_columns = sample_unused_columns(frame.rows, set(frame.response.inputs.values()))
+        unused_columns = sample_unused_columns(frame.rows, frame.of_response, frame.outcome.units)
         design = replace(design, unused_columns=unused_columns)
         if random.units:
             raise refuse_random_effects(design, frame, random)
@@ -188,6 +202,7 @@ class PairwiseRank:
         contrasts: Any = None,
         equal_var: bool | str | None = None,
         margin: Any = None,
+        horizon: Any = None,
     ) -> PairwiseRankResults:
         """
         Compare the groups.
@@ -198,14 +213,14 @@ class PairwiseRank:
 
         Parameters
         ----------
-        method : {"pwr_w", "joint", "pwr", "sdcf", "art", "ls", "ordinal"}, optional
-            Pairwise ranking with a pooled scale; one rank fit of all rows; pairwise
-            ranking with each pair's own scale; Steel-Dwass-Critchlow-Fligner; the
-            aligned rank transform; least squares; or proportional odds, which gives odds
-            ratios for yes/no outcomes, ratings and floors. The default is "pwr_w" where
-            the design gives it the power, or the call names `align`, `scores`,
-            `dist` or ``adjust="single-step"``; otherwise, or where a smaller group
-            is evidently wider, it is "joint"; and "ls" for a margin on a heavily tied response.
+        method : str, optional
+            "pwr_w", pairwise ranking with a pooled scale; "pwr", with each pair's own; "joint",
+            one rank fit of all rows; "sdcf", Steel-Dwass-Critchlow-Fligner; "art", the aligned
+            rank transform; "ls", least squares; or "ordinal", "poisson" and "cox", for odds, rate
+            and hazard ratios. The default is
+            "pwr_w" wherever it holds, and otherwise "joint": the manual lists the reasons. An
+            offset takes "poisson", ``Surv`` takes "cox", and ``cbind`` and detection limits take
+            "ordinal". With ``Surv``, "ls" compares restricted means.
         control : hashable, optional
             A level with which each other one is compared. The default is all pairs.
         alternative : {"two-sided", "greater", "less", "equivalence"}
@@ -225,13 +240,13 @@ class PairwiseRank:
             in complete blocks. These two methods leave a response with many ties
             unaligned, if breaking the ties would bias a test.
         adjust : str, optional
-            "closed", "step-down", "single-step", or a method of statsmodels'
-            ``multipletests``. The default for "pwr_w" is "closed" up to 8 groups,
-            then "step-down"; for the other methods it is "single-step".
+            "closed", "step-down", "single-step", or a method of statsmodels' ``multipletests``;
+            or "none", for planned comparisons, each with its own interval. The default for "pwr_w"
+            is "closed" up to 8 groups, then "step-down"; for the others it is "single-step".
         dist : {"t", "normal", "range", "permutation"}, optional
             The reference distribution. The default is "t", except for "sdcf":
             "range" for two-sided tests of all pairs without nuisance terms, else
-            "normal". "joint" and "ordinal" have no permutation test.
+            "normal". "joint" and the ratios have no permutation test.
         alpha : float
             The familywise level of the decisions and the intervals.
         n_resamples : int
@@ -247,26 +262,31 @@ class PairwiseRank:
             ``{name: {level: weight}}``, with weights that sum to 0.
         equal_var : bool or "auto", optional
             True takes one spread for all groups, False gives each its own, and "auto" pools
-            them as far as they agree. The last two need "joint", "ls" or "ordinal" (where
-            both take a design effect, as clusters always do). The default is
-            True if the call names `method` or the paper's options, and otherwise "auto".
+            them as far as they agree. The last two need a fit of all rows; for ratios, they take
+            a design effect, as clusters always do. The default is "auto", but True if the call
+            names the paper's options, or a method other than those for counts and restricted means.
             With clusters, True is the variance of a random intercept, False the sandwich
             over clusters, and "auto" a blend by the number of clusters.
         margin : float or (float, float), optional
             The effect under the null hypothesis, signed, in the response's units:
             ``alternative="greater", margin=-5`` tests non-inferiority. For equivalence,
-            d stands for the range from -d to d. It needs "joint" or "ls"; or "ordinal", under
-            which it is a log odds ratio.
+            d stands for the range from -d to d. It needs a fit of all rows. For ratios, give its
+            logarithm.
+        horizon : float, optional
+            For censored times, where the restricted means end. The default is the shortest of
+            the groups' longest times.
 
         Returns
         -------
         PairwiseRankResults
             The tests, effects and intervals.
         """
-        given = dict(locals())
-        analysis = analyse(prepare(self._matrix, given))
-        results = PairwiseRankResults(self, analysis)
-        for message in warnings_for(analysis, given | {"formula": self.formula}):
+        return self._fit(PairwiseRankResults, choose, dict(locals()))
+
+    def _fit(self, kind: type[R], default: Callable[..., Plan], given: Mapping[str, Any]) -> R:
+        analysis = analyse(prepare(self._matrix, given, default))
+        results = kind(self, analysis)
+        for message in warnings_for(analysis, {**given, "formula": self.formula}):
             warn(message)
         return results
 
@@ -283,15 +303,29 @@ def check_names(options: Mapping[str, Any], others: Iterable[str] = ()) -> None:
             raise unknown_option(name, options[name], [*_DEFAULTS, *others])
 
 
-def prepare(matrix: DesignMatrix, options: Mapping[str, Any]) -> Plan:
-    """Set up the method that some arguments of `PairwiseRank.fit` ask for."""
+def prepare(
+    matrix: DesignMatrix, options: Mapping[str, Any], default: Callable[..., Plan] = choose
+) -> Plan:
+    """Set up the method that some arguments of `PairwiseRank.fit` ask for, or the `default`."""
     given = _DEFAULTS | dict(options)
     name, checked = given["method"], read_options(matrix.design, given)
-    if isinstance(name, str) and name.lower() in ("tukey", "dunnett", "anova", "ols"):
-        raise ValueError(f"Unknown method {name!r}. For least squares, pass method='ls'.")
-    if name is not None:
-        return named(choice("method", name, METHODS), matrix, checked)
-    return choose(matrix, checked, names_ranks=bool(checked.align or given["scores"]))
+    if name is None:
+        plan = default(matrix, checked, names_ranks=bool(checked.align or given["scores"]))
+    else:
+        plan = named(read_method(name), matrix, checked)
+    if not plan.method.effects.is_ratio:
+        check_scale(checked.margin, matrix.design, checked.family.weights)
+    return plan
+
+
+_OF_MODEL = ["group", "subset", "missing", "cluster", "freq_weights", *Request._fields]
+
+
+def _model(given: Mapping[str, Any]) -> PairwiseRank:
+    """Build the model from the arguments of a function that the user called."""
+    check_names(given["options"], [*_OF_MODEL, "eval_env"])
+    env, chosen = capture(given["eval_env"], depth=2), {name: given[name] for name in _OF_MODEL}
+    return PairwiseRank.from_formula(given["formula"], given["data"], eval_env=env, **chosen)
 
 
 def pairwise_rank_test(
@@ -307,6 +341,7 @@ def pairwise_rank_test(
     weights: str = "equal",
     cluster: Any = None,
     slope: Hashable | None = None,
+    freq_weights: Any = None,
     **options: Any,
 ) -> PairwiseRankResults:
     """
@@ -318,7 +353,7 @@ def pairwise_rank_test(
         A patsy formula, such as ``"y ~ C(group) + age + C(block)"``.
     data : DataFrame or dict
         The columns that the formula uses.
-    group, subset, missing, eval_env, by, at, weights, cluster, slope : optional
+    group, subset, missing, eval_env, by, at, weights, cluster, slope, freq_weights : optional
         As for `PairwiseRank.from_formula`.
     **options
         Any argument of `PairwiseRank.fit`, such as ``control`` or ``alternative``.
@@ -338,19 +373,53 @@ def pairwise_rank_test(
     >>> res.pvalue.round(4)
     array([0.0453, 0.0989, 0.0004])
     """
-    check_names(options, ["group", "subset", "missing", "eval_env", "cluster", *Request._fields])
-    env = capture(eval_env, depth=1)
-    model = PairwiseRank.from_formula(
-        formula,
-        data,
-        group,
-        subset,
-        missing,
-        env,
-        by=by,
-        at=at,
-        weights=weights,
-        cluster=cluster,
-        slope=slope,
-    )
-    return model.fit(**options)
+    return _model(locals()).fit(**options)
+
+
+def ancova(
+    formula: str,
+    data: Any,
+    group: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+    eval_env: Any = 0,
+    *,
+    by: Any = None,
+    at: Mapping[Any, Any] | None = None,
+    weights: str = "equal",
+    cluster: Any = None,
+    slope: Hashable | None = None,
+    freq_weights: Any = None,
+    **options: Any,
+) -> AncovaResults:
+    """
+    Make a whole analysis of covariance from one fit, and report it on one page.
+
+    Unless you name a `method`, it takes one fit of all rows, with ``equal_var="auto"``: by ranks,
+    or by odds for a response of two values or ordered categories. For the textbook's analysis,
+    pass ``method="ls"``.
+
+    Parameters
+    ----------
+    formula : str
+        A patsy formula, such as ``"y ~ C(group) + age + C(block)"``.
+    data : DataFrame or dict
+        The columns that the formula uses.
+    group, subset, missing, eval_env, by, at, weights, cluster, slope, freq_weights : optional
+        As for `PairwiseRank.from_formula`.
+    **options
+        Any argument of `PairwiseRank.fit`, such as ``method`` or ``control``.
+
+    Returns
+    -------
+    AncovaResults
+        Its ``summary()`` is the report.
+
+    Examples
+    --------
+    >>> from statsmodels_pwr import ancova, datasets
+    >>> res = ancova("strength ~ machine + diameter", datasets.load("fibre"), method="ls")
+    >>> res.anova_table(full=True)["sum_sq"].round(2).to_dict()
+    {'machine': 13.28, 'diameter': 178.01, 'Residual': 27.99}
+    """
+    return _model(locals())._fit(AncovaResults, one_fit, options)

@@ -19,12 +19,22 @@ from .checks.covariates import far_rows
 from .design.spec import ModelTerms
 from .findings import anova
 from .findings.analysis import Analysis
+from .findings.covariate_effects import covariate_slopes
 from .findings.effect_sizes import effect_sizes
-from .findings.fitted_lines import lines, residuals
+from .findings.fitted_lines import lines
 from .findings.linearity import linearity_test
 from .findings.parallel_slopes import slopes_test
 from .findings.probabilities import shares
-from .report import diagnostic_plots, distribution_plots, frames, letters, plots
+from .findings.regions import Bands
+from .report import (
+    diagnostic_plots,
+    distribution_plots,
+    frames,
+    letters,
+    plots,
+    prose,
+    region_plots,
+)
 from .report.record import comparisons_record, means_record
 from .report.summary import build_summary
 
@@ -168,7 +178,7 @@ class PairwiseRankResults(ContrastResults):
     @property
     def effect(self) -> Floats:
         """
-        The differences in the response's units; under "ordinal", log odds ratios.
+        The differences in the response's units; or logarithms of odds, rate or hazard ratios.
 
         For the paper's rank methods, each is the shift of the first group's aligned values
         at which the pair's statistic changes sign. For "joint" and "ls" it is the
@@ -183,7 +193,7 @@ class PairwiseRankResults(ContrastResults):
 
         For the paper's rank methods, each is the length of the pair's unadjusted 95%
         interval (or 68%, if that is unbounded) over twice its t quantile. So
-        ``effect / sd`` is not `statistic`. Nor is it under "ordinal", which tests by the
+        ``effect / sd`` is not `statistic`. Nor is it for ratios, which are tested by the
         likelihood.
         """
         return self._analysis.estimates(self.alpha).sd.copy()
@@ -219,6 +229,16 @@ class PairwiseRankResults(ContrastResults):
         self._analysis.method.require("align_params")
         names = self._design.nuisance.slope_names
         return pd.Series(self._analysis.slopes, index=names, dtype=float, copy=True)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less `fittedvalues`."""
+        return frames.residuals(self._analysis, "resid")[1]
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """Each row's value in the fit behind `adjusted_means`, without any cluster's effect."""
+        return frames.residuals(self._analysis, "fittedvalues")[0]
 
     def conf_int(self, alpha: float | None = None) -> Floats:
         """
@@ -270,7 +290,7 @@ class PairwiseRankResults(ContrastResults):
             of `by` and `at`. For a rank test of a coarse response, probabilities follow as
             ``probability``, ``probability_std_err``, ``probability_ci_lower`` and
             ``probability_ci_upper``. Under "ordinal", ``odds_ratio``, ``odds_lower`` and
-            ``odds_upper`` follow.
+            ``odds_upper`` follow; under "poisson" and "cox", the same for ``rate`` and ``hazard``.
         """
         return frames.comparisons(self._view(alpha, xname, back_transform))
 
@@ -286,7 +306,7 @@ class PairwiseRankResults(ContrastResults):
         Describe the analysis and its results.
 
         One line says what the effects estimate. For the paper's rank tests of an ordered or
-        coarse response, it shows `superiority` in place of the shifts; for "ordinal", odds ratios.
+        coarse response, it shows `superiority` in place of the shifts; of a likelihood, the ratios.
 
         Parameters
         ----------
@@ -302,7 +322,19 @@ class PairwiseRankResults(ContrastResults):
         statsmodels.iolib.summary.Summary
             Print it, or export it by ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return build_summary(comparisons_record(self._view(alpha, xname, back_transform)), title)
+        record = comparisons_record(self._view(alpha, xname, back_transform))
+        return build_summary(record, self._analysis.slopes_note, title)
+
+    def write_up(self) -> str:
+        """
+        Write a paragraph of method and results, in the style of the APA.
+
+        Returns
+        -------
+        str
+            Plain text, with the names of your columns and groups.
+        """
+        return prose.write_up(self._view())
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())
@@ -354,8 +386,10 @@ class PairwiseRankResults(ContrastResults):
         -------
         DataFrame
             The size ``n``, the raw ``median``, and the ``adjusted`` location: the
-            median of the aligned values, for "ls" their mean, and for "ordinal" the median
-            of the fitted distribution.
+            median of the aligned values, for "ls" their mean, for "poisson" the rate, and for
+            "ordinal" and "cox" the median of the fitted distribution. Of censored times, the raw
+            median is Kaplan and Meier's, and ``events`` follows. A median that lies among censored
+            values is NaN.
         """
         return frames.group_table(self._analysis)
 
@@ -366,10 +400,11 @@ class PairwiseRankResults(ContrastResults):
         Estimate each group's level, with the other terms the same for all.
 
         Under "ls" these are the marginal means of least squares, and under "ordinal" the means
-        of the fitted distributions: risks, for a binary response. Under the rank methods they
-        are typical values and not means: they come from the joint fit, and lie at the median of
-        the errors or, with clusters or heavy ties, at a robust centre. With `slope`, they are
-        each group's slope.
+        of the fitted distributions: risks, for a binary response. Under "poisson" they are rates
+        for one unit of exposure, and of censored times, the mean times free of the event up to
+        `horizon`. Under the rank methods they are typical values and not means: they come from the
+        joint fit, and lie at the median of the errors or, with clusters or heavy ties, at a robust
+        centre. With `slope`, they are each group's slope.
 
         Parameters
         ----------
@@ -392,7 +427,8 @@ class PairwiseRankResults(ContrastResults):
         """
         Estimate each group's adjusted chance of a response of at least some values.
 
-        It needs ``method="ordinal"``.
+        It needs ``method="ordinal"`` or "cox". For times, it is the chance of passing each
+        without the event.
 
         Parameters
         ----------
@@ -484,11 +520,11 @@ class PairwiseRankResults(ContrastResults):
             )
         return self._design.model_terms
 
-    def anova_table(self, typ: int = 2) -> pd.DataFrame:
+    def anova_table(self, typ: int = 2, *, full: bool = False) -> pd.DataFrame:
         """
         Test each term of the formula.
 
-        Under "ls" these are the F tests of least squares, and under "ordinal" likelihood ratios
+        Under "ls" these are the F tests of least squares, and for ratios, likelihood ratios
         over their degrees of freedom; otherwise they come from the joint rank fit.
         The p-values are not adjusted for one another.
 
@@ -498,6 +534,10 @@ class PairwiseRankResults(ContrastResults):
             Type II tests a term after all those that do not contain it. Type III tests it
             on the reference grid: averaged equally over the factors that it interacts with,
             and with covariates where the means are taken. Neither depends on the coding.
+        full : bool
+            Add ``partial_eta_sq``, for a shift of independent rows; under ranks it is approximate.
+            For least squares with one variance, also add ``sum_sq``, ``mean_sq`` and a row
+            ``Residual``.
 
         Returns
         -------
@@ -513,7 +553,80 @@ class PairwiseRankResults(ContrastResults):
             if model_terms.covariate_rows.keys() & model_terms.terms.get(name, ()):
                 for message in far_rows(self._analysis, name, hypothesis, table["pvalue"][name]):
                     warn(message)
-        return table
+        return anova.with_sizes(table, method, fit, hypotheses) if full else table
+
+    def simple_effects(self) -> pd.DataFrame:
+        """
+        Test that the groups are equal, within each stratum of `by` or `at`.
+
+        The tests are from the fit behind `anova_table`, and are not adjusted for one another.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``df_num``, ``df_denom``, ``F`` and ``pvalue``, by stratum.
+        """
+        return anova.simple_effects(*self._analysis.model_fit)
+
+    def covariate_slopes(self, alpha: float | None = None) -> pd.DataFrame:
+        """
+        Estimate the slope of each covariate that enters as a straight line.
+
+        They are from the fit behind `adjusted_means`. Where effects are ratios, a slope is the
+        logarithm of the ratio for one unit, with Wald's limits.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the confidence level of each interval on its own. The default
+            is that of the fit.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``estimate``, ``std_err``, ``ci_lower`` and ``ci_upper``, indexed by
+            covariate. If one interacts with the groups, the group follows, or "all".
+        """
+        found = covariate_slopes(*self._analysis.model_fit, self._model_terms("covariate_slopes"))
+        if found is None:
+            raise ValueError(
+                "The formula has no covariate that enters as a straight line. For a curve, see "
+                "plot_fit(), or compare its slopes with slope= and at=."
+            )
+        return frames.slopes(self._view(alpha), found)
+
+    def _bands(self, covariate: str | None, simultaneous: bool, alpha: float | None) -> Bands:
+        terms, alpha = self._model_terms("johnson_neyman"), self._view(alpha).alpha
+        return Bands(self._analysis, terms, covariate, alpha, simultaneous=simultaneous)
+
+    def johnson_neyman(
+        self, covariate: str | None = None, *, simultaneous: bool = True, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """
+        Find the values of a covariate at which the groups differ.
+
+        The formula needs their interaction, as in ``"y ~ group * x"``. The regions come from the
+        fit behind `adjusted_means`, with its variance; for ratios, with Wald's limits. Outside
+        them, the groups are not shown to be alike.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            The column. The default is the first that interacts with the groups.
+        simultaneous : bool
+            Whether the level holds over all comparisons and the whole range, so that you may
+            pick any value after looking. Textbooks' regions hold for one value of one comparison.
+        alpha : float, optional
+            The level. The default is that of the fit.
+
+        Returns
+        -------
+        DataFrame
+            A row for each region within the observed range, indexed by comparison: its ``start``
+            and ``end``, the ``sign`` of the effect there, and ``n``, the fewest rows that a
+            compared group has in it.
+        """
+        return frames.regions(self._bands(covariate, simultaneous, alpha))
 
     def overall_test(self) -> ContrastResults:
         """
@@ -626,8 +739,8 @@ class PairwiseRankResults(ContrastResults):
         """
         Plot each group's adjusted distribution beside its raw one.
 
-        It needs ``method="ordinal"``. Up to 12 values are drawn as stacked bars, and more as
-        curves of the chance of at least each.
+        It needs ``method="ordinal"`` or "cox". Up to 12 values are drawn as stacked bars, and more
+        as curves of the chance of at least each. Times are drawn as survival curves.
 
         Parameters
         ----------
@@ -640,6 +753,33 @@ class PairwiseRankResults(ContrastResults):
             The figure that holds the plot.
         """
         return distribution_plots.plot_probabilities(self._design, shares(self._analysis), ax)
+
+    def plot_johnson_neyman(
+        self,
+        covariate: str | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        *,
+        simultaneous: bool = True,
+        alpha: float | None = None,
+    ) -> "Figure":
+        """
+        Plot each comparison along a covariate, with its band and the regions of `johnson_neyman`.
+
+        Parameters
+        ----------
+        covariate : str, optional
+            As for `johnson_neyman`.
+        ax : matplotlib.axes.Axes or list of them, optional
+            Where to draw: one for each comparison. The default is a new figure.
+        simultaneous, alpha : optional
+            As for `johnson_neyman`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plot.
+        """
+        return region_plots.plot_regions(self._bands(covariate, simultaneous, alpha), ax)
 
     def plot_aligned(self, ax: "Axes | None" = None) -> "Figure":
         """
@@ -692,4 +832,4 @@ class PairwiseRankResults(ContrastResults):
             A new figure with three panels.
         """
         self._analysis.method.require("plot_residuals()")
-        return diagnostic_plots.plot_residuals(self._design, residuals(self._analysis))
+        return diagnostic_plots.plot_residuals(self._design, self.resid.to_numpy())

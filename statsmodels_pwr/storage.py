@@ -12,65 +12,101 @@ import numpy as np
 from .design.matrix import DesignMatrix
 from .design.spec import Blocks, Clusters, Covariate, Design, Grid, ModelTerms, Nuisance
 from .findings.analysis import Analysis, Tests
+from .findings.covariate_effects import Slopes
 from .inference.families import Family
 from .inference.margins import Margin
 from .inference.options import Options
-from .methods import METHODS
+from .methods import SCALES, method_for
 from .methods.base import AdjustedMeans, Description, Estimates
+from .methods.effect_scales import SHIFTS, EffectScale
 from .reading.levels import Factor
+from .reading.response import Response
+from .report.ancova_record import AncovaRecord
+from .stored_labels import KIND, dump_label, load_label
 
-FORMAT = 4
+FORMAT = 5
 
 State = dict[str, Any]
 
 _FIELDS: dict[type, str] = {
-    Design: "response response_name categories groups nuisance index n_dropped grid model_terms "
-    "clusters",
+    Design: "outcome response_name categories groups nuisance index n_dropped grid model_terms "
+    "clusters scale_width",
+    Response: "values kind lines label offset events strata units ends counted_rows as_trials",
     Clusters: "columns codes",
     Grid: "strata keys weights offsets sizes codes slope derivatives",
     ModelTerms: "response terms group_codes absorbed sources factor_parts has_covariate at_values "
-    "centres covariate_rows",
+    "centres covariate_rows stratum_parts stratum_values offset",
     Covariate: "name code values rows",
     Factor: "name codes levels is_alphabetical",
     Blocks: "factor names position contrast",
     Nuisance: "columns offsets names column_terms interactions group_slopes indicators covariates "
     "covariate_offsets terms blocks block_weights factors averaged_over at_means empty_cell",
     Options: "family direction scores align slopes adjust dist alpha n_resamples seed "
-    "equal_var may_keep_ties margin",
+    "equal_var may_keep_ties margin horizon",
     Margin: "low high",
     Family: "weights control kind names n_strata kept dropped",
     Analysis: "tests pvalue pvalue_raw critical_value aligned slopes description means "
-    "is_too_coarse exports_superiority shows_superiority",
+    "is_too_coarse exports_superiority shows_superiority slopes_note",
     AdjustedMeans: "estimate std_err df bounds",
     Tests: "statistic score_diff score_se scale df_denom distribution own_df",
-    Description: "kind lines effects notes agreeing",
+    Description: "kind lines effects notes agreeing is_plain",
     Estimates: "effect sd limits",
+    AncovaRecord: "terms term_columns no_terms covariate_slopes levels raw medians others checks",
+    Slopes: "covariates groups found",
 }
 # The fields that hold a record, or a list of them.
 _RECORDS: dict[str, type] = {
     "groups": Factor, "factor": Factor, "factors": Factor, "blocks": Blocks, "nuisance": Nuisance,
     "family": Family, "tests": Tests, "description": Description, "grid": Grid,
     "model_terms": ModelTerms, "sources": Covariate, "means": AdjustedMeans,
-    "margin": Margin, "clusters": Clusters,
+    "margin": Margin, "clusters": Clusters, "outcome": Response, "covariate_slopes": Slopes,
+    "found": AdjustedMeans,
 }  # fmt: skip
+# The same, where another record has a plain field of that name.
+_OWN_RECORDS: dict[tuple[type, str], type | None] = {
+    (Response, "strata"): Factor,
+    (Slopes, "groups"): None,
+}
 
 
 def _dump(value: Any) -> Any:
     if isinstance(value, list):
         return [_dump(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _dump(item) for key, item in value.items()}
+    if isinstance(value, EffectScale):
+        return value.name
     if type(value) not in _FIELDS:
-        return value
+        return dump_label(value)
     return {name: _dump(getattr(value, name)) for name in _FIELDS[type(value)].split()}
 
 
 def _load(kind: type | None, value: Any) -> Any:
-    if kind is None or value is None:
-        return value
     if isinstance(value, list):
         return [_load(kind, item) for item in value]
+    if kind is None and isinstance(value, dict) and KIND not in value:
+        return {key: _load(None, item) for key, item in value.items()}
+    if kind is None or value is None:
+        return load_label(value)
     # A field that an older format lacks takes its default.
-    names = value.keys() & _FIELDS[kind].split()
-    return kind(**{name: _load(_RECORDS.get(name), value[name]) for name in names})
+    fields = {n: _load(_record(kind, n), value[n]) for n in value.keys() & _FIELDS[kind].split()}
+    if kind is Description:
+        fields["effects"] = SCALES.get(fields["effects"], SHIFTS)
+    return kind(**fields)
+
+
+def _record(owner: type, field: str) -> type | None:
+    return _OWN_RECORDS.get((owner, field), _RECORDS.get(field))
+
+
+def dump_report(record: AncovaRecord) -> State:
+    """Turn what the report of an ANCOVA adds into plain values."""
+    return dict(_dump(record))
+
+
+def load_report(state: State) -> AncovaRecord:
+    """Invert `dump_report`."""
+    return _load(AncovaRecord, state)
 
 
 def dump_design(design: Design) -> State:
@@ -115,7 +151,16 @@ def _design_from_format_3(design: State) -> State:
     }
 
 
-_MIGRATIONS = (_design_from_format_1, _design_from_format_2, _design_from_format_3)
+def _design_from_format_4(design: State) -> State:
+    return design | {"outcome": {"values": design["response"]}}
+
+
+_MIGRATIONS = (
+    _design_from_format_1,
+    _design_from_format_2,
+    _design_from_format_3,
+    _design_from_format_4,
+)
 
 
 def dump_analysis(analysis: Analysis, alpha: float) -> State:
@@ -137,7 +182,10 @@ def dump_analysis(analysis: Analysis, alpha: float) -> State:
 def load_analysis(state: State, matrix: DesignMatrix) -> Analysis:
     """Invert `dump_analysis`."""
     state = _from_format_1(state) if state["format"] == 1 else state
-    analysis = Analysis(METHODS[state["method"]](matrix, _load(Options, state["options"])))
+    method = method_for(state["method"], matrix.design.outcome.kind)
+    analysis = Analysis(method(matrix, _load(Options, state["options"])))
+    # Before format 5, any such note was among those of the description.
+    analysis.slopes_note = ""
     for name, value in state["found"].items():
         setattr(analysis, name, _load(_RECORDS.get(name), value))
     if state["found"].get("shows_superiority"):

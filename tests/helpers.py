@@ -12,8 +12,11 @@ ANOREXIA = "weight_after ~ C(treatment) + weight_before"
 BARLEY = "yield_1932 ~ C(variety) + yield_1931 + C(location)"
 PULMONARY = "reactivity ~ C(lung_function)"
 QUADE = "y ~ C(group) + x1 + x2"
-# Written by the R script beside it.
-PEERS = json.loads((Path(__file__).parent / "r" / "peers.json").read_text())
+# Written by the R scripts beside them.
+PEERS, LIKELIHOODS = (
+    json.loads((Path(__file__).parent / "r" / f"{name}.json").read_text())
+    for name in ("peers", "likelihoods")
+)
 OATS = "grain ~ C(variety):C(nitrogen) + C(block)"
 ORCHARD = "decrease ~ C(treatment) + C(row) + C(column)"
 METHODS = ["pwr_w", "pwr", "sdcf", "art", "ls"]

@@ -7,7 +7,7 @@ from pathlib import Path
 import statsmodels_pwr
 
 ROOT = Path(statsmodels_pwr.__file__).parent
-FOLDERS = ["linear", "reading", "design", "ranks", "variance", "inference", "ordinal", "methods"]
+FOLDERS = ["linear", "reading", "design", "ranks", "variance", "inference", "likelihood", "methods"]
 FOLDERS += ["findings", "checks", "report"]
 
 

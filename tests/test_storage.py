@@ -1,5 +1,6 @@
 """Pickles of every released format open whole, and hold only what the call used."""
 
+import io
 import pickle
 import pickletools
 from operator import attrgetter, methodcaller
@@ -11,7 +12,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from statsmodels_pwr import PairwiseRank, combine, datasets, pairwise_rank_test
+from statsmodels_pwr import PairwiseRank, ancova, combine, datasets, pairwise_rank_test
 from statsmodels_pwr.methods.aligned_ranks import AlignedRanks
 
 from .helpers import BARLEY, assert_same, ignore_cautions
@@ -120,3 +121,36 @@ def test_format_3_sheds_its_unused_columns():
     # No stored call uses this column of the depression data.
     assert b"drug" in old
     assert b"drug" not in pickle.dumps(loaded)
+
+
+DAYS = pd.date_range("2021-03-20", periods=72, tz="Europe/Berlin")
+INDEXES = [
+    pd.Index([f"row {k}" for k in range(72)], name="row"),
+    pd.Index([f"row {k}" for k in range(72)], dtype="string[pyarrow]"),
+    DAYS,
+    DAYS.tz_localize(None).to_period("D"),
+    pd.interval_range(0, 72),
+    pd.CategoricalIndex(list("abc") * 24, ordered=True),
+    pd.MultiIndex.from_arrays([DAYS, ["a", None] * 36], names=["day", None]),
+]
+
+
+@pytest.mark.parametrize("index", INDEXES, ids=lambda index: type(index).__name__)
+@pytest.mark.filterwarnings("ignore::statsmodels_pwr.PairwiseRankWarning")
+def test_a_pickle_holds_plain_values_and_arrays_alone(anorexia, index):
+    data = anorexia.assign(day=DAYS[np.arange(72) % 2], dose=pd.cut(np.arange(72) % 3, 3)).set_axis(
+        index
+    )
+    res = ancova("weight_after ~ dose * C(day) + weight_before", data.rename(columns=str), by="day")
+    modules = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module.partition(".")[0])
+            return super().find_class(module, name)
+
+    loaded = Recorder(io.BytesIO(pickle.dumps(res))).load()
+    assert modules <= {"numpy", "statsmodels_pwr"}
+    pd.testing.assert_series_equal(loaded.resid, res.resid, check_freq=False)
+    pd.testing.assert_frame_equal(loaded.adjusted_means(), res.adjusted_means())
+    assert str(loaded) == str(res)

@@ -8,29 +8,33 @@ from .._messages import unless_refused
 from ..design.matrix import DesignMatrix
 from ..design.spec import Clusters
 from ..findings.analysis import Analysis
-from ..inference.margins import check_scale
 from .claims import margin_by_ranks, margin_scale, skewed_means
 from .cluster_variance import misfit_intercept, size_bias
 from .covariates import bent_covariate
 from .power import low_power
 from .spreads import lost_findings, no_spread, shrunk_spread
 from .undeclared_clusters import cluster_doubts
+from .unused_roles import censored_times, frequency_table
 
 _OF_SHIFTS = (shrunk_spread, no_spread, size_bias, misfit_intercept)
 
 
 def warnings_for(analysis: Analysis, given: Mapping[str, Any]) -> Iterator[str]:
     """Give every warning that applies. `given` holds the caller's formula and options."""
-    method = analysis.method
-    if method.is_shift:
-        check_scale(method.options.margin, analysis.design, method.options.family.weights)
+    method, design = analysis.method, analysis.design
+    yield from frequency_table(design)
+    yield from censored_times(design)
     doubts = cluster_doubts(analysis, given)
     yield from (doubt.message for doubt in doubts)
     yield from method.warnings(analysis.fit)
     for advice in (low_power, margin_scale, margin_by_ranks, skewed_means):
         yield from advice(analysis)
     advised = doubts[-1].clusters if doubts else None
-    for check in (bent_covariate, lost_findings, *(_OF_SHIFTS if method.is_shift else ())):
+    for check in (
+        bent_covariate,
+        lost_findings,
+        *(_OF_SHIFTS if not method.effects.is_ratio else ()),
+    ):
         # These trust that the clusters are known, so wrong ones can set them off.
         if (found := list(check(analysis))) and not _is_mended(check, analysis, advised):
             yield from found

@@ -11,7 +11,7 @@ from ..findings.analysis import Analysis
 from ..findings.transforms import find_transform
 from ..inference.margins import Margin
 from ..inference.tail_curves import marginal_sf
-from ..methods.base import MEANS
+from ..methods.effect_scales import MEANS, SHIFTS
 from ..methods.regression import LeastSquares
 from ..ranks.tied_responses import pile_share
 
@@ -36,8 +36,9 @@ def margin_scale(analysis: Analysis) -> Iterator[str]:
     if margin is None:
         return
     transform = find_transform(name)
-    base = np.e if not analysis.method.is_shift else transform.base if transform else None
-    scale = f"is a difference in {name}" if analysis.method.is_shift else "is in log odds"
+    effects = analysis.method.effects
+    base = np.e if effects.is_ratio else transform.base if transform else None
+    scale = f"is a difference in {effects.logs or name}"
     if base is not None and _looks_like_ratios(margin, base):
         with np.errstate(over="ignore"):
             ratios = " to ".join(f"{np.power(base, end):.3g}" for end in dict.fromkeys(margin))
@@ -60,7 +61,7 @@ def margin_scale(analysis: Analysis) -> Iterator[str]:
 
 def _is_beyond_a_share(analysis: Analysis, margin: Margin) -> bool:
     design = analysis.design
-    is_share = design.grid.slope is None and np.isin(design.response, [0, 1]).all()
+    is_share = design.grid.slope is None and np.isin(analysis.fit.y, [0, 1]).all()
     return bool(is_share and min(map(abs, margin)) >= 1)
 
 
@@ -93,7 +94,11 @@ def margin_by_ranks(analysis: Analysis) -> Iterator[str]:
     """Warn where ranks test a margin on a tied scale, or make a claim that fails for the means."""
     method, name = analysis.method, analysis.design.response_name
     margin, alpha = method.options.margin, method.options.alpha
-    if margin is None or method.scores is None or analysis.regression[1].solution.collapsed[0]:
+    if (
+        margin is None
+        or method.effects is not SHIFTS
+        or analysis.regression[1].solution.collapsed[0]
+    ):
         return
     if analysis.is_tied_scale:
         yield (
@@ -130,9 +135,9 @@ def _distance(ranks: Analysis, means: Analysis) -> Floats:
 def skewed_means(analysis: Analysis) -> Iterator[str]:
     """Warn of a claim about means that would not survive Hall's (1992) correction for skew."""
     method, options = analysis.method, analysis.method.options
-    if (margin := options.margin) is None or not method.is_shift:
+    if (margin := options.margin) is None or method.effects.is_ratio:
         return
-    if method.describe(analysis.fit).effects != MEANS:
+    if method.describe(analysis.fit).effects is not MEANS:
         return
     if not len(found := np.flatnonzero(analysis.pvalue <= options.alpha)):
         return
@@ -173,6 +178,8 @@ def _harmful_skew(analysis: Analysis, weights: Floats) -> float:
 def impossible_means(analysis: Analysis) -> Iterator[str]:
     """Warn of adjusted means beyond the ends of a tied scale, or below a floor of 0."""
     design, estimate = analysis.design, analysis.means.estimate
+    if analysis.method.effects.is_ratio or design.outcome.kind:
+        return
     low, high = design.response.min(), design.response.max()
     slack = 1e-6 * (high - low)
     if not analysis.is_tied_scale:

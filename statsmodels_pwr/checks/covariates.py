@@ -11,7 +11,7 @@ from .._typing import Bools, Floats
 from ..design.matrix import DesignMatrix
 from ..design.spec import Covariate, with_columns
 from ..findings.analysis import Analysis
-from ..findings.linearity import Flexible, flexible, rounding_sizes
+from ..findings.linearity import Flexible, flexible, rounding_sizes, with_curves
 from ..inference.tail_curves import marginal_isf
 from ..linear.hypotheses import Hypothesis, Nested
 from ..linear.ols import LinearModel
@@ -63,17 +63,11 @@ def bent_covariate(analysis: Analysis) -> Iterator[str]:
             extra.append(part)
     if not extra:
         return
-    # A straight line that also stands in an interaction must stay.
-    plain = {part.source.code for part in extra}
-    plain -= {name for names in model_terms.terms.values() if len(names) > 1 for name in names}
-    terms = [term for term in model_terms.terms if term not in plain] + [
-        part.term for part in extra
-    ]
     yield (
         f"The groups differ in {listing(part.source.name for part in extra)}, whose effect is not "
         f"the straight line or curve that the formula gives it. That moves "
         f"{rows_named(method.names, changed)}, and can make false findings. Use: "
-        f"{model_terms.formula(terms)}"
+        f"{with_curves(model_terms, extra)}"
     )
 
 

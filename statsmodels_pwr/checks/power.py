@@ -31,7 +31,7 @@ def low_power(analysis: Analysis) -> Iterator[str]:
     """Try the weakest pair on made-up data, in which one of its groups is far from all others."""
     method = analysis.method
     options = method.options
-    divisor = 1 if options.adjust in BY_MAXIMUM else len(options.family)
+    divisor = 1 if options.adjust in (*BY_MAXIMUM, "none") else len(options.family)
     if options.dist == "permutation" and (options.n_resamples + 1) * options.alpha < divisor:
         yield (
             f"With n_resamples={options.n_resamples}, this test can hardly reject at "
@@ -79,7 +79,7 @@ def _misses(method: Method, pair: int) -> bool:
     if options.adjust not in BY_MAXIMUM:
         # At best, all the far group's pairs are rejected together.
         share = (options.family.weights[:, far] != 0).mean()
-        factor = 1 / share if "fdr" in options.adjust.lower() else len(options.family)
+        factor = 1 / share if "fdr" in options.adjust.lower() else 1 / options.limits_share
         return null.alone(pair) * factor > options.alpha
     alone = 0.0 if options.adjust == "single-step" else null.alone(pair)
     return bool(max(null.single_step()[pair], alone) > options.alpha)

@@ -77,10 +77,13 @@ class _Search:
         self.scores = cache(self._scores)
 
     def _scores(self) -> Floats:
-        method = self.analysis.method
-        rows = method.layout.restore(np.arange(method.layout.nobs))[self.sample.rows]
-        scores = method.partial_residuals(self.analysis.fit)
-        return _ranks_in_groups(scores[rows], method.layout.groups[rows])
+        method, sample = self.analysis.method, self.sample
+        scores = method.layout.restore(method.partial_residuals(self.analysis.fit))
+        if (units := sample.design.outcome.units) is not None:
+            scores = (np.bincount(units, scores) / np.sqrt(np.bincount(units)))[units]
+        # The ranks of a discrete response's residuals follow its fitted values.
+        even = _scaled_in_groups if method.effects.is_ratio else _ranks_in_groups
+        return even(scores[sample.rows], sample.groups)
 
     def doubts(self) -> Iterator[Doubt]:
         """Take the strongest unit, apply the rule, and search again under the new clusters."""
@@ -380,6 +383,12 @@ def _is_mostly_pure(counts: Ints) -> bool:
 def _is_in_runs(unit: Unit) -> bool:
     """Tell whether most of a unit's rows stand together in the table."""
     return bool(2 * np.count_nonzero(np.diff(unit.codes)) < len(unit.codes) + unit.n_levels)
+
+
+def _scaled_in_groups(values: Floats, groups: Ints) -> Floats:
+    """Give all groups one mean and one spread."""
+    values = values - cell_means(values, groups)[groups]
+    return values / np.sqrt(cell_means(values**2, groups) + 1e-280)[groups]
 
 
 def _ranks_in_groups(values: Floats, groups: Ints) -> Floats:

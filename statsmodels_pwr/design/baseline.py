@@ -17,6 +17,7 @@ from ..linear.layout import is_nested
 from ..reading.columns import has_numeric_categories, kind_of
 from ..reading.expressions import Expression
 from ..reading.model_frame import ModelFrame
+from ..reading.response import TIMES, TRIALS
 from .roles import Model
 from .spec import Clusters
 
@@ -38,6 +39,8 @@ class Repeats(NamedTuple):
 
 def question_baseline(frame: ModelFrame, model: Model, clusters: Clusters | None) -> None:
     """Look for a visit, or a row in every cluster, in which the response repeats a covariate."""
+    if frame.outcome.kind in (TIMES, TRIALS):
+        return
     others = _inputs(frame, [v.expression for v in frame.variables if v not in model.grouping])
     for fact, source, flags in _agreements(frame, model, clusters, others):
         if not _FEWEST <= np.count_nonzero(flags) < len(flags):
@@ -67,7 +70,7 @@ def _agreements(
     frame: ModelFrame, model: Model, clusters: Clusters | None, others: list[Hashable]
 ) -> Iterator[tuple[str, Hashable, Bools]]:
     """Yield each way to repeat a baseline: in words, its column, and the rows in which it holds."""
-    own, y = _inputs(frame, [frame.response]), frame.y
+    own, y = _inputs(frame, [frame.response]), frame.outcome.values
     for k, name in enumerate(own):
         for other in own[k + 1 :] + [other for other in others if other not in own]:
             pair = frame.columns[name], frame.columns[other]

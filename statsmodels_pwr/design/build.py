@@ -2,6 +2,7 @@
 
 import keyword
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from .baseline import question_baseline
 from .clusters import build_clusters
 from .coded_covariates import as_covariate
 from .coding import term_text
-from .groups import choose_groups, code_group, cross, question_blocks
+from .groups import choose_groups, code_group, cross, question_blocks, question_single_rows
 from .nuisance import build_nuisance, dense_columns
 from .reference_grid import ReferenceGrid, build_grid, check_extrapolation, reference_grid
 from .roles import Model, classify
@@ -38,7 +39,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     axes = with_slope_axis(request.slope, read_axes(request, frame.variables), frame)
     fixed = {variable for axis in axes for variable in axis.variables}
     compared, groups = _groups(frame, group, fixed)
-    model = classify(frame.terms, compared, groups, fixed)
+    model = classify(frame.terms, compared, groups, fixed, frame.strata)
     clusters = build_clusters(frame, model)
     question_baseline(frame, model, clusters)
     if request.slope is not None:
@@ -55,6 +56,7 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
     if request.slope is not None:
         grid = differentiated(grid, request.slope, axes, strata, model, dense, columns)
     terms = build_model_terms(model, reference, frame.response.text, frame.columns, frame.rows)
+    terms = replace(terms, offset=frame.offset)
     for variable, factor in model.factors.items():
         # What the call names, or alone could be compared, is meant as a factor.
         is_meant = variable in fixed or (
@@ -67,13 +69,15 @@ def build_design(frame: ModelFrame, group: Any, request: Request) -> Design:
         ):
             warn(doubt)
     return Design(
-        response=frame.y,
+        outcome=replace(
+            frame.outcome, strata=model.factors[frame.strata] if frame.strata else None
+        ),
         response_name=frame.response.name,
         categories=frame.categories,
         groups=groups,
         nuisance=build_nuisance(model, dense, reference, fixed),
         index=_own_labels(frame.rows.index),
-        n_dropped=len(frame.chosen.positions) - len(frame.y),
+        n_dropped=frame.n_dropped,
         grid=grid,
         model_terms=terms,
         clusters=clusters,
@@ -105,22 +109,34 @@ def _groups(
 ) -> tuple[dict[Variable, Factor], Factor]:
     """Code each compared variable, and the groups that they make together."""
     compared = {}
-    for variable in choose_groups(frame.variables, frame.terms, group, fixed):
+    for variable in choose_groups(
+        frame.variables, frame.terms, group, fixed | {*filter(None, [frame.strata])}
+    ):
         column = frame.columns.get(variable.expression.source)
         chosen = None if column is None else frame.chosen.take(column)
         compared[variable] = code_group(variable, chosen, column)
     groups = cross(list(compared.values()))
+    # A row with an exposure may hold a whole arm.
+    if frame.outcome.offset is None:
+        question_single_rows(groups)
     # The same column may be written twice, as in C(g, Sum) + g:x.
     by_source = {v.expression.source: factor for v, factor in compared.items()}
     for variable in frame.variables:
         source = variable.expression.source
         if variable.numbers is None and source is not None and source in by_source:
             compared.setdefault(variable, by_source[source])
+    if frame.strata in compared:
+        raise ValueError(
+            "Strata have baselines of their own, so they cannot be compared. Put the groups in "
+            "C(), and only the blocks in strata()."
+        )
     question_blocks(frame.variables, groups)
     return compared, groups
 
 
-def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str, cluster: Any) -> Design:
+def design_from_arrays(
+    endog: Any, groups: Any, exog: Any, missing: str, cluster: Any, freq_weights: Any
+) -> Design:
     """Build the additive design of the groups and each column of `exog`."""
     formula = read_arrays(endog, groups, exog)
     if isinstance(cluster, str):
@@ -128,7 +144,9 @@ def design_from_arrays(endog: Any, groups: Any, exog: Any, missing: str, cluster
     if isinstance(cluster, pd.DataFrame):
         cluster = cluster.groupby(list(cluster), observed=True).ngroup().where(lambda k: k >= 0)
     return build_design(
-        read_frame(formula, None, missing, cluster), formula.expressions[1].name, Request()
+        read_frame(formula, None, missing, cluster, freq_weights),
+        formula.expressions[1].name,
+        Request(),
     )
 
 
@@ -156,6 +174,8 @@ def build_model_terms(
         has_covariate=reference.has_covariate,
         at_values=reference.at_values.mean(axis=0),
         centres=np.concatenate([[], *(x.mean(axis=1) for x in model.covariates.values())]),
+        stratum_parts=reference.factor_parts,
+        stratum_values=reference.at_values,
         covariate_rows={v.expression.text: rows for v, rows in _rows(model).items()},
     )
 

@@ -23,7 +23,7 @@ def build_clusters(frame: ModelFrame, model: Model) -> Clusters | None:
     parts = list(frame.clusters.values())
     clusters = Clusters(columns, cross_codes([part.codes for part in parts]), parts)
     if clusters.codes.max() + 1 == len(clusters.codes):
-        dropped = len(frame.chosen.positions) - len(frame.y)
+        dropped = frame.n_dropped
         after = f", once {dropped} rows with missing values are dropped" if dropped else ""
         raise ValueError(
             f"Every cluster of {clusters.name} is a single row{after}. Name the column that rows "

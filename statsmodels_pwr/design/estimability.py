@@ -48,8 +48,10 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
     """Refuse nuisance columns that, together, tell the groups apart or fit every row."""
     nuisance, group = design.nuisance, design.groups.name
     if len(full.kept) >= len(reduced.kept):
-        if full.df_resid < 1:
-            raise _no_residual(design)
+        # Counts have a variance without one. Every other method refuses in its turn.
+        y = design.outcome.values
+        if full.df_resid < 1 and (design.clusters is not None or y.min() < 0 or (y % 1).any()):
+            raise no_residual(design)
         return
     if (factor := written_within_groups(design)) is not None:
         raise design_error(f"{factor.name!r} is nested in {group!r}. {as_clusters(design, factor)}")
@@ -60,7 +62,7 @@ def check_separable(design: Design, reduced: LinearModel, full: LinearModel) -> 
         raise empty_cell(design)
     term = nuisance.column_terms[np.setdiff1d(reduced.kept, full.kept)[0]]
     if full.df_resid < 1:
-        raise _no_residual(design)
+        raise no_residual(design)
     cure = _nested_cure(design, term)
     raise design_error(
         f"The term {term} determines the group: it is constant within levels of {group!r}, "
@@ -90,10 +92,11 @@ def _nested_cure(design: Design, term: str) -> str:
     return f"Drop {term} from the model."
 
 
-def _no_residual(design: Design) -> ValueError:
+def no_residual(design: Design) -> ValueError:
+    """Make the error for a model that fits every row."""
     terms = listing([design.groups.name, *design.nuisance.terms])
     return design_error(
-        f"The {len(design.response)} rows leave no residual degrees of freedom after "
+        f"The {design.nobs} rows leave no residual degrees of freedom after "
         f"fitting {terms}. Drop a term or an interaction, or check for an ID column."
     )
 

@@ -232,10 +232,14 @@ def cross(factors: list[Factor]) -> Factor:
             f"Expected at least two groups, but {groups.name!r} has only "
             f"{listing(groups.levels)}. Check the column, any subset and missing values."
         )
+    return groups
+
+
+def question_single_rows(groups: Factor) -> None:
+    """Warn of groups that may be misspelt labels."""
     single = [groups.levels[k] for k in np.flatnonzero(np.bincount(groups.codes) == 1)]
     if single:
         warn(
             f"{groups.name!r} has only one row for {listing(single)}, so those comparisons "
             "say little. Check the label, or leave the row out with subset=."
         )
-    return groups

@@ -48,7 +48,11 @@ class Model(NamedTuple):
 
 
 def classify(
-    terms: list[Term], compared: dict[Variable, Factor], groups: Factor, fixed: set[Variable]
+    terms: list[Term],
+    compared: dict[Variable, Factor],
+    groups: Factor,
+    fixed: set[Variable],
+    strata: Variable | None = None,
 ) -> Model:
     """Give each variable its role. Those that are `fixed` at chosen values need columns."""
     others = [v for v in dict.fromkeys(itertools.chain(*terms)) if v not in compared]
@@ -71,7 +75,9 @@ def classify(
         terms, {v: f for v, f in factors.items() if v not in grouping}, grouping
     )
     bound = {v for members in linked if not fixed.isdisjoint(members) for v in members}
-    absorbed = _choose_absorbed(terms, {v: f for v, f in factors.items() if v not in bound})
+    # Strata need no columns, and no other factor may take their place.
+    free = {v: f for v, f in factors.items() if v not in bound and strata in (None, v)}
+    absorbed = _choose_absorbed(terms, free)
     coded = factors | compared
     return Model(
         terms, groups, coded, set(compared), grouping, covariates, absorbed, linked, nested

@@ -9,8 +9,10 @@ import pandas as pd
 from .._typing import Bools, Floats, Ints
 from ..linear.marginal_means import Means
 from ..linear.ols import LinearModel
+from ..reading.columns import is_two_valued
 from ..reading.levels import Factor
 from ..reading.model_frame import ClusterColumn
+from ..reading.response import Response
 from ..reading.unused_columns import UnusedColumns
 
 
@@ -88,6 +90,22 @@ class Nuisance:
         return np.delete(joined, span), self.blocks.effects(joined[span])
 
 
+def short_values(values: list[Hashable]) -> list[str]:
+    """Write values, and round those floats that have many digits, as a mean does."""
+    for digits in range(4, 18):
+        texts = [
+            np.format_float_positional(
+                v, max(digits, len(f"{abs(v):.0f}")), fractional=False, trim="-"
+            )
+            if isinstance(v, float) and len(str(v)) > 8
+            else str(v)
+            for v in values
+        ]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
+
+
 @dataclass(frozen=True)
 class Grid:
     """Where the means are taken: each group in each stratum, strata outermost."""
@@ -121,6 +139,17 @@ class Grid:
         if self.derivatives is None:
             return Means(model, self.offsets, block_weights)
         return Means(model, self.derivatives, block_weights, are_levels=False)
+
+    @property
+    def short_labels(self) -> list[str]:
+        """The `labels` for print, with no more digits than tell the strata apart."""
+        columns = {
+            key: short_values([stratum[key] for stratum in self.strata]) for key in self.keys
+        }
+        return [
+            ", ".join(f"{key}={columns[key][k]}" for key in self.keys)
+            for k in range(len(self.strata))
+        ]
 
     @property
     def labels(self) -> list[str]:
@@ -167,6 +196,11 @@ class ModelTerms:
     centres: Floats
     # Each numeric variable's rows there. Format 2 did not store them.
     covariate_rows: dict[str, Ints] = field(default_factory=dict)
+    # `factor_parts` and `at_values` in each stratum. Formats 2 to 4 did not store them.
+    stratum_parts: Floats | None = None
+    stratum_values: Floats | None = None
+    # The formula's offset, as written.
+    offset: str = ""
 
     def marginal(self, values: Floats) -> Floats:
         """Give ``L`` with the covariates at `values`, which may have leading axes."""
@@ -175,7 +209,7 @@ class ModelTerms:
 
     def formula(self, terms: list[str]) -> str:
         """Write the formula with other terms."""
-        return f"{self.response} ~ {' + '.join(terms)}"
+        return f"{self.response} ~ {' + '.join([*terms, *filter(None, [self.offset])])}"
 
 
 @dataclass(frozen=True)
@@ -198,7 +232,7 @@ class Clusters:
 class Design:
     """The complete rows of an analysis, in the user's order."""
 
-    response: Floats
+    outcome: Response
     response_name: str
     # In order, if the response is their codes.
     categories: list[str]
@@ -215,8 +249,40 @@ class Design:
     # From the lowest category to the highest, if the response came as an ordered scale.
     scale_width: float | None = None
 
+    @property
+    def nobs(self) -> int:
+        """The number of rows."""
+        return len(self.outcome.values)
+
+    @property
+    def response(self) -> Floats:
+        """The response's values, unless some are censored."""
+        return self.outcome.observed
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether no rows share a cluster, or a row of trials."""
+        return self.clusters is None and self.outcome.units is None
+
+    @property
+    def mean_names(self) -> list[str]:
+        """Each group in each stratum, for print."""
+        strata = [f" | {stratum}" if stratum else "" for stratum in self.grid.short_labels]
+        return [label + stratum for stratum in strata for label in self.groups.labels]
+
+    @property
+    def event(self) -> str:
+        """Name the higher value of a binary response; nothing for any other."""
+        y = self.outcome.values
+        if self.outcome.events is not None or not is_two_valued(y[None])[0]:
+            return ""
+        return self.outcome.label or f"{self.response_name} = {self.label(y.max())}"
+
     def label(self, value: float) -> str:
-        """Write a value of the response: as its category, if it is the code of one."""
+        """Write a value of the response: as its category or its limit, if it stands for one."""
+        for text, end in zip(self.outcome.ends, (np.min, np.max), strict=True):
+            if text and value == end(self.outcome.values):
+                return text
         return self.categories[int(value)] if self.categories else f"{value:g}"
 
 

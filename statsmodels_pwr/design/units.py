@@ -81,10 +81,13 @@ class Sample:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        self.rows, self.columns = design.unused_columns or UnusedColumns(
-            np.arange(len(design.response)), []
+        self.rows, self.columns, _ = design.unused_columns or UnusedColumns(
+            np.arange(design.nobs), []
         )
-        self.is_whole = len(self.rows) == len(design.response)
+        self.is_whole = len(self.rows) == design.nobs
+        self.share = len(self.rows) / (
+            design.nobs if design.outcome.units is None else design.outcome.counted_rows
+        )
         self.groups = design.groups.codes[self.rows]
         self.factors = {factor.name: factor.codes[self.rows] for factor in all_factors(design)}
         self.candidates = [c for c in self.columns if c.may_be_label and not self._is_frequency(c)]
@@ -103,12 +106,14 @@ class Sample:
             return True
         if not self.is_whole:
             # A sample holds a share of the copies, give or take three standard deviations.
-            expected = numbers * len(self.rows) / len(self.design.response)
+            expected = numbers * self.share
             is_near = np.abs(np.bincount(column.codes) - expected) < 3 * np.sqrt(expected)
             return bool(is_near[column.codes].mean() > 0.5 and expected.max() > 9)
         if (np.bincount(column.codes) % numbers).any():
             return False
-        cells = cross_codes([column.codes, np.unique(self.design.response, return_inverse=True)[1]])
+        cells = cross_codes(
+            [column.codes, np.unique(self.design.outcome.values, return_inverse=True)[1]]
+        )
         return not (np.bincount(cells)[cells] % numbers[column.codes]).any()
 
     def unit(self, columns: Sequence[Hashable], codes: Ints) -> Unit:
@@ -136,8 +141,8 @@ class Sample:
     def holds_several(self, unit: Unit, inner: Unit | None) -> bool:
         """Tell whether the unit joins enough rows, or `inner` clusters, to matter."""
         codes = unit.codes[unit.parts(inner)]
-        sizes, share = np.bincount(codes), len(self.rows) / len(self.design.response)
-        return bool(sizes @ sizes / len(codes) - 1 >= (_LEAST_SIZE - 1) * share)
+        sizes = np.bincount(codes)
+        return bool(sizes @ sizes / len(codes) - 1 >= (_LEAST_SIZE - 1) * self.share)
 
     def is_copy(self, column: TableColumn) -> bool:
         """Tell whether a column repeats a covariate or the response, or cuts it into classes."""
@@ -157,7 +162,7 @@ class Sample:
 
     @cached_property
     def _sorted_numbers(self) -> list[tuple[Floats, Ints]]:
-        numbers = [self.design.response[self.rows], *self.covariates.values()]
+        numbers = [self.design.outcome.values[self.rows], *self.covariates.values()]
         return [(x, np.argsort(x)) for x in numbers]
 
     def is_cut_into_groups(self, column: TableColumn) -> bool:
@@ -253,7 +258,7 @@ class Sample:
     def _is_new_block(self, unit: Unit, cluster: Unit | None) -> bool:
         """Tell whether the formula lacks a block, and can take it."""
         columns = unit.n_levels + len(self.design.nuisance.slope_names)
-        is_small = columns < MAX_COLUMNS and fits(len(self.design.response), columns, MAX_CLUSTERED)
+        is_small = columns < MAX_COLUMNS and fits(self.design.nobs, columns, MAX_CLUSTERED)
         return (
             bool(unit.columns)
             and (is_small or cluster is None)

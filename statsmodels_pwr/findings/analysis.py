@@ -7,18 +7,21 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._messages import USUAL_LEVEL, listing
 from .._typing import Floats, Ints
 from ..design.estimability import check_aligned
 from ..inference.adjust import BY_MAXIMUM, Reference, Steps, adjusted_pvalues, from_raw
 from ..inference.tail_curves import marginal_isf
 from ..methods.base import AdjustedMeans, Description, Estimates, Fit, Method, ModelMethod, ShiftFit
 from ..methods.choice import Plan
+from ..methods.effect_scales import SHIFTS
+from ..methods.proportional_odds import Ordinal
 from ..methods.regression import Joint, Regression, RegressionFit
 from ..ranks.alignment import Alignment
 from ..ranks.tied_responses import is_coarse, is_tied_scale
 from .description import describe, other_estimands
-from .parallel_slopes import slopes_note, unlike_slopes
-from .superiority import Superiority, modelled, superiority
+from .parallel_slopes import slopes_test, unlike_slopes, with_own_slopes
+from .superiority import Superiority, superiority
 
 
 class Tests(NamedTuple):
@@ -58,9 +61,8 @@ class Analysis:
     @cached_property
     def fit(self) -> Fit:
         """The method's fit of the response."""
-        design = self.method.design
-        fit = self.method.fit(design.response[self.method.layout.order][None])
-        check_aligned(design, self.method.partial_residuals(fit))
+        fit = self.method.fitted()
+        check_aligned(self.method.design, self.method.partial_residuals(fit))
         return fit
 
     @cached_property
@@ -119,9 +121,9 @@ class Analysis:
         return self.critical_value if is_usual else self._critical_value(alpha)
 
     def _critical_value(self, alpha: float) -> float | Floats:
-        if self.tests.own_df is None:
+        if self.tests.own_df is None and self.method.options.adjust != "none":
             return self._per_family(self.critical_values(alpha))
-        return float(self._family_critical_value(alpha, self.tests.df_denom)[0])
+        return self._per_family(self._family_critical_value(alpha, self.tests.df_denom))
 
     def critical_values(self, alpha: float) -> Floats:
         """Give that of each statistic, on its own degrees of freedom."""
@@ -129,13 +131,13 @@ class Analysis:
 
     @property
     def alignment(self) -> Alignment:
-        """What took the nuisance terms out of the response, under a method that `is_shift`."""
+        """What took the nuisance terms out of the response, unless effects are ratios."""
         return cast(ShiftFit, self.fit).alignment
 
     @cached_property
     def aligned(self) -> Floats:
-        """The aligned response, in the user's order; none unless the method `is_shift`."""
-        if not self.method.is_shift:
+        """The aligned response, in the user's order; none if effects are ratios."""
+        if self.method.effects.is_ratio:
             return np.empty(0)
         alignment, grid = self.alignment, self.method.design.grid
         aligned = self.method.layout.restore((alignment.values + alignment.centre)[0])
@@ -147,7 +149,7 @@ class Analysis:
     @cached_property
     def slopes(self) -> Floats:
         """The slopes of the alignment, if there is one."""
-        if not self.method.is_shift:
+        if self.method.effects.is_ratio:
             return np.empty(0)
         alignment = self.alignment
         return self.method.design.nuisance.join_slopes(alignment.slopes[0], alignment.blocks[0])
@@ -156,13 +158,32 @@ class Analysis:
     def description(self) -> Description:
         """The method's part of the summary."""
         described = describe(self.method, self.fit)
-        if self.method.is_shift:
+        if not self.method.effects.is_ratio and not self.design.outcome.kind:
             described.notes[:0] = other_estimands(
                 self.method, self.fit, described, self.is_tied_scale
             )
-        if suspects := unlike_slopes(self.method, self.fit):
-            described.notes.extend(slopes_note(*self.for_slopes, suspects))
         return described
+
+    @cached_property
+    def slopes_pvalue(self) -> float:
+        """That of the test of parallel slopes; NaN if there is none."""
+        try:
+            return float(slopes_test(*self.for_slopes).pvalue)
+        except ValueError:
+            return np.nan
+
+    @cached_property
+    def slopes_note(self) -> str:
+        """A sentence that says that the slopes differ, if they do, and what to do."""
+        terms, suspects = self.design.model_terms, unlike_slopes(self.method, self.fit)
+        if terms is None or not suspects or not self.slopes_pvalue < USUAL_LEVEL:
+            return ""
+        return (
+            f"The slopes differ between the groups (slopes_test() has p = {self.slopes_pvalue:.2g})"
+            f", so the effects depend on {listing(s.name for s in suspects)}, and these are "
+            "averages. See johnson_neyman(), or compare the groups at= chosen values, and use: "
+            + with_own_slopes(terms, suspects)
+        )
 
     @cached_property
     def joint_method(self) -> Joint:
@@ -230,19 +251,20 @@ class Analysis:
 
     def _family_critical_value(self, alpha: float, df_denom: float | Floats) -> Floats:
         options, df = self.method.options, np.atleast_1d(df_denom)
-        if options.is_equivalence:
-            return marginal_isf(alpha / len(options.family), df, two_sided=False)
+        if options.is_equivalence or options.adjust == "none":
+            return marginal_isf(alpha * options.limits_share, df, not options.direction)
         return self.method.null.maximum.isf(alpha, df)
 
     def superiority(self, alpha: float) -> Estimates:
         """Give the probabilities of superiority, with limits at level `alpha`."""
         if alpha not in self.known_superiority:
-            if self.method.is_shift:
-                found = self._superiority
-                probability, error = found.probability, found.std_err
-                limits = found.limits(self._family_critical_value(alpha, np.inf))
+            self.method.require("superiority()")
+            if self.method.effects.is_ratio:
+                found = cast(Ordinal, self.method).superiority(self.fit, self.estimates(alpha))
+                probability, error, limits = found
             else:
-                probability, error, limits = modelled(self.method, self.fit, self.estimates(alpha))
+                probability, error, _ = self._superiority
+                limits = self._superiority.limits(self._family_critical_value(alpha, np.inf))
             if direction := self.method.options.sides:
                 limits[:, 1 if direction > 0 else 0] = 1 if direction > 0 else 0
             self.known_superiority[alpha] = Estimates(probability, error, limits)
@@ -251,12 +273,14 @@ class Analysis:
     @cached_property
     def is_tied_scale(self) -> bool:
         """Whether the response is binary, a rating, or piled up on one value."""
+        if self.design.outcome.events is not None:
+            return False
         return bool(self.design.categories) or bool(is_tied_scale(self.fit.y)[0])
 
     @cached_property
     def is_too_coarse(self) -> bool:
         """Whether the response has so few values that the effects of ranks say little."""
-        if self.method.scores is None or self.design.grid.slope is not None:
+        if self.method.effects is not SHIFTS or self.design.grid.slope is not None:
             return False
         return bool(self.design.categories) or is_coarse(self.fit.y[0], self.method.layout)
 
@@ -278,5 +302,5 @@ class Analysis:
 
 def analyse(plan: Plan) -> Analysis:
     """Start the analysis, by the method that the response calls for."""
-    ((method, _),) = plan.split(plan.method.given.design.response[None])
+    ((method, _),) = plan.split(plan.method.response[None])
     return Analysis(method)

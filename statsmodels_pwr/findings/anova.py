@@ -1,7 +1,8 @@
 """F tests: that all groups are equal, and of each term of the model, by type II or III."""
 
+from collections.abc import Mapping
 from functools import reduce
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,14 @@ from .._typing import Floats
 from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
 from ..design.spec import ModelTerms
+from ..inference.families import Family
+from ..inference.tail_curves import LARGE_DF
 from ..linear.hypotheses import Contrasts, Hypothesis, Nested
 from ..linear.layout import Layout, cross_codes
 from ..linear.ols import LinearModel
 from ..methods.base import Fit, Method, ModelMethod
+from ..methods.effect_scales import MEANS
+from ..ranks.joint_fit import squared_tau
 from ..ranks.scores import Scores
 
 
@@ -66,22 +71,65 @@ def f_result(f: float, df_num: float, df_denom: float) -> ContrastResults:
     """Wrap an F statistic; its p-value is never 0."""
     result = ContrastResults(F=float(f), df_num=df_num, df_denom=df_denom)
     pvalue = chdtrc(df_num, df_num * f) if np.isinf(df_denom) else result.pvalue
+    if np.isinf(df_denom):
+        # scipy's F has no infinite degrees of freedom.
+        result = ContrastResults(F=float(f), df_num=df_num, df_denom=LARGE_DF)
+        result.df_denom = df_denom
     result.pvalue = max(float(pvalue), float(np.finfo(float).tiny))
     return result
 
 
-def term_table(method: ModelMethod, fit: Fit, terms: dict[str, Hypothesis]) -> pd.DataFrame:
+def term_table(method: ModelMethod, fit: Fit, terms: Mapping[Any, Hypothesis]) -> pd.DataFrame:
     """Tabulate the test of every term. One that others determine has no degrees of freedom."""
-    rows = {}
-    for text, hypothesis in terms.items():
-        rows[text] = [0.0, method.matrix.full.df_resid, np.nan, np.nan]
+    rows = []
+    for hypothesis in terms.values():
+        rows.append([0.0, method.matrix.full.df_resid, np.nan, np.nan])
         if hypothesis.df:
             test = model_test(method, fit, hypothesis)
-            rows[text] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
+            rows[-1] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
     columns = ["df_num", "df_denom", "F", "pvalue"]
-    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="term"), columns, float)
-    counts = columns[: 2 if method.is_pooled and method.is_shift else 1]
+    table = pd.DataFrame(rows, pd.Index(terms, name="term"), columns, float)
+    counts = columns[: 2 if method.is_pooled and not method.effects.is_ratio else 1]
     return table.astype(dict.fromkeys(counts, int))
+
+
+def with_sizes(
+    table: pd.DataFrame, method: ModelMethod, fit: Any, terms: Mapping[Any, Hypothesis]
+) -> pd.DataFrame:
+    """Add partial eta squared and the sums of squares, as far as the fit has them."""
+    if method.effects.is_ratio or method.design.clusters or method.design.outcome.kind:
+        return table
+    model, solution = method.matrix.full, fit.solution
+    fitted, df = model.predict(solution.params), model.df_resid
+    squares = np.array(
+        [term.sum_of_squares(fitted)[0] if term.df else np.nan for term in terms.values()]
+    )
+    residual = df * squared_tau(solution, df).item()
+    table = table.assign(partial_eta_sq=squares / (squares + residual))
+    if method.effects is not MEANS or not method.is_pooled:
+        return table
+    table = table.assign(sum_sq=squares, mean_sq=squares / table["df_num"])
+    last = {"df_num": df, "sum_sq": residual, "mean_sq": residual / df}
+    return pd.concat([table, pd.DataFrame(last, pd.Index(["Residual"], name="term"))])
+
+
+def simple_effects(method: ModelMethod, fit: Fit) -> pd.DataFrame:
+    """Test, in each stratum, that the groups that can be estimated there are equal."""
+    matrix, grid, count = method.matrix, method.design.grid, method.layout.n_groups
+    if not grid.strata[0]:
+        raise ValueError(
+            "simple_effects() needs strata. Fit again with by= or at=, and the interaction in the "
+            "formula; or see overall_test()."
+        )
+    pairs, tests = Family.of_pairs(count).weights, {}
+    for k, unit in enumerate(np.eye(len(grid.strata))):
+        weights = np.kron(unit, pairs)
+        weights = weights[matrix.means.are_estimable(weights)]
+        # These span the same, and are fewer.
+        _, lengths, rows = np.linalg.svd(weights, full_matrices=False)
+        tests[k] = Contrasts.of(matrix.full, rows[lengths > 1e-9] @ matrix.means.representers)
+    labels = pd.DataFrame(grid.strata, columns=grid.keys or list(grid.strata[0]))
+    return term_table(method, fit, tests).set_axis(labels.set_index(list(labels)).index)
 
 
 def hypotheses(matrix: DesignMatrix, model_terms: ModelTerms, typ: int) -> dict[str, Hypothesis]:
@@ -94,7 +142,10 @@ def hypotheses(matrix: DesignMatrix, model_terms: ModelTerms, typ: int) -> dict[
         # Compared cells have locations of their own, whatever the formula.
         terms[matrix.design.groups.name] = compared
     found: dict[str, Hypothesis] = {}
+    strata = matrix.design.outcome.strata
     for text, term in terms.items():
+        if strata is not None and term == {strata.name}:
+            continue
         others = {name: other for name, other in terms.items() if not other > term and name != text}
         models = (others, others | {text: term})
         found[text] = Nested(

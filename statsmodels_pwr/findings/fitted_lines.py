@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._messages import unknown
 from .._typing import Floats
 from ..design.spec import ModelTerms
 from ..linear.marginal_means import Means
 from .analysis import Analysis
+from .covariate_effects import find_covariate
 
 
 class Lines(NamedTuple):
@@ -24,22 +24,12 @@ class Lines(NamedTuple):
     are_separate: bool
 
 
-def residuals(analysis: Analysis) -> Floats:
-    """Give the residuals of the fit behind the adjusted means, in the user's order."""
-    method, fit = analysis.regression
-    return method.layout.restore(fit.solution.resid[0] - method.variance.centre(fit.estimate).value)
-
-
 def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
     """Move each group's mean along one covariate, with all other terms as they are in the mean."""
     design, (method, fit) = analysis.design, analysis.regression
-    sources = {source.name: source for source in model_terms.sources}
-    if not sources:
+    if not model_terms.sources:
         raise ValueError("The model has no numeric covariate to plot against. See plot_aligned().")
-    name = next(iter(sources)) if covariate is None else str(covariate)
-    if name not in sources:
-        raise unknown("covariate", covariate, sources)
-    source, groups = sources[name], design.groups.codes
+    source, groups = find_covariate(model_terms.sources, covariate), design.groups.codes
     slopes = method.matrix.full.coefficients(fit.solution.params).slopes[0]
     grid = Means(method.matrix.full, design.grid.offsets, design.nuisance.block_weights)
     means = fit.levels(grid).reshape(-1, len(design.groups.levels)).mean(axis=0)
@@ -52,7 +42,7 @@ def lines(analysis: Analysis, model_terms: ModelTerms, covariate: Any) -> Lines:
             raw = design.nuisance.covariates[row] + model_terms.centres[row]
             values = values * (raw if row in source.rows else model_terms.at_values[row])
         line = line + slopes[column] * (values - marginal[groups, column])
-    y = line + residuals(analysis)
+    y = line + method.residuals(fit)
     is_adjusted = np.abs(y - design.response).max() > 1e-6 * np.ptp(design.response)
     are_separate = bool(design.nuisance.group_slopes[columns].any())
-    return Lines(name, source.values, line, y, bool(is_adjusted), are_separate)
+    return Lines(source.name, source.values, line, y, bool(is_adjusted), are_separate)

@@ -39,6 +39,15 @@ def flexible(source: Covariate) -> Flexible:
     return Flexible(source, columns - columns.mean(axis=1, keepdims=True), term)
 
 
+def with_curves(terms: ModelTerms, curves: list[Flexible]) -> str:
+    """Write the formula with those versions."""
+    # A straight line that also stands in an interaction must stay.
+    plain = {part.source.code for part in curves}
+    plain -= {name for names in terms.terms.values() if len(names) > 1 for name in names}
+    kept = [term for term in terms.terms if term not in plain]
+    return terms.formula(kept + [part.term for part in curves])
+
+
 def rounding_sizes(extra: list[Flexible]) -> Floats:
     """Size each column's rounding error, which grows with the covariate's distance from 0."""
     sizes = [100 * (1 + np.abs(p.source.values).max() / np.ptp(p.source.values)) for p in extra]

@@ -1,6 +1,5 @@
 """Test that the slopes are parallel."""
 
-from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
@@ -8,20 +7,19 @@ from scipy import special
 from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
-from .._messages import listing, unless_refused
+from .._messages import unless_refused
 from .._typing import Floats
 from ..design.matrix import DesignMatrix
-from ..design.spec import Covariate, with_columns
+from ..design.spec import Covariate, ModelTerms, with_columns
 from ..linear.hypotheses import Nested
 from ..linear.ols import LinearModel
 from ..methods.base import Fit, Method, ModelMethod
+from ..methods.effect_scales import SHIFTS
 from ..ranks.alignment import align_fitted
 from .anova import model_test, score_test
 
-# A summary says that the slopes differ below this p-value, so in 1 of 1,000 where they do not.
-_CLEAR = 0.001
 # The full test runs only where a quick one passes this.
-_SUSPECT = 0.01
+_SUSPECT = 0.2
 _TOO_FEW = (
     "There are too few distinct rows in the groups to fit a slope for each. Use fewer covariates."
 )
@@ -49,12 +47,12 @@ def slopes_test(method: Method, fit: Fit) -> ContrastResults:
     if not 0 < separate.df_resid < parallel.df_resid:
         raise ValueError(_TOO_FEW)
     refitted = cast(ModelMethod, method)
-    if method.fits_all_rows and not (method.is_shift and refitted.is_pooled):
+    if method.fits_all_rows and (method.effects.is_ratio or not refitted.is_pooled):
         added = slice(shared.sum(), None)
         return _by_refit(
             refitted, separate.layout.x[added], offsets[added], Nested(parallel, separate)
         )
-    aligned = align_fitted(parallel, fit.y, robust=method.scores is not None)
+    aligned = align_fitted(parallel, fit.y, robust=method.effects is SHIFTS)
     # Left in, differences between the groups would use up the range of the ranks.
     residuals = aligned.without(method.locations(aligned.values[0], layout), layout).values
     return score_test(method.scores, residuals, parallel, separate)
@@ -104,23 +102,10 @@ def unlike_slopes(method: Method, fit: Fit) -> list[Covariate]:
     return found
 
 
-def slopes_note(method: Method, fit: Fit, suspects: list[Covariate]) -> Iterator[str]:
-    """Say that the slopes clearly differ, if they do, and show the formula that lets them."""
-    try:
-        pvalue = slopes_test(method, fit).pvalue
-    except ValueError:
-        return
-    terms = method.design.model_terms
-    if terms is None or pvalue >= _CLEAR:
-        return
-    compared, rows = set(terms.group_codes), {row for s in suspects for row in s.rows}
+def with_own_slopes(terms: ModelTerms, covariates: list[Covariate]) -> str:
+    """Write the formula in which each group has its own slopes in some covariates."""
+    compared, rows = set(terms.group_codes), {row for s in covariates for row in s.rows}
     groups = [text for text, names in terms.terms.items() if compared.issuperset(names)]
     written = [name for name, its in terms.covariate_rows.items() if rows.intersection(its)]
-    added = [
-        f"{group}:{name}" for name in written or [s.code for s in suspects] for group in groups
-    ]
-    yield (
-        f"The slopes clearly differ between the groups (slopes_test() has p = {pvalue:.1g}), so "
-        f"the effects depend on {listing(s.name for s in suspects)}, and these are averages. "
-        f"Compare the groups at= chosen values, and use: {terms.formula([*terms.terms, *added])}"
-    )
+    names = written or [source.code for source in covariates]
+    return terms.formula([*terms.terms, *(f"{group}:{x}" for x in names for group in groups)])

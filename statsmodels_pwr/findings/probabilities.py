@@ -1,5 +1,6 @@
 """The adjusted distribution of each group, under a method that fits one."""
 
+from datetime import timedelta
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,58 +11,56 @@ from .._messages import unknown
 from .._typing import Floats
 from ..design.spec import Design
 from ..methods.base import AdjustedMeans
-from ..ordinal.distributions import Distributions
 from ..ranks.tied_responses import FEW_VALUES
+from ..reading.response import Response
 from .analysis import Analysis
 
 _MOST_DRAWN = 1000
-
-
-def distributions(analysis: Analysis) -> Distributions:
-    """Give the fitted distribution at each mean of the grid."""
-    fitted = analysis.method.distributions(analysis.fit)
-    if analysis.design.grid.slope is not None:
-        raise ValueError("Slopes have no distribution. Fit again with at= in place of slope=.")
-    return fitted
+_QUARTILES = [0.25, 0.5, 0.75]
 
 
 def chances(analysis: Analysis, at_least: Any) -> tuple[list[Any], AdjustedMeans]:
     """Give the labels of some values, and ``P(Y >= value)``, shaped (means, values)."""
-    design, fitted = analysis.design, distributions(analysis)
-    values = _usual(design, fitted.values) if at_least is None else _read(design, at_least)
+    design, fitted = analysis.design, analysis.method.distributions(analysis.fit)
+    values = (
+        _usual(design.outcome, bool(design.categories))
+        if at_least is None
+        else _read(design, at_least)
+    )
     estimate, error = np.transpose([fitted.at_least(value) for value in values], (1, 2, 0))
     estimate[np.isnan(analysis.means.estimate)] = np.nan
     labels: list[Any] = values
     if all(float(value).is_integer() and abs(value) < 2**53 for value in values):
         labels = [design.categories[int(v)] if design.categories else int(v) for v in values]
+    elif design.outcome.ends[1] and values[-1] == design.outcome.values.max():
+        labels = [*values[:-1], design.outcome.ends[1]]
     return labels, AdjustedMeans(estimate, error, fitted.df[:, None], (0, 1))
 
 
-def medians(analysis: Analysis) -> Floats:
-    """Give the median of each group's distribution, at the average of its strata."""
-    fitted, count = distributions(analysis), len(analysis.design.groups.levels)
-    return np.array([fitted.median(eta) for eta in fitted.eta.reshape(-1, count).mean(axis=0)])
-
-
-def _usual(design: Design, values: Floats) -> list[float]:
-    """Choose every value but the lowest or, of many, the quartiles."""
-    if len(values) <= FEW_VALUES:
+def _usual(response: Response, are_codes: bool) -> list[float]:
+    """Choose every value but the lowest or, of many, the quartiles; of times, the events'."""
+    if response.events is not None:
+        times = response.values[response.events]
+        return np.unique(np.quantile(times, _QUARTILES, method="inverted_cdf")).tolist()
+    if len(values := np.unique(response.values)) <= FEW_VALUES:
         return values[1:].tolist()
-    quartiles = np.quantile(design.response, [0.25, 0.5, 0.75])
+    quartiles = np.quantile(
+        response.values, _QUARTILES, method="higher" if response.kind else "linear"
+    )
     # Every row reaches a quartile that lies on the floor.
     quartiles = np.where(quartiles > values[0], quartiles, values[1])
-    return np.unique(np.ceil(quartiles) if design.categories else quartiles).tolist()
+    return np.unique(np.ceil(quartiles) if are_codes else quartiles).tolist()
 
 
 def _read(design: Design, at_least: Any) -> list[float]:
     given = list(at_least) if pd.api.types.is_list_like(at_least) else [at_least]
     if not given:
         raise ValueError("Expected at_least as one value of the response, or several.")
-    values = [_value(design, item) for item in given]
-    low, high = design.response.min(), design.response.max()
+    values, y = [_value(design, item) for item in given], design.outcome.values
+    low, high = y.min() if design.outcome.events is None else -1e-300, y.max()
     for item, value in zip(given, values, strict=True):
         if not low < value <= high:
-            ends = design.label(low), design.label(high)
+            ends = design.label(y.min()), design.label(high)
             raise ValueError(
                 f"The rows of {design.response_name!r} run from {ends[0]} to {ends[1]}, so they "
                 f"give no estimate for at_least={item!r}. Choose a value above the lowest, and up "
@@ -80,6 +79,8 @@ def _value(design: Design, item: Any) -> float:
         if (label := next((text for text in spellings if text in labels), None)) is None:
             raise unknown("category", item, labels)
         return labels.index(label)
+    if isinstance(item, timedelta | np.timedelta64):
+        return float(pd.Timedelta(item) / pd.Timedelta(days=1))
     if not isinstance(item, Real | np.bool_):
         raise TypeError(f"Expected at_least as values of {design.response_name!r}, got {item!r}.")
     return float(item)
@@ -95,17 +96,15 @@ class Shares(NamedTuple):
 
 def shares(analysis: Analysis) -> Shares:
     """Give each mean's adjusted distribution, and that of its rows, at enough values to draw."""
-    design, fitted = analysis.design, distributions(analysis)
-    count, strata = len(design.groups.levels), design.grid.codes
-    levels = np.unique(np.linspace(0, len(fitted.values) - 1, _MOST_DRAWN).round().astype(int))
-    values, adjusted = (
-        fitted.values[levels],
-        np.array([fitted.tails(e)[levels] for e in fitted.eta]),
-    )
+    design, fitted = analysis.design, analysis.method.distributions(analysis.fit)
+    count, strata, outcome = len(design.groups.levels), design.grid.codes, design.outcome
+    values = np.unique(outcome.values if outcome.events is None else np.append(0, outcome.values))
+    values = values[np.unique(np.linspace(0, len(values) - 1, _MOST_DRAWN).round().astype(int))]
+    adjusted = fitted.curves(values)
     adjusted[np.isnan(analysis.means.estimate)] = np.nan
     raw = np.full(adjusted.shape, np.nan)
     for k, row in enumerate(raw):
         in_stratum = True if strata is None else strata == k // count
-        if len(y := np.sort(design.response[(design.groups.codes == k % count) & in_stratum])):
-            row[:] = 1 - np.searchsorted(y, values) / len(y)
+        if (rows := (design.groups.codes == k % count) & in_stratum).any():
+            row[:] = outcome.tails(rows, values)
     return Shares(values, adjusted, raw)

@@ -40,7 +40,7 @@ def as_member(analysis: Analysis) -> Analysis:
 
 
 class Responses:
-    """Single-step tests over some analyses by regression."""
+    """Single-step tests over some analyses of all rows."""
 
     def __init__(self, analyses: Mapping[Hashable, Analysis]) -> None:
         self.analyses = list(analyses.values())
@@ -87,7 +87,7 @@ class Responses:
         else:
             both = np.flatnonzero(self._directions == 0)
             rows, signs = np.append(rows, both), np.append(signs, -np.ones(len(both)))
-        loadings = sparse.csr_matrix(signs[:, None] * self.loadings[rows])
+        loadings = sparse.csr_array(signs[:, None] * self.loadings[rows])
         return Maximum(loadings, Family(signs[:, None] * weights[rows]), two_sided)
 
     @cached_property
@@ -110,10 +110,10 @@ class Responses:
 
 def _basis(analysis: Analysis, units: Ints, count: int) -> Floats:
     """Give the units' influence on the means' contrasts, whitened by its symmetric root."""
-    method, fit = analysis.regression
+    method, fit = analysis.model_fit
     if not fit.sums.rss.any():
         raise ValueError(f"The fit of {analysis.design.response_name!r} is perfect. Leave it out.")
-    influence, of_rows = method.variance.influence(fit.estimate), units[method.layout.order]
+    influence, of_rows = method.influence(fit), units[method.layout.order]
     totals = np.array(
         [np.bincount(of_rows, row, count) for row in influence - influence.mean(axis=0)]
     )
@@ -124,7 +124,9 @@ def _basis(analysis: Analysis, units: Ints, count: int) -> Floats:
 
 def independent_units(designs: Mapping[Hashable, Design]) -> list[Ints]:
     """Give each design's rows their unit: a row of the table, or the cluster that holds it."""
-    indexes = [design.index.to_flat_index() for design in designs.values()]
+    if any(design.outcome.units is not None for design in designs.values()):
+        return _units_of_tables(designs)
+    indexes = list(map(_row_labels, designs.values()))
     rows: list[Ints]
     if all(index.equals(indexes[0]) for index in indexes):
         rows = [np.arange(len(indexes[0]))] * len(indexes)
@@ -148,6 +150,27 @@ def independent_units(designs: Mapping[Hashable, Design]) -> list[Ints]:
     return _merged(rows, list(designs.values()))
 
 
+def _row_labels(design: Design) -> pd.Index:
+    """Label the rows, and number the copies of a counted one."""
+    index, count = design.index.to_flat_index(), design.outcome.counted_rows
+    if not count or index.nunique() < count:
+        return index
+    copies = pd.Series(0, index).groupby(pd.factorize(index)[0]).cumcount()
+    return pd.MultiIndex.from_arrays([index, copies]).to_flat_index()
+
+
+def _units_of_tables(designs: Mapping[Hashable, Design]) -> list[Ints]:
+    """Match the rows that counted the trials, as the trials themselves cannot be matched."""
+    indexes = [design.index.to_flat_index() for design in designs.values()]
+    codes = pd.factorize(indexes[0].append(indexes[1:]), use_na_sentinel=False)[0]
+    rows = np.split(codes, np.cumsum(list(map(len, indexes)))[:-1])
+    for (name, design), places in zip(designs.items(), rows, strict=True):
+        count = design.outcome.counted_rows or design.nobs
+        if len(np.unique(places)) < count:
+            raise ValueError(f"The index of {name!r} repeats labels. Reset it, and fit again.")
+    return _merged(rows, list(designs.values()))
+
+
 def _differing(a: Design, b: Design, i: Ints, j: Ints) -> Iterator[Hashable]:
     """Name the columns whose values differ between the rows `i` of one and `j` of the other."""
     factors = {factor.name: factor for factor in (b.groups, *b.nuisance.factors)}
@@ -167,13 +190,13 @@ def _differing(a: Design, b: Design, i: Ints, j: Ints) -> Iterator[Hashable]:
 def _merged(rows: list[Ints], designs: list[Design]) -> list[Ints]:
     """Join the rows that share a cluster in any design."""
     count = max(int(places.max()) for places in rows) + 1
-    links, fewest = sparse.identity(count, format="csr"), None
+    links, fewest = sparse.csr_array((count, count)), None
     for places, design in zip(rows, designs, strict=True):
         if design.clusters is not None:
             leaders = np.empty(design.clusters.codes.max() + 1, dtype=np.intp)
             leaders[design.clusters.codes] = places
             pairs = (places, leaders[design.clusters.codes])
-            links += sparse.csr_matrix((np.ones(len(places)), pairs), (count, count))
+            links = links + sparse.csr_array((np.ones(len(places)), pairs), (count, count))
             fewest = min(fewest or count, len(leaders))
     if fewest is None:
         return rows

@@ -12,7 +12,7 @@ from .._typing import Floats, Ints
 from ..design.spec import interacting_factors
 from ..linear.layout import cross_codes
 from ..linear.numerics import median
-from ..methods.base import Estimates, Fit, Method
+from ..methods.base import Method
 from ..ranks.alignment import Alignment, subtract
 from ..ranks.pairs import PairModel, check_pairs
 from ..ranks.scores import rank_spans
@@ -131,18 +131,3 @@ def superiority(method: Method, response: Floats, alignment: Alignment) -> Super
     aligned = subtract(layout, y, median(y), slopes, np.zeros((1, layout.n_blocks)), error)
     partners = [factor.codes[layout.order] for factor in interacting_factors(cells.design)]
     return _estimate_pairs(PairModel(layout, *family.pairs), aligned.values[0], partners)
-
-
-def modelled(method: Method, fit: Fit, log_odds: Estimates) -> Estimates:
-    """Map each pair's log odds ratio and its limits, through the fitted distributions."""
-    family = method.options.family
-    if not family.is_pair.all() or method.design.grid.slope is not None:
-        raise ValueError(
-            "superiority() is for pairs of groups. Leave out contrasts that are not pairs, and "
-            "slope=."
-        )
-    fitted, (effect, sd, limits) = method.distributions(fit), log_odds
-    found = fitted.superiority(*family.pairs, np.column_stack([effect, limits]))
-    return Estimates(
-        found[:, 0], sd * fitted.superiority_slope(*family.pairs, effect), found[:, 1:]
-    )

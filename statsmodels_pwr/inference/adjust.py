@@ -79,6 +79,8 @@ def adjusted_pvalues(
 
 def from_raw(raw: Floats, method: str, alpha: float) -> Floats:
     """Adjust by a method of statsmodels' multipletests."""
+    if method == "none":
+        return raw
     if method.lower() in ("holm", "h"):
         # For this method alone it collects garbage, which takes longer than a whole fit.
         order = np.argsort(raw)

@@ -127,10 +127,16 @@ class SeparateScales(Asymptotic):
         return marginal_isf(tail, self._df[0], two_sided=False)
 
 
-class Bonferroni(Asymptotic):
-    """For equivalence, whose intervals must agree with Bonferroni's adjustment."""
+class Marginal(Asymptotic):
+    """For limits that each have a `share` of the level: all of it, or Bonferroni's."""
+
+    def __init__(
+        self, maximum: Maximum, studentizer: Studentizer, sums: Sums, share: float
+    ) -> None:
+        super().__init__(maximum, studentizer, sums)
+        self._share = share
 
     def critical_value(self, alpha: float) -> Floats:
-        """Share the level out among the comparisons."""
+        """Give each comparison's own."""
         (df,) = self._studentizer.alone(self._sums)[1]
-        return marginal_isf(alpha / len(df), df, two_sided=False)
+        return marginal_isf(alpha * self._share, df, self._maximum.two_sided)

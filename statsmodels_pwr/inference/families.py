@@ -168,8 +168,15 @@ def read_family(design: Design, control: Any, contrasts: Any) -> Family:
     return family.stratified(strata)
 
 
-def contrast_names(design: Design, family: Family, sign: str = "-") -> list[str]:
-    """Name the comparisons, such as "A - B | dose=2"."""
+def contrast_names(
+    design: Design,
+    family: Family,
+    sign: str = "-",
+    *,
+    short: bool = False,
+    keys: list[str] | None = None,
+) -> list[str]:
+    """Name the comparisons, such as "A - B | dose=2"; by all the strata's keys, or some."""
     labels = design.groups.labels
     first, second = (side % len(labels) for side in family.pairs)
     names = [f"{labels[i]} {sign} {labels[j]}" for i, j in zip(first, second, strict=True)]
@@ -177,9 +184,10 @@ def contrast_names(design: Design, family: Family, sign: str = "-") -> list[str]
         names = [f"{labels[k]} {sign} mean" for k in family.places]
     elif family.names:
         names = [family.names[k] for k in family.places]
-    if not design.grid.keys:
+    grid = design.grid if keys is None else replace(design.grid, keys=keys)
+    if not grid.keys:
         return names
-    strata = design.grid.labels
+    strata = grid.short_labels if short else grid.labels
     return [f"{name} | {strata[k]}" for name, k in zip(names, family.strata, strict=True)]
 
 

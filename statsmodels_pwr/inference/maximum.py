@@ -36,7 +36,7 @@ class Maximum:
     Column ``k * groups + i`` of the loadings belongs to group i.
     """
 
-    def __init__(self, loadings: sparse.csr_matrix, family: Family, two_sided: bool) -> None:
+    def __init__(self, loadings: sparse.csr_array, family: Family, two_sided: bool) -> None:
         self._loadings, self._family, self.two_sided = loadings, family, two_sided
         self._first, self._second = family.pairs
         self._everything = np.ones((1, len(self._first)), dtype=bool)
@@ -85,13 +85,13 @@ class Maximum:
         return columns[_sizes(loadings)[columns] > _SLIGHT]
 
     @cached_property
-    def _sampled(self) -> sparse.csr_matrix:
+    def _sampled(self) -> sparse.csr_array:
         return _trimmed(self._loadings[:, self._columns])
 
     @cached_property
-    def _control(self) -> sparse.csr_matrix:
+    def _control(self) -> sparse.csr_array:
         """The loadings of the balanced design, on the same draws."""
-        balanced = sparse.csr_matrix(self._family.weights * np.sqrt(0.5))
+        balanced = sparse.csr_array(self._family.weights * np.sqrt(0.5))
         balanced.resize(self._loadings.shape)
         return balanced[:, self._columns]
 
@@ -172,7 +172,7 @@ class Maximum:
                 tails[is_complete & (touched == count)] = range_table(int(count))
         return tails
 
-    def _tail_sf(self, loadings: sparse.csr_matrix, members: Bools) -> Floats:
+    def _tail_sf(self, loadings: sparse.csr_array, members: Bools) -> Floats:
         """Estimate tails, with a sample of their own for much smaller sets."""
         count = members.shape[1]
         is_small = members.sum(axis=1) < count / 5
@@ -193,14 +193,14 @@ class Maximum:
         return {name: value for name, value in vars(self).items() if name != "_tail_sample"}
 
 
-def _sizes(loadings: sparse.csr_matrix) -> Floats:
+def _sizes(loadings: sparse.csr_array) -> Floats:
     """Find the largest loading on each direction."""
     sizes = np.zeros(loadings.shape[1])
     np.maximum.at(sizes, loadings.indices, np.abs(loadings.data))
     return sizes
 
 
-def _trimmed(loadings: sparse.csr_matrix) -> sparse.csr_matrix:
+def _trimmed(loadings: sparse.csr_array) -> sparse.csr_matrix:
     """Drop directions too slight to matter: they would only add noise."""
     kept = loadings[:, _sizes(loadings) > _SLIGHT]
     rows = np.repeat(np.arange(kept.shape[0]), np.diff(kept.indptr))

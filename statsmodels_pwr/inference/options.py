@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
@@ -32,12 +33,12 @@ _FOR_EQUIVALENCE = {
 }
 _FROM_RAW = (
     "bonferroni", "sidak", "holm", "holm-sidak", "simes-hochberg", "hommel",
-    "fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "fdr_gbs",
+    "fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "fdr_gbs", "none",
 )  # fmt: skip
 _ELSEWHERE = {
     "tukey": "For Tukey's test, pass method='ls'; its rank version is the default.",
     "dunnett": "To compare with a control, pass control=; add method='ls' for Dunnett's test.",
-    "none": "The unadjusted p-values are always there, as pvalue_raw.",
+    "lsd": "For Fisher's least significant difference, pass method='ls', adjust='none'.",
 }
 
 
@@ -61,6 +62,8 @@ class Options:
     # Whether to leave a response unaligned if breaking its ties would bias the test.
     may_keep_ties: bool = False
     margin: Margin | None = None
+    # Where restricted means end; 0 asks for the default.
+    horizon: float = 0.0
 
     @property
     def is_equivalence(self) -> bool:
@@ -71,6 +74,11 @@ class Options:
     def sides(self) -> int:
         """The direction in which an interval is open, or 0 if it has both limits."""
         return 0 if self.is_equivalence else self.direction
+
+    @property
+    def limits_share(self) -> float:
+        """Each interval's share of the level, where the correlation does not count."""
+        return 1 if self.adjust == "none" else 1 / len(self.family)
 
     @property
     def allows_range(self) -> bool:
@@ -106,12 +114,27 @@ def read_options(design: Design, given: Mapping[str, Any]) -> Options:
         seed=seed_from(given["rng"]),
         equal_var=_equal_var(given["equal_var"]),
         margin=margin,
+        horizon=_horizon(given["horizon"], design),
     )
     if dist == "range" and not options.allows_range:
         raise ValueError(
             "dist='range' is for two-sided tests of all pairs, without strata. Use 't' or 'normal'."
         )
     return options
+
+
+def _horizon(value: Any, design: Design) -> float:
+    if value is None:
+        return 0.0
+    if design.outcome.events is None:
+        raise ValueError("horizon= is for censored times, as in Surv(time, event) ~ ...")
+    if isinstance(value, timedelta | np.timedelta64):
+        value = pd.Timedelta(value) / pd.Timedelta(days=1)
+    if not isinstance(value, Real) or isinstance(value, bool):
+        raise TypeError(f"Expected horizon as a time, in the response's units, got {value!r}.")
+    if not float(value) > 0:
+        raise ValueError(f"Expected a horizon above 0, got {value!r}.")
+    return float(value)
 
 
 def _equal_var(value: Any) -> bool | str:

@@ -228,7 +228,7 @@ class Permutation:
     def _parts(self, members: Bools) -> list[Part]:
         g = self._scheme.layout.n_groups
         links = (np.ones(members.sum()), (self._first[members], self._second[members]))
-        count, label = connected_components(sparse.csr_matrix(links, (g, g)), directed=False)
+        count, label = connected_components(sparse.csr_array(links, (g, g)), directed=False)
         parts = [tuple(np.flatnonzero(label == k).tolist()) for k in range(count)]
         return [part for part in parts if len(part) > 1]
 

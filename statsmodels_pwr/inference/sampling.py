@@ -307,6 +307,13 @@ def _radial_kernel(top: Floats, x: Floats, dimension: int) -> Floats:
     return place
 
 
+@lru_cache(maxsize=4)
+def _unit_vectors(dimension: int) -> Floats:
+    draws = min(2 ** int(np.ceil(np.log2(_DRAWS_PER_DIMENSION * dimension))), _MOST_DRAWS)
+    z = special.ndtri(_sobol(dimension, seed=3).random(draws).clip(1e-9, 1 - 1e-9))
+    return (z / np.linalg.norm(z, axis=1, keepdims=True)).T.astype(np.float32)
+
+
 def batched_sf(loadings: Floats, t: Floats, df: Floats, two_sided: bool) -> Floats:
     """
     Compute ``P(max > t)`` for statistics ``loadings @ z``, by directions and radius.
@@ -314,13 +321,12 @@ def batched_sf(loadings: Floats, t: Floats, df: Floats, two_sided: bool) -> Floa
     `loadings` is (batch, statistics, dimensions). `t` is (batch, points), positive, and on `df`.
     """
     batch, count, dimension = loadings.shape
-    draws = min(2 ** int(np.ceil(np.log2(_DRAWS_PER_DIMENSION * dimension))), _MOST_DRAWS)
-    z = special.ndtri(_sobol(dimension, seed=3).random(draws).clip(1e-9, 1 - 1e-9))
-    directions = (z / np.linalg.norm(z, axis=1, keepdims=True)).T.astype(np.float32)
-    tops, step = np.empty((batch, _CLASSES)), max(_CHUNK // (count * draws), 1)
+    directions = _unit_vectors(dimension)
+    tops, step = np.empty((batch, _CLASSES)), max(_CHUNK // (count * directions.shape[1]), 1)
     for rows in (slice(k, k + step) for k in range(0, batch, step)):
-        values = loadings[rows].astype(np.float32) @ directions
-        largest = (np.abs(values, out=values) if two_sided else values).max(axis=1)
+        parts = np.array_split(loadings[rows].astype(np.float32), count // _STRIP + 1, axis=1)
+        products = (part @ directions for part in parts)
+        largest = np.max([(np.abs(v, out=v) if two_sided else v).max(axis=1) for v in products], 0)
         tops[rows] = np.sort(largest).reshape(len(largest), _CLASSES, -1).mean(axis=2)
     found, (sets, points) = np.ones(t.shape), np.nonzero(t > 0)
     squares = (t[sets, points, None] / np.maximum(tops[sets], 1e-9)) ** 2

@@ -22,7 +22,7 @@ BELOW_ONE = 1 - 1e-16
 # Dense enough to keep the exact integrals to 1e-6, as tests/inference/test_maximum.py checks.
 _HALF_GRID = 9 * np.linspace(0, 1, 384) ** 1.25
 # Stands for infinite degrees of freedom among finite ones.
-_LARGE_DF = 1e10
+LARGE_DF = 1e10
 # The most points that are integrated at once, which bounds the memory.
 _CHUNK = 2**18
 
@@ -38,14 +38,14 @@ def marginal_sf(t: Floats, df: Floats | float, two_sided: bool) -> Floats:
     if np.all(is_normal):
         tail = special.ndtr(-t)
     else:
-        tail = special.stdtr(np.where(is_normal, _LARGE_DF, df), -t)
+        tail = special.stdtr(np.where(is_normal, LARGE_DF, df), -t)
     return np.clip(2 * tail if two_sided else tail, TINY, 1)
 
 
 def marginal_isf(p: Floats | float, df: Floats, two_sided: bool) -> Floats:
     """Invert `marginal_sf`."""
     tail = p / 2 if two_sided else p
-    finite = np.minimum(df, _LARGE_DF)
+    finite = np.minimum(df, LARGE_DF)
     return -np.where(np.isinf(df), special.ndtri(tail), special.stdtrit(finite, tail))
 
 
@@ -71,7 +71,7 @@ class Curves:
         if np.isinf(df).all():
             ratio[:] = self._ratio(t[:, None], parts)[:, 0]
         else:
-            df = np.minimum(df, _LARGE_DF)
+            df = np.minimum(df, LARGE_DF)
             count = _node_count(df)
             step = max(_CHUNK // count, 1)
             for rows in (slice(k, k + step) for k in range(0, len(t), step)):

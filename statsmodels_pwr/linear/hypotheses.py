@@ -84,7 +84,7 @@ class Contrasts(NamedTuple):
         """Span them from parameters whose fitted values are those weights."""
         check_size(model.layout.nobs, 2 * len(representers), "The test of these contrasts")
         _, lengths, rows = np.linalg.svd(model.predict(representers), full_matrices=False)
-        return cls(rows[lengths > _DEPENDENT * lengths[0]], model)
+        return cls(rows[lengths > _DEPENDENT * lengths.max(initial=0)], model)
 
     @property
     def df(self) -> int:

@@ -96,6 +96,11 @@ class Sums(NamedTuple):
     rss: Floats
     df: Floats
 
+    @classmethod
+    def of_statistics(cls, z: Floats, variance: Floats, df: Floats) -> "Sums":
+        """Stand for statistics with that `variance`, which is known on `df` degrees of freedom."""
+        return cls(z, variance * df, np.broadcast_to(df, z.shape))
+
     def part(self, rows: slice | Ints) -> "Sums":
         """Take some of the batch rows."""
         return Sums(self.s[rows], self.rss[rows], self.df if self.df.ndim == 1 else self.df[rows])

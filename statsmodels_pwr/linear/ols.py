@@ -80,6 +80,12 @@ class LinearModel:
             fitted += np.dot(coordinates, self._basis)
         return fitted
 
+    def products(self, values: Floats) -> Floats:
+        """Multiply by the columns that `predict` gives each parameter."""
+        cells = self.layout.cell_sums(values)
+        groups = cells.sum(axis=2)[:, : self._n_effects]
+        return np.concatenate([values @ self._basis.T, groups, cells.sum(axis=1)], axis=1)
+
     def residual_ss(self, y: Floats) -> Floats:
         """Compute the residual sum of squares."""
         return ((y - self.predict(self.fit(y))) ** 2).sum(axis=-1)

@@ -24,6 +24,7 @@ from ..ranks.scores import Scores, rank_spans, sort_rows
 from ..ranks.shift_search import ShiftSearch, SortedGroup
 from .base import Description, Estimates, Fit, Method, ShiftFit
 from .broken_ties import TieCheck
+from .effect_scales import SHIFTS
 
 # Below this many rows a group, the t distribution is liberal (benchmarks/error_rates.py).
 SMALLEST_GROUP = 5
@@ -179,7 +180,7 @@ class AlignedRanks(Method):
         elif self.options.may_keep_ties and not is_aligned:
             alignment = "none, to keep the response's ties; the scores are adjusted"
         lines = {"Scores": _SCORES.get(name, name), "Alignment": alignment}
-        return Description("Rank", lines, "shifts", [], SAFE_CALL)
+        return Description("Rank", lines, SHIFTS, [], f"ancova(), or {SAFE_CALL}")
 
     def warnings(self, fit: ShiftFit) -> Iterator[str]:
         """Name the designs in which these tests are known not to hold their error rate."""
@@ -262,7 +263,8 @@ class Shifts:
         total = (sums.rss + sums.s**2).mean(axis=0, keepdims=True)
         self._level = Sums(np.zeros_like(total), total, sums.df)
         at_null = self._level if method.model is method.pair_model else method.sums(centred[:1])
-        self._reference = method.null.of(centred[0], at_null, method.statistics)
+        null = method.null
+        self._reference = null.marginal(at_null) or null.of(centred[0], at_null, method.statistics)
 
     def __call__(self, alpha: float) -> Estimates:
         """Compute effects with limits at level `alpha`."""

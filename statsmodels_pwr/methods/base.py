@@ -3,9 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -13,27 +14,26 @@ from scipy.special import expit, logit
 
 from .._messages import SAFE_CALL, design_error, listing, rows_named
 from .._typing import Floats, Ints
-from ..design.estimability import empty_cell
+from ..design.estimability import empty_cell, no_residual
 from ..design.matrix import DesignMatrix
 from ..inference.adjust import Reference
-from ..inference.asymptotic import Asymptotic, Bonferroni, SeparateScales
+from ..inference.asymptotic import Asymptotic, Marginal, SeparateScales
 from ..inference.families import Family, contrast_names
 from ..inference.maximum import Maximum
 from ..inference.options import Options
 from ..inference.permutation import Permutation, Scheme
 from ..inference.studentize import Scale, Studentizer
 from ..inference.tail_curves import marginal_isf
+from ..likelihood.profile import Profile
 from ..linear.hypotheses import Hypothesis
 from ..linear.layout import Layout
-from ..linear.marginal_means import ContrastModel, Sums
-from ..ordinal.distributions import Distributions
+from ..linear.marginal_means import ContrastModel, Means, Sums
 from ..ranks.alignment import Alignment
 from ..ranks.pairs import PairModel, pair_loadings
 from ..ranks.scores import Scores
 from ..variance.pooled import FTest, Variances
+from .effect_scales import MEANS, SHIFTS, EffectScale
 
-# The `Description.effects` of least squares.
-MEANS = "differences of adjusted means"
 # What a permutation test computes from rearranged values; or the scores, if pairs rank alone.
 Statistics = Callable[[Floats], Sums] | Scores
 
@@ -46,7 +46,7 @@ class Null:
         matrix: DesignMatrix,
         options: Options,
         studentizer: Studentizer,
-        loadings: Callable[[], sparse.csr_matrix],
+        loadings: Callable[[], sparse.csr_array],
     ) -> None:
         self._matrix, self._options = matrix, options
         self._studentizer, self._loadings = studentizer, loadings
@@ -65,6 +65,13 @@ class Null:
         """How a permutation test rearranges the rows."""
         matrix, options = self._matrix, self._options
         return Scheme(matrix.layout, *matrix.strata, options.n_resamples, options.seed)
+
+    def marginal(self, sums: Sums) -> Reference | None:
+        """Give what sets the limits, if they ignore the correlation."""
+        options = self._options
+        if options.adjust != "none" and not options.is_equivalence:
+            return None
+        return Marginal(self.maximum, self._studentizer, sums, options.limits_share)
 
     def of(self, values: Floats, sums: Sums, statistics: Statistics) -> Reference:
         """Apply it to `sums`, which are the `statistics` of `values`."""
@@ -99,6 +106,8 @@ class ShiftFit(Fit):
 
 
 def _take(part: Any, rows: slice | Ints) -> Any:
+    if isinstance(part, Profile):
+        return part.part(rows)
     if isinstance(part, tuple):
         return type(part)(*(_take(item, rows) for item in part))
     if isinstance(part, list):
@@ -120,10 +129,29 @@ class Description(NamedTuple):
 
     kind: str
     lines: dict[str, str]
-    effects: str
+    effects: EffectScale
     notes: list[str]
     # The option that makes tests, intervals and effects agree throughout.
     agreeing: str
+    # False in what formats 1 to 4 stored, whose tables are printed as they were.
+    is_plain: bool = False
+
+
+class Distributions(Protocol):
+    """One data set's distribution at each mean of the grid."""
+
+    @property
+    def df(self) -> Floats:
+        """The degrees of freedom of each."""
+
+    def at_least(self, value: float) -> tuple[Floats, Floats]:
+        """Estimate the chance of at least a value, or of passing a time, with its error."""
+
+    def curves(self, values: Floats) -> Floats:
+        """Give those chances alone: (means, values)."""
+
+    def medians(self, count: int) -> Floats:
+        """Give the median of each of `count` groups, at the average of its strata."""
 
 
 class Method(ABC):
@@ -132,12 +160,19 @@ class Method(ABC):
     name: ClassVar[str]
     summary: ClassVar[str]
     scale: ClassVar[Scale] = "separate"
-    # Whether effects are in the response's units, so that its fits are of the kind `ShiftFit`.
-    is_shift: ClassVar[bool] = True
+    # As a methods section would name it, and as a title would.
+    prose: ClassVar[str]
+    in_short: ClassVar[str] = "pairwise ranks"
+    credit: ClassVar[str] = ""
+    effects: ClassVar[EffectScale] = SHIFTS
     # Whether it is a `ModelMethod`. If not, the joint fit gives the means and the tests of terms.
     fits_all_rows: ClassVar[bool] = False
     # The members of a result that it does not offer, each with what to use.
     refusals: ClassVar[Mapping[str, str]] = {}
+    # The kinds of `Response` that it takes, and its variance where a call names it.
+    takes: ClassVar[tuple[str, ...]] = ("",)
+    default_variance: ClassVar[bool | str] = True
+    needs_residuals: ClassVar[bool] = True
     # Whether one number each stands for the tests' scales, degrees of freedom and critical values.
     has_one_scale: bool = True
     # Whether the design alone sets the statistics' correlation.
@@ -148,6 +183,8 @@ class Method(ABC):
     reason = ""
 
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        if matrix.full.df_resid < 1 and (self.needs_residuals or options.equal_var is False):
+            raise no_residual(matrix.design)
         if problem := self.cannot(matrix, options):
             call = "method='joint'" if options.equal_var is False else SAFE_CALL
             has_options = (
@@ -212,10 +249,11 @@ class Method(ABC):
 
     @property
     def names(self) -> list[str]:
-        """The comparisons, as "first - second"."""
-        return contrast_names(self.given.design, self.options.family)
+        """The comparisons as they are printed: "first - second", or "first / second"."""
+        sign = "/" if self.effects.is_ratio else "-"
+        return contrast_names(self.given.design, self.options.family, sign, short=True)
 
-    def loadings(self, fit: Any = None) -> sparse.csr_matrix:
+    def loadings(self, fit: Any = None) -> sparse.csr_array:
         """Factor the correlation of one data set's statistics, or that of the design."""
         return self.model.loadings()
 
@@ -229,7 +267,7 @@ class Method(ABC):
             raise ValueError(f"method={self.name!r} has no {member}. {self.refusals[member]}")
 
     def distributions(self, fit: Any) -> Distributions:
-        """Give one data set's distribution at each mean, unless the method `is_shift`."""
+        """Give one data set's distribution at each mean, if the method fits one."""
         raise ValueError(
             f"method={self.name!r} fits no distribution, and so has no probabilities. Fit again "
             "with method='ordinal'."
@@ -250,7 +288,21 @@ class Method(ABC):
 
     def locations(self, values: Floats, layout: Layout) -> Floats:
         """Give the centre of each group: its median or, without ranks, its mean."""
-        return layout.group_means(values) if self.scores is None else layout.group_medians(values)
+        return layout.group_means(values) if self.effects is MEANS else layout.group_medians(values)
+
+    @property
+    def response(self) -> Floats:
+        """What it fits, in the user's order."""
+        return self.design.outcome.values
+
+    def fitted(self) -> Fit:
+        """Fit that response."""
+        return self.fit(self.response[self.layout.order][None])
+
+    @property
+    def outcome(self) -> str:
+        """What the effects are on."""
+        return self.design.response_name
 
     def variance_lines(self, fit: Any) -> dict[str, str]:
         """Give the summary's lines on one data set's variance."""
@@ -295,14 +347,28 @@ class AdjustedMeans(NamedTuple):
     bounds: tuple[float, float] | None = None
 
     def limits(self, alpha: float) -> tuple[Floats, Floats]:
-        """Give each its own interval; between `bounds`, on the logit scale."""
+        """Give each its own interval; within `bounds`, on the log or logit scale."""
         half_width = marginal_isf(alpha, self.df, two_sided=True) * self.std_err
         if self.bounds is None:
             return self.estimate - half_width, self.estimate + half_width
+        if np.isinf(self.bounds[1]):
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                factor = np.exp(half_width / self.estimate)
+                return self.estimate / factor, np.where(
+                    factor == np.inf, factor, self.estimate * factor
+                )
         low, span = self.bounds[0], self.bounds[1] - self.bounds[0]
         share = np.clip((self.estimate - low) / span, 1e-15, 1 - 1e-15)
         step = half_width / span / (share * (1 - share))
         return low + span * expit(logit(share) - step), low + span * expit(logit(share) + step)
+
+
+class Wald(NamedTuple):
+    """Weighted sums of one data set's means, on the scale of the effects."""
+
+    estimate: Floats
+    std_err: Floats
+    df: Floats
 
 
 class ModelMethod(Method):
@@ -334,6 +400,49 @@ class ModelMethod(Method):
         """Estimate one data set's means on the reference grid, or its slopes there."""
 
     @abstractmethod
+    def wald(self, fit: Any, weights: Floats) -> Wald:
+        """Estimate any contrasts of the means or, if those are slopes, any sums."""
+
+    @abstractmethod
+    def estimates(self, fit: Any, critical: Floats) -> Estimates:
+        """Give one data set's effects, with the limits at which their statistics are `critical`."""
+
+    def estimator(self, fit: Any, null: Reference) -> Callable[[float], Estimates]:
+        """Give the `estimates` at any level."""
+        return lambda alpha: self.estimates(fit, null.critical_value(alpha))
+
+    @abstractmethod
+    def residuals(self, fit: Any) -> Floats:
+        """Give one data set's responses less their fitted values, in the user's order."""
+
+    @abstractmethod
+    def influence(self, fit: Any) -> Floats:
+        """Give each row's share in the error of one data set's means, up to a factor."""
+
+    def adjusted_locations(self, fit: Any) -> Floats:
+        """Give each group's adjusted median or rate, where effects are ratios."""
+        raise NotImplementedError
+
+    def raw_level(self, fit: Any, rows: Ints) -> float:
+        """Give the unadjusted counterpart of a mean, from some rows in the user's order."""
+        return float(self.response[rows].mean())
+
+    def levels(self, fit: Any) -> str:
+        """Say what the adjusted means are, in the plural."""
+        return self.effects.levels
+
+    def checks(self, fit: Any) -> dict[str, str]:
+        """Give the report's lines on the assumptions that only this method makes."""
+        return {}
+
+    def on_grid(self, means: Means) -> "ModelMethod":
+        """Give the method with other `means`, for `wald` and `covariance` of the same fit."""
+        other = copy(self)
+        other.matrix = copy(self.matrix)
+        other.matrix.means = means
+        return other
+
+    @abstractmethod
     def unpooled(self, fit: Any) -> Variances:
         """Give one pooled fit's variances under "auto", over its own: (1, comparisons)."""
 
@@ -353,9 +462,9 @@ class ModelMethod(Method):
     def refitted(self, matrix: DesignMatrix) -> tuple["ModelMethod", Fit]:
         """Fit the response of another design, by the same method and variance."""
         other = type(self)(matrix, self.options)
-        return other, other.fit(matrix.design.response[other.layout.order][None])
+        return other, other.fitted()
 
-    def loadings(self, fit: Any = None) -> sparse.csr_matrix:
+    def loadings(self, fit: Any = None) -> sparse.csr_array:
         """Factor the correlation, which can depend on the variance."""
         if fit is None or self.has_design_correlation or not fit.sums.rss.any():
             return self.model.loadings()
@@ -363,8 +472,8 @@ class ModelMethod(Method):
 
     def reference(self, fit: Any) -> Reference:
         """Give the distribution for this data set's correlation."""
-        if self.options.is_equivalence:
-            return Bonferroni(self.null.maximum, self.studentizer, fit.sums)
+        if self.options.dist != "permutation" and (marginal := self.null.marginal(fit.sums)):
+            return marginal
         if self.has_design_correlation or self.options.dist == "range":
             return super().reference(fit)
         maximum = Maximum(self.loadings(fit), self.options.family, self.options.direction == 0)

@@ -7,15 +7,17 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._messages import USUAL_LEVEL
 from .._typing import Bools, Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..inference.options import Options
 from ..linear.numerics import median
 from ..ranks.joint_fit import JointFit, fit_least_squares
 from ..ranks.tied_responses import is_tied_scale
+from ..reading.response import TRIALS
 from ..variance import ModeratedVariances, RowSandwich
 from ..variance.pooled import Variances
-from . import METHODS
+from . import NATURAL, method_for
 from .aligned_ranks import SMALLEST_GROUP
 from .base import Method
 from .paper_tests import Pooled
@@ -27,7 +29,6 @@ _PAIRS = (3, 6, 10, 15, 21, 28, 45, 190, 4950)
 _NEEDED_RATIO = (1.07, 1.15, 1.22, 1.27, 1.5, 1.7, 2.2, 3.2, 4.5)
 # How much more is needed for the share of rows that nuisance terms use up (the same).
 _COST_OF_BLOCKS = 0.6
-_USUAL_LEVEL = 0.05
 # The share of a pair's contrast that the nuisance terms leave.
 _HALF = 0.5
 # The paper's test is left if it understates a difference's variance by this factor, as it can
@@ -64,18 +65,22 @@ class Plan(NamedTuple):
 
 def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
     """Set up the method that a call names."""
-    method = METHODS[name]
+    kind = matrix.design.outcome.kind
+    method = method_for(name, kind)
     if options.equal_var == "auto" and not method.fits_all_rows:
         raise ValueError(
             f"method={name!r} assumes equal spreads, so it does not take equal_var='auto'. "
             "Leave out method=, align= and scores=, or use method='joint'."
         )
-    if method is LeastSquares and len(matrix.design.categories) > 2:
+    # A margin is in steps between the categories, and so takes them as evenly spaced.
+    if method is LeastSquares and len(matrix.design.categories) > 2 and options.margin is None:
         raise ValueError(
             f"The response {matrix.design.response_name!r} holds ordered categories, which have "
             "no means. Use a rank method or method='ordinal', or convert it to numbers."
         )
-    return Plan(method(matrix, _with_variance(options, True)))
+    # The trials of one row may be alike.
+    variance = "auto" if kind == TRIALS else method.default_variance
+    return Plan(method(matrix, _with_variance(options, variance)))
 
 
 def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan:
@@ -84,8 +89,8 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
 
     ``docs/choosing.rst`` repeats the reasons in this order.
     """
-    if names_ranks or options.dist == "permutation":
-        return named(Pooled.name, matrix, options)
+    if plan := _implied(matrix, options, names_ranks=names_ranks):
+        return plan
     design, automatic = matrix.design, _with_variance(options, "auto")
 
     # 1. The question is beyond the paper's test.
@@ -96,7 +101,7 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
         "the contrasts are polynomial": options.family.kind.startswith("polynomial"),
     }.items():
         if applies:
-            return joint_or_means(_joint(matrix, automatic, reason))
+            return _joint_or_means(_joint(matrix, automatic, reason))
     names_test = bool(options.dist or options.adjust == "single-step")
     insists = names_test and options.equal_var != "auto"
     options = _with_variance(options, True) if names_test else automatic
@@ -118,17 +123,50 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
         return Plan(joint(reason))
 
     # 3. The response would mislead it.
-    fallbacks = []
-    if options.equal_var == "auto" and matrix.weighs_rows_unevenly:
-        fanned = joint("the spread follows a term that interacts with the groups")
-        fallbacks.append(Fallback(fanned, partial(_has_fan, fanned)))
-    if options.equal_var == "auto" and _is_unbalanced(pooled, UNDERSTATED):
-        unpooled = joint("a smaller group is more spread out than a larger one")
-        fallbacks.append(Fallback(unpooled, partial(_is_understated, pooled, unpooled)))
+    return Plan(pooled, tuple(_fallbacks(pooled, options)))
+
+
+def _fallbacks(pooled: Pooled, options: Options) -> Iterator[Fallback]:
+    matrix, is_automatic = pooled.given, options.equal_var == "auto"
+    if is_automatic and matrix.weighs_rows_unevenly:
+        joint = _joint(matrix, options, "the spread follows a term that interacts with the groups")
+        yield Fallback(joint, partial(_has_fan, joint))
+    if is_automatic and _is_unbalanced(pooled, UNDERSTATED):
+        joint = _joint(matrix, options, "a smaller group is more spread out than a larger one")
+        yield Fallback(joint, partial(_is_understated, pooled, joint))
     if len(pooled.layout.x):
         reason = "aligning could break the response's ties in favour of one group"
-        fallbacks.append(Fallback(joint(reason), partial(_has_broken_ties, pooled)))
-    return Plan(pooled, tuple(fallbacks))
+        yield Fallback(_joint(matrix, options, reason), partial(_has_broken_ties, pooled))
+
+
+def paper_test(matrix: DesignMatrix, options: Options) -> Pooled | None:
+    """Set up the paper's test, unless the question is beyond it, or the response misleads it."""
+    if Pooled.cannot(matrix, options) or matrix.has_thin_cells:
+        return None
+    options = replace(options, equal_var="auto")
+    if (pooled := Pooled(matrix, options)).pair_problem:
+        return None
+    is_misled = any(f.is_called_for(pooled.response[None])[0] for f in _fallbacks(pooled, options))
+    return None if is_misled else pooled
+
+
+def one_fit(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan:
+    """Take one fit of all rows, by the kind of response."""
+    if plan := _implied(matrix, options, names_ranks=names_ranks):
+        return plan
+    design, options = matrix.design, _with_variance(options, "auto")
+    if options.margin is None and (design.categories or design.scale_width or design.event):
+        return named("ordinal", matrix, options)
+    return _joint_or_means(Joint(matrix, options))
+
+
+def _implied(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan | None:
+    """Take the one method that the response, or an option of the paper's, leaves."""
+    if kind := matrix.design.outcome.kind:
+        return named(NATURAL[kind][0], matrix, _with_variance(options, "auto"))
+    if names_ranks or options.dist == "permutation":
+        return named(Pooled.name, matrix, options)
+    return None
 
 
 def _with_variance(options: Options, default: bool | str) -> Options:
@@ -141,13 +179,13 @@ def _joint(matrix: DesignMatrix, options: Options, reason: str) -> Joint:
     return joint
 
 
-def joint_or_means(joint: Joint) -> Plan:
+def _joint_or_means(joint: Joint) -> Plan:
     """Test a margin on the means where the response cannot shift, as ranks would misjudge it."""
     if joint.options.margin is None:
         return Plan(joint)
     means = LeastSquares(joint.given, joint.options)
     means.reason = "the response is heavily tied, so the margin is tested on the means"
-    if joint.design.categories:
+    if joint.design.categories or joint.design.scale_width:
         return Plan(means)
     return Plan(joint, (Fallback(means, is_tied_scale),))
 
@@ -161,7 +199,7 @@ def _lack_of_power(pooled: Pooled) -> str:
         return "the interaction leaves too few rows to rank pairs alone"
     needed = np.interp(np.log(len(options.family)), np.log(_PAIRS), _NEEDED_RATIO)
     needed *= 1 + _COST_OF_BLOCKS * (1 - (matrix.reduced.df_resid + 1) / layout.nobs)
-    if pooled.max_t_ratio(min(options.alpha, _USUAL_LEVEL)).min() >= needed:
+    if pooled.max_t_ratio(min(options.alpha, USUAL_LEVEL)).min() >= needed:
         return ""
     model = pooled.pair_model
     kept = model.unit_error**2 / (1 / layout.sizes[model.first] + 1 / layout.sizes[model.second])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..ranks.pairs import PairModel
 from ..ranks.scores import Scores
 from .aligned_ranks import AlignedRanks, Shifts, pooled_threshold, separate_threshold
 from .base import Description, Estimates, ShiftFit
+from .effect_scales import MEANS
 from .regression import mean_effects, residual_null
 
 # A pooled variance below this share of its null value is liberal (benchmarks/error_rates.py).
@@ -31,6 +32,8 @@ class Pairwise(AlignedRanks):
     """Each pair with its own scale."""
 
     name, summary = "pwr", "pairwise ranks, each pair's own scale"
+    prose = "Mansouri and Zhang's (2018) pairwise rank test, with each pair's own scale"
+    credit = ", by Mansouri and Zhang"
     has_one_scale = False
     threshold = staticmethod(separate_threshold)
 
@@ -55,13 +58,15 @@ class Pairwise(AlignedRanks):
 
     def estimator(self, fit: ShiftFit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts."""
-        return Shifts(self, fit.alignment, self.threshold)
+        is_alone = self.scale == "pooled" and self.options.adjust == "none"
+        return Shifts(self, fit.alignment, separate_threshold if is_alone else self.threshold)
 
 
 class Pooled(Pairwise):
     """The paper's test, whose scale is pooled over the pairs."""
 
     name, summary = "pwr_w", "pairwise ranks, pooled scale"
+    prose = "Mansouri and Zhang's (2018) pairwise rank test, with a pooled scale"
     scale, has_one_scale, default_align = "pooled", True, "robust"
     threshold = staticmethod(pooled_threshold)
 
@@ -91,6 +96,8 @@ class SteelDwass(Pairwise):
     """Each pair with its variance under the null."""
 
     name, summary = "sdcf", "Steel-Dwass-Critchlow-Fligner"
+    prose = "the Steel-Dwass-Critchlow-Fligner rank test"
+    credit = ""
     scale, default_align = "null", "robust"
 
     def complete(self, options: Options) -> Options:
@@ -113,6 +120,7 @@ class RankTransform(AlignedRanks):
     """The analysis of covariance of scores, ranked over all groups."""
 
     name, summary = "art", "aligned rank transform"
+    prose = in_short = "the aligned rank transform"
     model: ContrastModel
 
     @classmethod
@@ -132,7 +140,8 @@ class RankTransform(AlignedRanks):
             aligned = align_fitted(self.matrix.full, fit.y, robust=False)
             sums = self.model.sums(aligned.values, aligned.tolerance, aligned.slopes)
             null = residual_null(self, ShiftFit(fit.y, sums, aligned))
-            return partial(mean_effects, self, sums.s[0] * self.model.unit_error, sums, null)
+            effect = sums.s[0] * self.model.unit_error
+            return lambda alpha: mean_effects(self, effect, sums, null.critical_value(alpha))
         return Shifts(self, fit.alignment, pooled_threshold)
 
     def describe(self, fit: ShiftFit) -> Description:
@@ -140,6 +149,6 @@ class RankTransform(AlignedRanks):
         described = super().describe(fit)
         if self.pair_problem:
             note = "Effects and intervals are by least squares: a pair cannot be ranked alone here."
-            return described._replace(effects="differences of adjusted means", notes=[note])
+            return described._replace(effects=MEANS, notes=[note])
         note = "Effects and intervals rank each pair alone; the tests rank all groups."
         return described._replace(notes=[note])

@@ -3,13 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
 from .._messages import warn
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..design.matrix import DesignMatrix
 from ..design.spec import stratifying_factors
 from ..inference.adjust import Reference
@@ -32,7 +32,8 @@ from ..ranks.scores import Scores
 from ..ranks.two_level_ranks import TwoLevelRanks
 from ..variance import variance_for
 from ..variance.pooled import FTest, Variances
-from .base import MEANS, AdjustedMeans, Description, Estimates, Method, ModelMethod, ShiftFit
+from .base import AdjustedMeans, Description, Estimates, Method, ModelMethod, ShiftFit, Wald
+from .effect_scales import MEANS, SHIFTS
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,40 @@ class Regression(ModelMethod):
     def estimator(self, fit: RegressionFit, null: Reference) -> Callable[[float], Estimates]:
         """Give contrasts of adjusted means."""
         is_permuted = self.options.dist == "permutation"
-        null = residual_null(self, fit) if is_permuted else null
-        return partial(mean_effects, self, fit.effect[0], fit.sums, null)
+        return super().estimator(fit, residual_null(self, fit) if is_permuted else null)
+
+    def estimates(self, fit: RegressionFit, critical: Floats) -> Estimates:
+        """Give Wald's limits."""
+        return mean_effects(self, fit.effect[0], fit.sums, critical)
+
+    def wald(self, fit: RegressionFit, weights: Floats) -> Wald:
+        """Give the sums, with the chosen variance."""
+        variance, df = map(np.ravel, self.variance.of_contrasts(fit.estimate, weights))
+        estimate = weights @ self.matrix.means.of(fit.solution.params)[0]
+        return Wald(estimate, np.sqrt(np.maximum(variance, 0)), np.where(self.uses_t, df, np.inf))
+
+    def on_grid(self, means: Means) -> "Regression":
+        """Give the variance those means too. Its estimate does not depend on them."""
+        other = cast(Regression, super().on_grid(means))
+        other.variance = variance_for(other.matrix, self.options.equal_var)
+        return other
+
+    def residuals(self, fit: RegressionFit) -> Floats:
+        """Give them about their centre."""
+        return self.layout.restore(fit.solution.resid[0] - self.variance.centre(fit.estimate).value)
+
+    def influence(self, fit: RegressionFit) -> Floats:
+        """Weigh the rows as the chosen variance does."""
+        return self.variance.influence(fit.estimate)
+
+    def raw_level(self, fit: RegressionFit, rows: Ints) -> float:
+        """Give the mean or, for typical values, the median."""
+        centre = np.mean if self.describe(fit).effects is MEANS else np.median
+        return float(centre(self.response[rows]))
+
+    def levels(self, fit: RegressionFit) -> str:
+        """Say whether they are means or typical values."""
+        return self.describe(fit).effects.levels
 
     @property
     def df_range(self) -> Floats:
@@ -120,15 +153,11 @@ class Regression(ModelMethod):
     def means(self, fit: RegressionFit) -> AdjustedMeans:
         """Add the centre of the residuals to the fitted values on the grid."""
         means = self.matrix.means
-        if means.are_levels:
-            centre = self.variance.centre(fit.estimate)
-            estimate = fit.levels(means) + centre.value
-            variance, df = self.variance.of_means(fit.estimate, centre)
-        else:
-            (estimate,) = means.of(fit.solution.params)
-            found = self.variance.of_contrasts(fit.estimate, np.eye(len(estimate)))
-            variance, df = map(np.ravel, found)
-        return AdjustedMeans(estimate, np.sqrt(np.maximum(variance, 0)), df)
+        if not means.are_levels:
+            return AdjustedMeans(*self.wald(fit, np.eye(len(means.groups))))
+        centre = self.variance.centre(fit.estimate)
+        variance, df = self.variance.of_means(fit.estimate, centre)
+        return AdjustedMeans(fit.levels(means) + centre.value, np.sqrt(np.maximum(variance, 0)), df)
 
     def unpooled(self, fit: RegressionFit) -> Variances:
         """Give the same solution the other variance."""
@@ -158,15 +187,13 @@ def residual_null(method: Method, fit: ShiftFit) -> Reference:
     """Give the null distribution once the groups' means are taken out of a least-squares fit."""
     layout, values = method.layout, fit.alignment.values[0]
     resid = values - layout.by_group(layout.group_means(values))
-    return method.null.of(resid, fit.sums, method.statistics)
+    return method.null.marginal(fit.sums) or method.null.of(resid, fit.sums, method.statistics)
 
 
-def mean_effects(
-    method: Method, effect: Floats, sums: Sums, null: Reference, alpha: float
-) -> Estimates:
+def mean_effects(method: Method, effect: Floats, sums: Sums, critical: Floats) -> Estimates:
     """Give the effects of a regression their standard errors and limits."""
     sd = np.sqrt(method.studentizer.separate(sums)[0][0]) * method.model.unit_error
-    half_width = null.critical_value(alpha) * sd
+    half_width = critical * sd
     return Estimates(effect, sd, np.column_stack([effect - half_width, effect + half_width]))
 
 
@@ -174,7 +201,8 @@ class LeastSquares(Regression):
     """The t statistics of the analysis of covariance."""
 
     name, summary = "ls", "least squares"
-    scores = None
+    prose = in_short = "least squares"
+    effects, scores = MEANS, None
 
     def __init__(self, matrix: DesignMatrix, options: Options) -> None:
         super().__init__(matrix, options)
@@ -206,15 +234,15 @@ class LeastSquares(Regression):
 
     def describe(self, fit: RegressionFit) -> Description:
         """Say that nothing is ranked."""
-        lines = {"Scores": "none", "Alignment": "none"}
-        return Description("Least-Squares", lines, MEANS, [], "adjust='single-step'")
+        return Description("Least-Squares", {}, MEANS, [], "adjust='single-step'")
 
 
 class Joint(Regression):
     """Rank regression on all rows; from there on, as least squares."""
 
     name, summary = "joint", "one rank fit of all rows"
-    scores = Scores("wilcoxon", ())
+    prose = "one rank regression of all rows, with smoothed Wilcoxon scores"
+    scores, in_short = Scores("wilcoxon", ()), "ranks"
 
     def complete(self, options: Options) -> Options:
         """Ignore the options of alignment, and refuse permutation."""
@@ -258,10 +286,8 @@ class Joint(Regression):
             scores = "none: the response is mostly one value, so least squares stands in"
         elif is_linear:
             scores += ", so widely that for these data the fit equals least squares"
-        lines = {"Scores": scores, "Alignment": "by the same fit"}
-        return Description(
-            "Rank", lines, MEANS if is_linear else "shifts", [], "adjust='single-step'"
-        )
+        effects = MEANS if is_linear else SHIFTS
+        return Description("Rank", {"Scores": scores}, effects, [], "adjust='single-step'")
 
     def warnings(self, fit: RegressionFit) -> Iterator[str]:
         """Say when the iteration ran out, or least squares stands in."""

@@ -128,7 +128,7 @@ class PairModel:
         within = np.dot(coordinates[layout.n_blocks :], self._within[:, layout.slices[group]])
         return np.repeat(cells, layout.counts[group]) + within
 
-    def loadings(self) -> sparse.csr_matrix:
+    def loadings(self) -> sparse.csr_array:
         """
         Factor the statistics' correlation (Theorem 2) as ``A @ A.T``.
 
@@ -153,14 +153,14 @@ def check_pairs(layout: Layout, pairs: int) -> None:
     check_size(rows, columns, "A regression for each pair", f"Use {SAFE_CALL}.")
 
 
-def pair_loadings(first: Ints, second: Ints, sides: Floats, n_groups: int) -> sparse.csr_matrix:
+def pair_loadings(first: Ints, second: Ints, sides: Floats, n_groups: int) -> sparse.csr_array:
     """Lay out the first groups' loadings, less the second groups', stacked in `sides`."""
     count, depth = len(first), sides.shape[1]
     steps = n_groups * np.arange(depth)
     data = np.concatenate([sides[:count], -sides[count:]], axis=1)
     columns = np.concatenate([first[:, None] + steps, second[:, None] + steps], axis=1)
     starts = 2 * depth * np.arange(count + 1)
-    return sparse.csr_matrix((data.ravel(), columns.ravel(), starts), (count, depth * n_groups))
+    return sparse.csr_array((data.ravel(), columns.ravel(), starts), (count, depth * n_groups))
 
 
 def _group_bases(deviations: Floats, noise: Floats, layout: Layout) -> tuple[Floats, Floats]:

@@ -79,7 +79,7 @@ class _Level:
     def __init__(self, model: LinearModel, cells: Ints, width: float) -> None:
         self._model, self._cells, self._width = model, cells, width
         self._sizes = np.bincount(cells)
-        self._members = sparse.csr_matrix((np.ones(len(cells)), (cells, np.arange(len(cells)))))
+        self._members = sparse.csr_array((np.ones(len(cells)), (cells, np.arange(len(cells)))))
 
     def fit(self, y: Floats, centre: Floats) -> tuple[JointFit, Floats, Floats]:
         """Give the fit, its fitted values, and ``K a / W``: step 1 of ``docs/variances.rst``."""
@@ -100,7 +100,7 @@ class _Level:
 
 def _kinds_of_cluster(cells: Ints, clusters: Ints) -> Ints:
     """Sort clusters into the sets that share no cell, such as the arms of a trial."""
-    incidence = sparse.csr_matrix((np.ones(len(cells)), (cells, clusters)))
+    incidence = sparse.csr_array((np.ones(len(cells)), (cells, clusters)))
     kinds = np.empty(incidence.shape[1], dtype=np.intp)
     kinds[clusters] = connected_components(incidence @ incidence.T)[1][cells]
     return kinds

@@ -185,3 +185,14 @@ class Formula(NamedTuple):
     terms: list[tuple[Expression, ...]]
     # The caller's variables, for inputs that the table lacks.
     namespace: Mapping[str, Any]
+    # The response as written, if it calls Surv or cbind; and the second column there.
+    joined: str = ""
+    second: Expression | None = None
+    offsets: tuple[Expression, ...] = ()
+    strata: Expression | None = None
+
+    @property
+    def right(self) -> str:
+        """The terms as text."""
+        terms = [":".join(e.text for e in term) for term in self.terms]
+        return " + ".join([*terms, *(f"offset({e.text})" for e in self.offsets)])

@@ -4,6 +4,7 @@ import keyword
 import math
 import re
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from patsy.parse_formula import parse_formula
 from .._limits import MAX_TERMS
 from .._messages import warn
 from .expressions import Expression, Formula
-from .hints import COMBINE, QUOTED, quoted, refuse_offset, refuse_r_syntax
+from .hints import COMBINE, QUOTED, quoted, refuse_r_syntax
 from .names import read_expression
+from .special_terms import arguments, crossed, split_response
 from .table import Table
 
 _CALL = re.compile(r"\w+\([^()]*\)")
@@ -59,24 +61,51 @@ def read_formula(formula: str, data: Any, env: Any) -> Formula:
         )
     dotted = [name for name in names if "." in name and _WORDS.fullmatch(name)]
     try:
-        response, terms = _parse(formula)
-        factors = sorted((f for term in terms for f in term), key=lambda f: f.origin.start)
-        written = list(dict.fromkeys(factors))
-        if not callable(env.namespace.get("offset")):
-            refuse_offset(response.code, (factor.code for factor in written))
-        expressions = [read_expression(f.code, table, env) for f in [response, *written]]
-        for expression in expressions:
+        found = _read_factors(*_parse(formula), table, env)
+        for expression in found.expressions:
             # As in x.old, which would be an attribute of the column x.
             attributes = [n for n in dotted if n.partition(".")[0] in expression.inputs]
-            if found := _unquoted(expression.text, attributes):
-                raise _needs_quotes(found[0])
+            if bare := _unquoted(expression.text, attributes):
+                raise _needs_quotes(bare[0])
     except ValueError:
-        if found := _unquoted(formula, [n for n in table.names if isinstance(n, str)]):
-            raise _needs_quotes(found[0]) from None
+        if bare := _unquoted(formula, [n for n in table.names if isinstance(n, str)]):
+            raise _needs_quotes(bare[0]) from None
         raise
-    by_factor = dict(zip(written, expressions[1:], strict=True))
-    model = [tuple(by_factor[factor] for factor in term) for term in terms]
-    return Formula(table, expressions, model, env.namespace)
+    return found
+
+
+def _read_factors(response: Any, terms: list[tuple[Any, ...]], table: Table, env: Any) -> Formula:
+    """Resolve the names in each of patsy's factors."""
+
+    def read(code: str) -> Expression:
+        return read_expression(code, table, env)
+
+    function, codes = split_response(response.code, env.namespace)
+    offsets, strata = (arguments(terms, name, env.namespace) for name in ("offset", "strata"))
+    if offsets and function:
+        raise ValueError(f"An offset is for counts, so {function}() takes none. Leave it out.")
+    if strata and function != "Surv":
+        raise ValueError(
+            "strata() is for censored times, as in Surv(time, event) ~ ... Write blocks in C()."
+        )
+    first, *second = map(read, codes)
+    terms = [term for term in terms if term[0] not in offsets]
+    written = dict.fromkeys(sorted((f for t in terms for f in t), key=lambda f: f.origin.start))
+    columns = [code for codes in strata.values() for code in codes]
+    layers = (
+        replace(read(crossed(columns)), text=f"strata({', '.join(columns)})") if strata else None
+    )
+    by_factor = {f: layers if layers and f in strata else read(f.code) for f in written}
+    return Formula(
+        table=table,
+        expressions=[first, *dict.fromkeys(by_factor.values())],
+        terms=list(dict.fromkeys(tuple(by_factor[f] for f in term) for term in terms)),
+        namespace=env.namespace,
+        joined=response.code if function else "",
+        second=second[0] if second else None,
+        offsets=tuple(read(code) for (code,) in offsets.values()),
+        strata=layers,
+    )
 
 
 def _parse(formula: str) -> tuple[Any, list[tuple[Any, ...]]]:
@@ -100,7 +129,8 @@ def _parse(formula: str) -> tuple[Any, list[tuple[Any, ...]]]:
     if len(left) > 1 or rest.strip("() \t\n"):
         raise ValueError(
             "Expected one response before the ~. Put arithmetic inside I(), as in "
-            "'I(after - before) ~ C(group)'. " + COMBINE
+            "'I(after - before) ~ C(group)'. For events out of trials, write "
+            "cbind(events, non_events). " + COMBINE
         )
     terms = [term.factors for term in described.rhs_termlist if term.factors]
     for doubt in doubts:

@@ -3,7 +3,7 @@
 import inspect
 import json
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -29,7 +29,10 @@ COMBINE = (
     "combine({'first': res1, 'second': res2})."
 )
 _FUNCTIONS = {
-    "cbind": COMBINE,
+    **dict.fromkeys(["cbind", "Surv"], "It must stand alone, before the ~."),
+    **dict.fromkeys(["offset", "strata"], "It must be a term of its own, after the ~."),
+    **dict.fromkeys(["surv", "Survival"], "For censored times, write Surv(time, event)."),
+    "tt": "Covariates that change in time are outside this package.",
     **dict.fromkeys(["c", "factor", "ordered"], "Mark a factor with C()."),
     "poly": "For poly(x, 2), write x + I(x**2).",
     "ns": "For a natural spline, write cr(x, df=4).",
@@ -55,12 +58,15 @@ _CLUSTER = (
     "from_formula."
 )
 _ANY_CLUSTER = _CLUSTER.format(column="...")
+SAMPLING_WEIGHTS = "Sampling and precision weights are outside this package."
 _ROW_WEIGHTS = (
-    "Rows take no weights. If they count identical rows, repeat those: "
-    "data = data.take(np.arange(len(data)).repeat(data[{column}]))."
+    "Rows take no weights, so say what the numbers are. If each counts identical subjects, pass "
+    "freq_weights={column}. If they are the trials behind a share, make the response "
+    "cbind(events, {code} - events). If they are the exposure behind a rate, make the count the "
+    "response, and add + offset(np.log({code})). " + SAMPLING_WEIGHTS
 )
-_RATE = "For counts, make the response a rate: I({y} / {exposure})."
-# Keywords of other programs. {column} is the one that the value names.
+_CENSORED = "For censored times, make the response Surv(time, {code})."
+# Keywords of other programs. {column} is the one that the value names, and {code} the same bare.
 _OPTIONS = {
     "back_transform": "It is an option of the results, as in summary().",
     "groups": f"{_CLUSTER} The factor to compare is group=.",
@@ -70,10 +76,13 @@ _OPTIONS = {
     "cov_type": f"For unequal spreads, pass equal_var=False. {_ANY_CLUSTER}",
     "within": f"Write each factor in the formula. {_ANY_CLUSTER}",
     **dict.fromkeys(["block", "blocks"], "Add blocks to the formula, as in + C(block)."),
-    **dict.fromkeys(["weight", "freq_weights", "var_weights", "sample_weight"], _ROW_WEIGHTS),
-    **dict.fromkeys(["offset", "exposure"], _RATE.format(y="count", exposure="time")),
+    **dict.fromkeys(["weight", "var_weights", "sample_weight", "weights_col"], _ROW_WEIGHTS),
+    "exposure": "For rates, add it to the formula: + offset(np.log({code})).",
+    "offset": "For rates, add the exposure to the formula, as in + offset(np.log(time)).",
+    **dict.fromkeys(["status", "event", "event_col", "event_observed"], _CENSORED),
+    "strata": "Add them to the formula: + strata({code}) for censored times, or + C({code}).",
+    "family": "For counts, pass method='poisson'; for yes/no or shares, method='ordinal'.",
 }
-_LOG = re.compile(r"(?:np\.|numpy\.)?log\((.*)\)")
 
 
 def quoted(name: str) -> str:
@@ -105,22 +114,7 @@ def unknown_function(name: str) -> ValueError:
     return ValueError(f"Unknown function {name!r} in the formula. {_FUNCTIONS.get(name, hint)}")
 
 
-def refuse_offset(response: str, factors: Iterable[str]) -> None:
-    """Say which response stands for a formula's offset."""
-    for factor in factors:
-        if not (found := re.fullmatch(r"offset\((.+)\)", factor)):
-            continue
-        y, offset = _operand(response), _operand(found[1])
-        hint = f"Subtract it from the response, as in I({y} - {offset})."
-        # A model of counts has its offset on the log scale, and its response not.
-        if not _LOG.fullmatch(y) and (log := _LOG.fullmatch(offset)):
-            hint = _RATE.format(y=y, exposure=_operand(log[1]))
-        elif not _LOG.fullmatch(y):
-            hint += f" Or is it a logarithm? {_RATE.format(y=y, exposure=f'np.exp({offset})')}"
-        raise ValueError(f"The formula takes no offset, so leave out {factor}. {hint}")
-
-
-def _operand(code: str) -> str:
+def operand(code: str) -> str:
     """Put brackets around code, unless it is a name or one call."""
     return code if re.fullmatch(r"[\w.]+(\([^()]*\))?", code) else f"({code})"
 
@@ -164,22 +158,24 @@ def _reading_options(name: str, table: Table) -> str:
 
 def row_weights(value: Any) -> str:
     """Say what to do in place of weighting the rows."""
-    return _ROW_WEIGHTS.format(column=_column(value))
+    return _filled(_ROW_WEIGHTS, value)
 
 
-def _column(value: Any) -> str:
-    """Write the column that a keyword's value names or is, or else a gap to fill in."""
+def _filled(hint: str, value: Any) -> str:
+    """Write into a hint the column that a keyword's value names or is, or else a gap."""
     if isinstance(value, dict):
         value = value.get("groups")
     name = value if isinstance(value, str) else getattr(value, "name", None)
-    return repr(name) if isinstance(name, str) else "..."
+    if not isinstance(name, str):
+        return hint.format(column="...", code="...")
+    return hint.format(column=repr(name), code=name if name.isidentifier() else quoted(name))
 
 
 def unknown_option(name: str, value: Any, options: list[str]) -> TypeError:
     """Make the error for a keyword that is none of the `options`."""
     if name not in _OPTIONS:
         return TypeError(str(unknown("option", name, options)))
-    return TypeError(f"Unknown option {name!r}. {_OPTIONS[name].format(column=_column(value))}")
+    return TypeError(f"Unknown option {name!r}. {_filled(_OPTIONS[name], value)}")
 
 
 def with_hints(function: Callable[P, T]) -> Callable[P, T]:

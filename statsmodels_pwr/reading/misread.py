@@ -18,6 +18,10 @@ from .table import Table
 # Not "<18", which names a class as often as it hides a number.
 _NUMBER_LIKE = re.compile(r"[-+−$€£\s]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*%?\s*")
 _BOUND = re.compile(r"[<>≤≥]|\d\s*(\+|or |and )|(over|under|above|below|than) \d", re.IGNORECASE)
+_NON_DETECT = re.compile(
+    r"(?i)\s*(n\.?d\.?|b(l?q|dl|l?o[dq])|<\s*[a-z]{2,4}|(not|non|un).?detect\w*)\s*"
+)
+_CENSORED_TIME = re.compile(r"\s*\d[\d.]*\s*\+\s*")
 PLACEHOLDERS = {"", ".", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "missing"}
 # Up to this many distinct values pass for labels, and more for measurements. A convention:
 # tests/reading/test_columns.py has a case on either side.
@@ -41,7 +45,8 @@ def refuse_disguised_numbers(
     values = counts[counts > 0].index[:_INSPECTED].tolist()
     others = [value for value in values if not isinstance(value, Real | Decimal)]
     real = [v for v in values if str(v).strip().casefold() not in PLACEHOLDERS]
-    numeric = sum(map(_is_number_like, real))
+    numeric = sum(_is_number_like(value) or _is_censored(value) for value in real)
+    numeric *= any(map(_is_number_like, real))
     # A few categories, or numerals alone, were declared to be labels.
     is_label = len(others) == len(real) == len(values) <= FEW_LEVELS
     is_declared = kind == "category" and (is_label or all(str(v).isdigit() for v in others))
@@ -69,6 +74,12 @@ def _is_number_like(value: Any) -> bool:
     return isinstance(value, Real | Decimal) or bool(_NUMBER_LIKE.fullmatch(str(value)))
 
 
+def _is_censored(value: Any) -> bool:
+    text = str(value)
+    is_limit = _is_number_like(text.lstrip(" <>≤≥="))
+    return bool(is_limit or _NON_DETECT.fullmatch(text) or _CENSORED_TIME.fullmatch(text))
+
+
 def _is_readable(value: Any) -> bool:
     """Whether a value is text that pandas can turn into a number."""
     return isinstance(value, str) and not pd.isna(pd.to_numeric(value, errors="coerce"))
@@ -76,6 +87,19 @@ def _is_readable(value: Any) -> bool:
 
 def _conversion(name: Hashable, odd: list[Any]) -> str:
     column = f"data[{name!r}]"
+    if lowest := [value for value in odd if _NON_DETECT.fullmatch(str(value))]:
+        return (
+            f"{lowest[0]!r} is no missing value: those are the lowest values, and losing them "
+            f"would bias the groups. Write their detection limit, as in {column} = {column}"
+            f".astype(object).replace({lowest!r}, '<0.5'). A response may hold such entries; in a "
+            "covariate, put a number below the limit."
+        )
+    if any(_CENSORED_TIME.fullmatch(str(value)) for value in odd):
+        return (
+            f"If + marks a censored time, split the column: text = {column}.astype('string')"
+            f".str.strip(); data['event'] = ~text.str.endswith('+'); {column} = "
+            f"text.str.rstrip('+ ').astype(float). Then make the response Surv({name}, event)."
+        )
     if any(_is_number_like(value) and not _is_readable(value) for value in odd):
         # Coercing would lose these numbers without a word.
         return (
@@ -88,7 +112,8 @@ def _conversion(name: Hashable, odd: list[Any]) -> str:
     if bounds := [value for value in odd if isinstance(value, str) and _BOUND.search(value)]:
         return (
             f"Correct those cells. A bound such as {bounds[0]!r} is no missing value, and losing "
-            "the extreme rows would bias the groups. First .replace() each bound by a number that "
+            "the extreme rows would bias the groups. A response without a transform may hold "
+            "limits written as '<0.5' or '>100'. Otherwise .replace() each bound by a number that "
             f"keeps its rank. Then convert, which makes any other text missing: {coerce}"
         )
     return f"Correct those cells, or make them missing: {coerce}"

@@ -1,6 +1,7 @@
 """The model frame: the formula's variables and the clusters' labels, on the complete rows."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,17 @@ import pandas as pd
 
 from .._limits import check_size
 from .._messages import unknown, warn
-from .._typing import Bools, Floats, Ints
+from .._typing import Bools, Ints
 from ..linear.layout import cross_codes
+from . import censoring, counts
 from .columns import as_text, has_numeric_categories, is_missing, kind_of
 from .expressions import Evaluation, Expression, Formula, Rows
 from .hints import unknown_column
 from .levels import factorize, has_lookalikes
 from .misread import question_merged_cells
 from .missing_codes import question_missing_codes
-from .response import as_answers, read_response
+from .plain_response import Scale, as_answers, read_scale
+from .response import COUNTS, TIMES, TRIALS, Response
 from .table import Table
 from .variables import Variable, read_variable, value_columns
 
@@ -35,7 +38,7 @@ class ModelFrame(NamedTuple):
     """Typed columns, from which a design is built."""
 
     response: Expression
-    y: Floats
+    outcome: Response
     # In order, if the response is their codes.
     categories: list[str]
     scale_width: float | None
@@ -47,25 +50,49 @@ class ModelFrame(NamedTuple):
     chosen: Rows
     rows: Rows
     clusters: dict[Hashable, ClusterColumn]
+    n_dropped: int
+    # The formula's offsets as written, and its strata.
+    offset: str
+    strata: Variable | None
+    # The columns that tell of the response, or count its rows.
+    of_response: set[Hashable]
 
 
-def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> ModelFrame:
+def read_frame(
+    formula: Formula, subset: Any, missing: str, cluster: Any, freq_weights: Any = None
+) -> ModelFrame:
     """Drop the incomplete rows, and evaluate every factor of the formula on the rest."""
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         raise unknown("missing", missing, ["drop", "raise"])
-    table, expressions, terms, _ = formula
-    columns = _inputs(formula)
+    table, expressions, terms = formula[:3]
+    first, second = expressions[0], formula.second
+    of_response = [first, *filter(None, [second]), *formula.offsets]
+    columns = _inputs(formula, [*expressions, *of_response])
     chosen = Rows(table, table.rows(subset))
-    if (first := expressions[0]).code is None:
-        columns[first.source] = as_answers(columns[first.source], chosen)
+    if first.code is None and not formula.joined:
+        columns[first.source] = censoring.without_blanks(as_answers(columns[first.source], chosen))
     plain = [e for e in expressions[1:] if e.code is None and not e.is_coded]
-    check_size(len(chosen.positions), sum(columns[e.source].dtype.kind in "iuf" for e in plain))
+    n_numeric = sum(columns[e.source].dtype.kind in "iuf" for e in plain)
+    check_size(len(chosen.positions), n_numeric)
+
+    # A row that counts subjects or trials is read as so many rows.
+    weights = dict([] if freq_weights is None else [counts.frequency_column(table, freq_weights)])
+    for name, column in weights.items():
+        chosen = counts.repeated(chosen, name, column, n_numeric)
+    evaluated, trials = [*expressions, *of_response[1:]], None
+    if second is not None and formula.joined.startswith("cbind"):
+        units, events = counts.trials((first, second), columns, chosen, formula.right)
+        n_empty = len(chosen.positions) - int(np.count_nonzero(np.diff(units, prepend=-1)))
+        chosen, evaluated = Rows(table, chosen.positions[units]), expressions[1:]
+        trials = Response(events, TRIALS, label=f"counted by {first.name}", units=units)
+
     # Code that fills in missing values must see them. The rest runs on complete rows.
-    tried = {e: _with_gaps(e, columns, chosen) for e in expressions if e.imputed}
+    tried = {e: _with_gaps(e, columns, chosen) for e in evaluated if e.imputed}
     early = {e: found for e, found in tried.items() if found is not None}
     labels = cluster_columns(table, cluster)
-    gaps = _gaps(expressions, early, columns, chosen)
-    gaps |= {name: is_missing(column)[chosen.positions] for name, column in labels.items()}
+    gaps = _gaps(evaluated, early, columns, chosen)
+    gaps |= {name: is_missing(c)[chosen.positions] for name, c in (labels | weights).items()}
+    gaps |= {formula.joined: np.isnan(trials.values)} if trials else {}
     kept = _complete(gaps, len(chosen.positions), missing)
     if not kept.all():
         factors = {name: columns[name] for name in _factor_columns(expressions[1:], columns)}
@@ -75,43 +102,119 @@ def read_frame(formula: Formula, subset: Any, missing: str, cluster: Any) -> Mod
             if name in columns and name not in expressions[0].inputs.values():
                 _question_single_entries(name, absent, labels, chosen)
     rows = Rows(table, chosen.positions[kept])
-    values = {
-        e: read_variable(e, early[e], kept)
-        if e in early
-        else read_variable(e, e.evaluate(columns, rows), None)
-        for e in expressions
+    found = {
+        e: (early[e], kept) if e in early else (e.evaluate(columns, rows), None) for e in evaluated
     }
-    right = " + ".join(":".join(e.text for e in term) for term in terms)
-    response = read_response(values[first], right)
-    _question_measurements(list(values.values()), columns, rows)
-    written = [tuple(values[e] for e in term) for term in terms]
-    variables = [values[e] for e in expressions[1:]]
-    clusters = {name: _code_labels(rows.take(column), name) for name, column in labels.items()}
-    return ModelFrame(*response, variables, written, columns, chosen, rows, clusters)
+    values = {e: read_variable(e, *found[e]) for e in evaluated if e not in formula.offsets}
+    n_dropped = len(kept) - len(rows.positions)
+    if trials:
+        scale, outcome = _read_trials(formula, trials, kept, n_empty)
+        n_dropped = len(np.unique(units[~kept]))
+    else:
+        scale, outcome = _read_response(formula, values, columns)
+    if formula.offsets:
+        parts = [counts.read_offset(first.text, e, *found[e]) for e in formula.offsets]
+        label = counts.exposure_of(list(formula.offsets))
+        outcome = replace(
+            outcome,
+            kind=COUNTS,
+            offset=np.sum(parts, axis=0),
+            label=label,
+            lines={"Exposure": label},
+        )
+    if outcome.values.min() == outcome.values.max():
+        raise ValueError(
+            f"The response {scale.expression.name!r} is constant, so the groups cannot differ. "
+            "Check the column and any subset."
+        )
+    if weights:
+        count = len(np.unique(rows.positions))
+        counted = f"{count:,} of the table, each as often as {next(iter(weights))} says"
+        outcome = replace(
+            outcome, counted_rows=count, lines=outcome.lines | {"Counted rows": counted}
+        )
+    _question_measurements(first, [v for e, v in values.items() if e is not second], columns, rows)
+    return ModelFrame(
+        response=scale.expression,
+        outcome=outcome,
+        categories=scale.categories,
+        scale_width=scale.scale_width,
+        variables=[values[e] for e in expressions[1:]],
+        terms=[tuple(values[e] for e in term) for term in terms],
+        columns=columns,
+        chosen=chosen,
+        rows=rows,
+        clusters={name: _code_labels(rows.take(column), name) for name, column in labels.items()},
+        n_dropped=n_dropped,
+        offset=" + ".join(f"offset({e.text})" for e in formula.offsets),
+        strata=values[formula.strata] if formula.strata else None,
+        of_response={*weights, *(name for e in of_response for name in e.inputs.values())},
+    )
+
+
+def _read_response(
+    formula: Formula, values: dict[Expression, Variable], columns: dict[Hashable, pd.Series]
+) -> tuple[Scale, Response]:
+    """Read one value for each row: a time with its event, a limit, or a plain one."""
+    first, second = formula.expressions[0], formula.second
+    variable, is_plain = values[first], not (formula.joined or formula.offsets)
+    may_have_limits = is_plain and variable.levels is None
+    if may_have_limits and (limits := censoring.read_limits(variable.column, first.name)):
+        return Scale(first, limits.values, []), limits
+    scale = read_scale(variable, formula.right, are_times=bool(formula.joined))
+    if not formula.joined:
+        inputs = {str(first.inputs[key]): x for key, x in variable.evaluation.inputs.items()}
+        as_trials = counts.question_quotient(first, inputs, formula.right) if is_plain else ""
+        return scale, Response(scale.values, as_trials=as_trials)
+    if scale.categories:
+        raise ValueError(f"Expected times in {formula.joined}, but {first.name!r} holds labels.")
+    events, label = np.ones(len(scale.values), bool), "that ends every time"
+    if second is not None:
+        events, label = censoring.read_events(
+            values[second], columns.get(second.source), first.text
+        )
+    joined = replace(first, text=formula.joined, label=scale.expression.name)
+    times = censoring.read_times(scale.values, variable)
+    return scale._replace(expression=joined), Response(times, TIMES, label=label, events=events)
+
+
+def _read_trials(
+    formula: Formula, trials: Response, kept: Bools, n_empty: int
+) -> tuple[Scale, Response]:
+    """Keep the trials of the complete rows, and say how many there are."""
+    assert trials.units is not None
+    first, y = formula.expressions[0], trials.values[kept]
+    units = np.cumsum(np.diff(trials.units[kept], prepend=-1) > 0) - 1
+    text = (
+        f"{formula.joined}: {y.sum():,.0f} events in {len(y):,} trials, from {units[-1] + 1:,} rows"
+    )
+    lines = {"Trials": text + f" ({n_empty:,} more had no trials)" * bool(n_empty)}
+    outcome = replace(trials, values=y, units=units, lines=lines, counted_rows=int(units[-1]) + 1)
+    return Scale(replace(first, text=formula.joined, label=first.name), y, []), outcome
 
 
 def _question_measurements(
-    variables: list[Variable], columns: dict[Hashable, pd.Series], rows: Rows
+    response: Expression, variables: list[Variable], columns: dict[Hashable, pd.Series], rows: Rows
 ) -> None:
     """Look for codes of missing values in each column that enters by its size."""
-    response, code = variables[0], " ".join(v.expression.text for v in variables)
+    code = " ".join(v.expression.text for v in variables)
     # A factor shows a code as a level of its own, unless it cuts the column.
     used = [
         v
         for v in variables
-        if v is response or v.numbers is not None or v.expression.source is None
+        if v.expression is response or v.numbers is not None or v.expression.source is None
     ]
     for name in dict.fromkeys(name for v in used for name in v.expression.inputs.values()):
         if kind_of(column := rows.take(columns[name])) == "number" and column.dtype.kind != "c":
             question_missing_codes(column, name, code)
-        elif name == response.expression.source and has_numeric_categories(column):
+        elif name == response.source and has_numeric_categories(column):
             question_missing_codes(column.astype(object), name, code)
 
 
-def _inputs(formula: Formula) -> dict[Hashable, pd.Series]:
+def _inputs(formula: Formula, expressions: list[Expression]) -> dict[Hashable, pd.Series]:
     """Read each input from the table, or else from the caller's variables."""
     table = formula.table
-    names = dict.fromkeys(name for e in formula.expressions for name in e.inputs.values())
+    names = dict.fromkeys(name for e in expressions for name in e.inputs.values())
     return {
         name: table.column(name)
         if name in table.names
@@ -163,20 +266,20 @@ def _gaps(
 
 
 def _complete(gaps: dict[Hashable, Bools], count: int, missing: str) -> Bools:
-    keep, counts = np.ones(count, dtype=bool), []
+    keep, causes = np.ones(count, dtype=bool), []
     for name, absent in gaps.items():
         keep &= ~absent
         if absent.any():
-            counts.append(f"{name!r} ({absent.sum()} of {count} rows)")
-    if counts and missing == "raise":
+            causes.append(f"{name!r} ({absent.sum()} of {count} rows)")
+    if causes and missing == "raise":
         raise ValueError(
-            f"Values are missing in {', '.join(counts)}. Fill them in, or pass "
+            f"Values are missing in {', '.join(causes)}. Fill them in, or pass "
             "missing='drop' to leave those rows out."
         )
     if not keep.any():
-        cause = f"values are missing in {', '.join(counts)}"
+        cause = f"values are missing in {', '.join(causes)}"
         raise ValueError(
-            f"No rows are left to analyse: {cause if counts else 'the data or subset is empty'}."
+            f"No rows are left to analyse: {cause if causes else 'the data or subset is empty'}."
         )
     return keep
 

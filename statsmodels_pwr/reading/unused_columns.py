@@ -1,11 +1,11 @@
 """
-Sample the columns that the formula does not use: they can show clusters that were not declared.
+Sample the columns that the formula does not use: they can show clusters, counts or censoring.
 
 Nothing here may fail a call, and its time must not grow with the table. No pickle holds any of it.
 """
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -96,21 +96,29 @@ class UnusedColumns(NamedTuple):
 
     rows: Ints
     columns: list[TableColumn]
+    without_repeats: Sequence[TableColumn] = ()
 
 
-def sample_unused_columns(rows: Rows, response: set[Hashable]) -> UnusedColumns:
-    """Code the columns that may label units or their traits, which the `response` ones cannot."""
-    table, count = rows.table, len(rows.positions)
-    sample = np.arange(count)
-    if count > _ALL_ROWS:
+def sample_unused_columns(rows: Rows, response: set[Hashable], units: Ints | None) -> UnusedColumns:
+    """Code all columns but those of the `response`; on one row of each, if there are `units`."""
+    table = rows.table
+    sample = (
+        np.arange(len(rows.positions))
+        if units is None
+        else np.flatnonzero(np.diff(units, prepend=-1))
+    )
+    if (count := len(sample)) > _ALL_ROWS:
         size = max(int(_ROWS_PER_ROOT * count**0.5), _ALL_ROWS)
-        sample = np.sort(np.random.default_rng(0).choice(count, size, replace=False))
+        sample = sample[np.sort(np.random.default_rng(0).choice(count, size, replace=False))]
     # A unit often stands in the index.
     levels = [name for name in table.index.names if name is not None and name not in table.names]
     names = [name for name in (*table.names, *levels) if name not in response]
     if len(names) > _MOST_COLUMNS:
         names = sorted(names, key=lambda name: not names_unit(name))[:_MOST_COLUMNS]
-    columns, positions = [], rows.positions[sample]
+    columns, without_repeats = list[TableColumn](), list[TableColumn]()
+    positions = rows.positions[sample]
+    # The copies of a counted row share every column, and are independent all the same.
+    is_new = np.diff(positions, prepend=-1) > 0
     for name in names:
         try:
             if name in levels:
@@ -123,6 +131,7 @@ def sample_unused_columns(rows: Rows, response: set[Hashable]) -> UnusedColumns:
             raise
         except Exception:
             continue
-        if 1 < len(labels) < np.count_nonzero(codes >= 0):
-            columns.append(TableColumn(name, codes, labels))
-    return UnusedColumns(sample, columns)
+        if len(labels) > 1:
+            has_repeats = len(labels) < np.count_nonzero(codes[is_new] >= 0)
+            (columns if has_repeats else without_repeats).append(TableColumn(name, codes, labels))
+    return UnusedColumns(sample, columns, without_repeats)

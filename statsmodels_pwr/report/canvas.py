@@ -102,19 +102,18 @@ def jitter(count: int) -> Floats:
     return (np.arange(count) * _GOLDEN + 0.5) % 1 - 0.5
 
 
-def log_axis(ax: "Axes") -> None:
-    """Give the x axis a log scale with plain numbers."""
+def log_axis(ax: "Axes", name: str = "x") -> None:
+    """Give the x or y axis a log scale with plain numbers."""
     from matplotlib import ticker
 
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
+    ax.set(**{f"{name}scale": "log"})
+    axis = ax.xaxis if name == "x" else ax.yaxis
+    low, high = axis.get_view_interval()
     steps = (1.0,) if high > 1000 * low else (1.0, 2.0, 5.0)
     is_narrow = high < 4 * low
-    ax.xaxis.set_major_locator(
-        ticker.MaxNLocator(6) if is_narrow else ticker.LogLocator(subs=steps)
-    )
-    ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
+    axis.set_major_locator(ticker.MaxNLocator(6) if is_narrow else ticker.LogLocator(subs=steps))
+    axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def part_strata(ax: "Axes", strata: Ints) -> None:

@@ -36,10 +36,16 @@ def comparisons(family: Responses, parts: list[Part], xname: Sequence[str] | Non
     names = [label for part in parts for label in part.labels] if xname is None else xname
     if isinstance(names, str) or len(names) != len(family.df):
         raise ValueError(f"Expected xname as a list of {len(family.df)} names, got {names!r}.")
-    frame, alpha = pd.concat([frames.comparisons(part.view) for part in parts]), parts[0].view.alpha
-    half_width = family.critical_value(alpha) * frame["std_err"].to_numpy()
-    frame["ci_lower"] = np.where(family.sides < 0, -np.inf, frame["effect"] - half_width)
-    frame["ci_upper"] = np.where(family.sides > 0, np.inf, frame["effect"] + half_width)
+    tables, alpha = [frames.comparisons(part.view) for part in parts], parts[0].view.alpha
+    critical = np.split(family.critical_value(alpha), np.cumsum(family.sizes)[:-1])
+    for table, part, values in zip(tables, parts, critical, strict=True):
+        method, fit = part.view.analysis.model_fit
+        lower, upper = method.estimates(fit, values).limits.T
+        table["ci_lower"] = -np.inf if method.options.sides < 0 else lower
+        table["ci_upper"] = np.inf if method.options.sides > 0 else upper
+        for name, source in zip(method.effects.columns[1:], _FIGURES[2:], strict=False):
+            table[name] = method.effects.shown(table[source].to_numpy())
+    frame = pd.concat(tables)
     frame["pvalue_adj"], frame["reject"] = family.pvalue, family.pvalue <= alpha
     frame["df"] = family.df
     responses = [part.name for part in parts for _ in part.labels]
@@ -57,14 +63,19 @@ def summary(
     notes = [f"* Rejected at familywise level {alpha:g}, over all responses."]
     for part, record in zip(parts, records, strict=True):
         design, lines = record.design, record.method.lines
-        facts = [part.formula or design.response_name, f"{len(design.response)} rows"]
+        facts = [part.formula or design.response_name, f"{design.nobs} rows"]
         facts += [f"clusters: {lines['Clusters']}"] if "Clusters" in lines else []
         facts += [lines["Method"], in_signs(record)]
         header.append([f"{str(part.name)[:20]}:", "; ".join(facts)])
         table = frame.iloc[start : (start := start + len(record.frame))]
-        rows += comparison_rows(
-            table, table[_FIGURES].to_numpy().T, record.is_unbounded, with_df=True
+        shown = table[list(record.method.effects.columns or _FIGURES)].to_numpy().T
+        labels = (
+            list(table.index)
+            if xname is not None
+            else [f"{part.name}: {text}" for text in record.labels]
         )
+        for row in comparison_rows(record, table, shown, labels, with_df=True):
+            rows.append(row if len(shown) > 3 else [*row[:2], "", *row[2:]])
         notes += [
             f"{part.name}: {n}"
             for n in (*in_words(record), record.measure.note, *record.method.notes)
@@ -73,7 +84,7 @@ def summary(
             notes.append(f"{part.name}: it enters by its joint fit, in place of {part.method}.")
         if part.was_permuted:
             notes.append(f"{part.name}: the t distribution stands in for its permutation test.")
-    if not any(record.design.clusters for record in records):
+    if all(record.design.is_independent for record in records):
         header.append(["Rows:", "taken as independent"])
     adjustment = "single-step, by the correlation of the responses"
     header.append(

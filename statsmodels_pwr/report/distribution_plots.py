@@ -1,6 +1,6 @@
 """Plot each group's adjusted distribution beside its raw one."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .canvas import (
     pyplot,
     rows_height,
 )
-from .plots import mean_labels, mean_names, name_categories
+from .plots import mean_labels, name_categories
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 def plot_probabilities(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
     """Draw bars for a few values, and curves for many."""
-    return (_bars if len(shares.values) <= FEW_VALUES else _curves)(design, shares, ax)
+    is_coarse = len(shares.values) <= FEW_VALUES and design.outcome.events is None
+    return (_bars if is_coarse else _curves)(design, shares, ax)
 
 
 def _bars(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
@@ -50,14 +51,17 @@ def _bars(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
 
 def _curves(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
     figure, ax = canvas(ax, 7.5, 4.8)
-    handles = []
+    handles, are_times = [], design.outcome.events is not None
+    where: Any = "post" if are_times else "pre"
     for adjusted, raw, colour in zip(*shares[1:], colours(len(shares.raw)), strict=True):
-        handles += ax.step(shares.values, adjusted, color=colour, linewidth=2)
-        ax.step(shares.values, raw, color=colour, linewidth=1, linestyle="dotted")
-    group_legend(ax, handles, mean_names(design), design.groups.name)
+        handles += ax.step(shares.values, adjusted, color=colour, linewidth=2, where=where)
+        ax.step(shares.values, raw, color=colour, linewidth=1, linestyle="dotted", where=where)
+    group_legend(ax, handles, design.mean_names, design.groups.name)
     name_categories(ax, design)
-    ax.set(
-        xlabel=literal(design.response_name), ylabel="Chance of at least this value", ylim=(0, 1.02)
-    )
-    ax.set_title("Adjusted distributions (solid), and raw ones (dotted)", fontsize="medium")
+    chance, title = "at least this value", "Adjusted distributions (solid), and raw ones (dotted)"
+    if are_times:
+        chance = "passing this time without the event"
+        title = "Adjusted curves (solid), and Kaplan and Meier's (dotted)"
+    ax.set(xlabel=literal(design.response_name), ylabel=f"Chance of {chance}", ylim=(0, 1.02))
+    ax.set_title(title, fontsize="medium")
     return figure

@@ -11,13 +11,14 @@ from .._messages import rows_named, warn
 from .._typing import Floats
 from ..checks.claims import impossible_means
 from ..findings.analysis import Analysis
-from ..findings.probabilities import chances, medians
+from ..findings.covariate_effects import COMMON, Slopes
+from ..findings.probabilities import chances
+from ..findings.regions import Bands
 from ..findings.transforms import transform_of
 from ..inference.families import contrast_names
 from ..methods.base import AdjustedMeans
 
 _LIMITS = ["ci_lower", "ci_upper"]
-ODDS = ("odds_ratio", "odds_lower", "odds_upper")
 SUPERIORITY = ("probability", "probability_std_err", "probability_ci_lower", "probability_ci_upper")
 
 
@@ -45,6 +46,15 @@ class View(NamedTuple):
         return list(self.names)
 
     @property
+    def printed_labels(self) -> list[str]:
+        """The same for print, where a ratio is "A / B", and long numbers are cut."""
+        analysis = self.analysis
+        if self.names is not None or not analysis.description.is_plain:
+            return self.labels
+        sign = "/" if self.back_transform or analysis.method.effects.is_ratio else "-"
+        return contrast_names(analysis.design, analysis.method.options.family, sign, short=True)
+
+    @property
     def exports_superiority(self) -> bool:
         """Whether the exported table holds probabilities beside the shifts."""
         return not (self.back_transform or self.keeps_shifts) and self.analysis.exports_superiority
@@ -64,13 +74,14 @@ def level_pairs(analysis: Analysis) -> list[tuple[Hashable, Hashable] | None]:
     ]
 
 
-def comparisons(view: View) -> pd.DataFrame:
-    """Tabulate the comparisons."""
+def comparisons(view: View, *, with_effects: bool = True) -> pd.DataFrame:
+    """Tabulate the comparisons. Shifts can be costly, so they may be left as NaN."""
     analysis, alpha, names = view.analysis, view.alpha, view.labels
     if view.back_transform:
         analysis.method.require("back_transform of effects")
     design, family = analysis.design, analysis.method.options.family
-    (effect, sd, limits), pvalue = analysis.estimates(alpha), analysis.pvalues(alpha)
+    pvalue, unknown = analysis.pvalues(alpha), np.full((len(family), 2), np.nan)
+    effect, sd, limits = analysis.estimates(alpha) if with_effects else (*unknown.T, unknown)
     first, second = zip(*(pair or (None, None) for pair in level_pairs(analysis)), strict=True)
     # Inference would turn None into NaN.
     column = list if family.is_pair.all() else partial(pd.Series, index=names, dtype=object)
@@ -91,10 +102,9 @@ def comparisons(view: View) -> pd.DataFrame:
     for name in design.grid.strata[0]:
         values = [design.grid.strata[k][name] for k in family.strata]
         columns[name + "_" if name in columns else name] = values
-    if not analysis.method.is_shift:
-        with np.errstate(over="ignore"):
-            odds = zip(ODDS, np.exp([effect, *limits.T]), strict=True)
-        columns |= {name: values for name, values in odds if name not in columns}
+    if (scale := analysis.method.effects).is_ratio:
+        ratios = zip(scale.columns, scale.shown(np.array([effect, *limits.T])), strict=True)
+        columns |= {name: values for name, values in ratios if name not in columns}
     if view.exports_superiority:
         probabilities = zip(SUPERIORITY, superiority(view).to_numpy().T, strict=True)
         columns |= {name: values for name, values in probabilities if name not in columns}
@@ -106,9 +116,23 @@ def comparisons(view: View) -> pd.DataFrame:
 
 def adjusted_means(view: View) -> pd.DataFrame:
     """Tabulate the means, each with an interval of its own."""
-    design, means = view.analysis.design, determined_means(view.analysis)
+    frame = means_frame(view)
     for message in impossible_means(view.analysis):
         warn(message)
+    return _with_codes(frame, view.analysis)
+
+
+def _with_codes(frame: pd.DataFrame, analysis: Analysis) -> pd.DataFrame:
+    """Say so where a table holds the codes of words."""
+    if len(categories := analysis.design.categories) > 2 and analysis.description.is_plain:
+        frame.columns.name = "codes: " + ", ".join(f"{k} = {c}" for k, c in enumerate(categories))
+    return frame
+
+
+def means_frame(view: View) -> pd.DataFrame:
+    """Do so without a warning."""
+    view.analysis.method.require("adjusted_means()")
+    design, means = view.analysis.design, determined_means(view.analysis)
     columns = {"n": design.grid.sizes.ravel(), "estimate": means.estimate, "std_err": means.std_err}
     columns |= zip(_LIMITS, means.limits(view.alpha), strict=True)
     frame = pd.DataFrame(columns, index=design.grid.index(design.groups), copy=True)
@@ -171,12 +195,46 @@ def squares(view: View) -> Floats:
 def group_table(analysis: Analysis) -> pd.DataFrame:
     """Tabulate each group's size, raw median and adjusted location."""
     design, layout = analysis.design, analysis.method.given.layout
-    if analysis.method.is_shift:
-        adjusted = analysis.method.locations(analysis.aligned[layout.order], layout)
+    if analysis.method.effects.is_ratio:
+        adjusted = analysis.model_fit[0].adjusted_locations(analysis.fit)
     else:
-        adjusted = medians(analysis)
+        adjusted = analysis.method.locations(analysis.aligned[layout.order], layout)
     if not analysis.method.given.is_separable:
         adjusted[np.isnan(analysis.means.estimate).reshape(-1, layout.n_groups).all(0)] = np.nan
-    raw = layout.group_medians(design.response[layout.order])
+    raw = [design.outcome.median(layout.order[rows]) for rows in layout.slices]
     columns = {"n": layout.sizes, "median": raw, "adjusted": adjusted}
-    return pd.DataFrame(columns, index=design.groups.index, copy=True)
+    if design.outcome.events is not None:
+        columns["events"] = np.bincount(
+            design.groups.codes[design.outcome.events], minlength=len(raw)
+        )
+    return _with_codes(pd.DataFrame(columns, index=design.groups.index, copy=True), analysis)
+
+
+def slopes(view: View, found: Slopes) -> pd.DataFrame:
+    """Tabulate the covariates' slopes, each with an interval of its own."""
+    groups, index = view.analysis.design.groups, pd.Index(found.covariates, name="covariate")
+    if max(found.groups) >= 0:
+        levels = pd.Index([(*groups.levels, COMMON)[k] for k in found.groups], tupleize_cols=False)
+        index = pd.MultiIndex.from_arrays([index, levels], names=["covariate", groups.name])
+    table = np.column_stack([*found.found[:2], *found.found.limits(view.alpha)])
+    return pd.DataFrame(table, index, ["estimate", "std_err", *_LIMITS])
+
+
+def regions(bands: Bands) -> pd.DataFrame:
+    """Tabulate the regions of Johnson and Neyman."""
+    found = list(bands.regions())
+    index = pd.Index([bands.names[region.comparison] for region in found], name="comparison")
+    types = {"start": float, "end": float, "sign": int, "n": int}
+    return pd.DataFrame([region[1:] for region in found], index, list(types)).astype(types)
+
+
+def residuals(analysis: Analysis, member: str) -> tuple[pd.Series, pd.Series]:
+    """Give the fitted values and the residuals; of trials, as the shares in each row."""
+    analysis.method.require(member)
+    (method, fit), design = analysis.model_fit, analysis.design
+    y, resid, index = design.response, method.residuals(fit), design.index
+    if (units := design.outcome.units) is not None:
+        y, resid = (np.bincount(units, part) / np.bincount(units) for part in (y, resid))
+        index = index[np.flatnonzero(np.diff(units, prepend=-1))]
+    name = design.response_name
+    return pd.Series(y - resid, index.copy(), name=name), pd.Series(resid, index.copy(), name=name)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats
-from ..design.spec import Design
-from ..methods.base import MEANS
+from ..design.spec import Design, short_values
+from ..methods.effect_scales import MEANS
 from ..reading.numeric_levels import level_values, natural_key
 from .canvas import (
     MARGIN,
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 
 _MOST_POINTS = 400
+# More comparisons make a figure over 3 metres high, and take a minute.
+_MOST_ROWS = 500
 # The share of a step over which the groups are set apart, so that their intervals show.
 _DODGE = 0.2
 
@@ -44,7 +46,12 @@ _DODGE = 0.2
 def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     """Draw the effects and their intervals."""
     frame, measure, alpha = record.frame, record.measure, record.alpha
-    labels = ["\n".join(literal(half, 44) for half in halves(name, 44)) for name in frame.index]
+    if len(frame) > _MOST_ROWS:
+        raise ValueError(
+            f"There are {len(frame):,} comparisons, too many to draw. See plot_means(), or fit "
+            "again with control= or contrasts=."
+        )
+    labels = ["\n".join(literal(half, 44) for half in halves(name, 44)) for name in record.labels]
     figure, ax = canvas(ax, 7.5, rows_height(labels, 0.24))
     is_ratio = measure.is_ratio
     margins = sorted(set(record.tested)) if record.margin else []
@@ -87,10 +94,11 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     ax.set_xlabel(label)
     label_rows(ax, labels)
     part_strata(ax, record.family.strata)
-    of = "means" if record.method.effects == MEANS else "typical values"
+    of = "means" if record.method.effects is MEANS else "typical values"
     is_in_units = record.measure.heading in ("effect", "ratio") and not record.design.grid.slope
     what = f"Estimates for {of}," if is_in_units else "Estimates"
-    legend_above(ax, f"{what} with {record.confidence} simultaneous intervals")
+    kind = "separate" if record.adjust == "none" else "simultaneous"
+    legend_above(ax, f"{what} with {record.confidence} {kind} intervals")
     return figure
 
 
@@ -123,15 +131,9 @@ def name_categories(ax: "Axes", design: Design) -> None:
         )
 
 
-def mean_names(design: Design) -> list[str]:
-    """Name each group in each stratum."""
-    strata = [f" | {stratum}" if stratum else "" for stratum in design.grid.labels]
-    return [label + stratum for stratum in strata for label in design.groups.labels]
-
-
 def mean_labels(design: Design) -> list[str]:
-    """Wrap those names for an axis."""
-    return [literal(name, 32) for name in mean_names(design)]
+    """Wrap the means' names for an axis."""
+    return [literal(name, 32) for name in design.mean_names]
 
 
 def _write_letters(ax: "Axes", letters: list[str] | None, strata: int) -> str:
@@ -235,7 +237,10 @@ def plot_profiles(record: MeansRecord, ax: "Axes | None") -> "Figure":
         line = (np.insert(part, breaks, np.nan) for part in (place, estimate))
         handles += ax.plot(*line, marker=MARKERS[k % len(MARKERS)], color=colour)
     group_legend(ax, handles, design.groups.labels, design.groups.name)
-    ticks = ["\n".join(literal(stratum[key], 14) for key in grid.keys) for stratum in grid.strata]
+    values = [short_values([stratum[key] for stratum in grid.strata]) for key in grid.keys]
+    ticks = [
+        "\n".join(literal(value, 14) for value in parts) for parts in zip(*values, strict=True)
+    ]
     ax.set_xticks(x, ticks, rotation=0 if sum(map(len, ticks)) < 70 * len(grid.keys) else 90)
     ax.set_xlabel(literal(", ".join(grid.keys)))
     ax.set_ylabel(literal(record.axis, 50))

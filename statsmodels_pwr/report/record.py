@@ -1,6 +1,6 @@
 """An analysis as plain values, for summaries and plots to render."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,9 @@ from ..findings.description import Description
 from ..findings.transforms import transform_of
 from ..inference.families import Family
 from ..inference.margins import Margin
-from ..methods.base import MEANS
-from ..reading.columns import is_two_valued
-from .frames import ODDS, SUPERIORITY, View, adjusted_means, comparisons
+from ..methods.effect_scales import MEANS
+from ..reading.response import COUNTS
+from .frames import SUPERIORITY, View, adjusted_means, comparisons
 from .letters import has_letters, letters
 
 
@@ -47,6 +47,7 @@ class Record(NamedTuple):
     alpha: float
     # The table that is exported.
     frame: pd.DataFrame
+    labels: list[str]
     measure: Measure
     # One row for each of the measure's columns.
     shown: Floats
@@ -55,6 +56,8 @@ class Record(NamedTuple):
     margin: Margin | None
     # The effect under the null hypothesis, or the range of equivalence, as effects are shown.
     tested: tuple[float, float]
+    # Whether each statistic is the effect over its standard error.
+    has_errors: bool
 
     @property
     def is_equivalence(self) -> bool:
@@ -90,10 +93,12 @@ class MeansRecord(NamedTuple):
 
 def comparisons_record(view: View) -> Record:
     """Gather what a summary or a plot of the comparisons shows."""
-    analysis, frame = view.analysis, comparisons(view)
+    analysis, frame = view.analysis, comparisons(view, with_effects=not view.shows_superiority)
     options, measure = analysis.method.options, _measure(view)
     tested_ends = {0: [0, 1], 1: [0], -1: [1]}[options.sides]
-    is_open = np.isinf(analysis.estimates(view.alpha).limits[:, tested_ends]).any(axis=1)
+    is_open: Any = np.zeros(len(frame), dtype=bool)
+    if not view.shows_superiority:
+        is_open = np.isinf(analysis.estimates(view.alpha).limits[:, tested_ends]).any(axis=1)
     return Record(
         design=analysis.design,
         method=analysis.description,
@@ -103,17 +108,19 @@ def comparisons_record(view: View) -> Record:
         symbol="t" if analysis.tests.distribution == "t" else "z",
         alpha=view.alpha,
         frame=frame,
+        labels=view.printed_labels,
         measure=measure,
         shown=np.array([frame[name].to_numpy() for name in measure.columns]),
-        is_unbounded=np.where(view.shows_superiority, False, is_open),
+        is_unbounded=is_open,
         margin=options.margin,
         tested=_tested(view),
+        has_errors=analysis.method.fits_all_rows or not analysis.description.is_plain,
     )
 
 
 def _tested(view: View) -> tuple[float, float]:
     low, high = view.analysis.method.options.margin or (0, 0)
-    if not view.analysis.method.is_shift:
+    if view.analysis.method.effects.is_ratio:
         with np.errstate(over="ignore"):
             return float(np.exp(low)), float(np.exp(high))
     if view.back_transform and (base := transform_of(view.analysis.design.response_name).base):
@@ -125,13 +132,13 @@ def _measure(view: View) -> Measure:
     """Say what the column of effects holds."""
     analysis, design = view.analysis, view.analysis.design
     name, are_pairs = design.response_name, analysis.method.options.family.is_pair.all()
-    if not analysis.method.is_shift:
-        return _odds_measure(view)
+    if analysis.method.effects.is_ratio:
+        return _ratio_measure(view)
     if (slope := design.grid.slope) is not None:
         return _slope_measure(view, slope)
     if view.back_transform:
         name = transform_of(name).argument
-        of = "geometric means" if analysis.description.effects == MEANS else "typical values"
+        of = "geometric means" if analysis.description.effects is MEANS else "typical values"
         note = f"Effects are ratios of {name}, between {of}. Tests are of the logs."
         return Measure("ratio", 1, f"Ratio of {name}", note)
     if view.shows_superiority:
@@ -142,16 +149,21 @@ def _measure(view: View) -> Measure:
         axis = f"Chance that the first group is higher in {name}"
         return Measure("P(>)", 0.5, axis, note, SUPERIORITY)
     note = _in_units(analysis)
+    family = analysis.method.options.family
+    if family.kind.startswith("polynomial") and analysis.description.is_plain:
+        note = f"Effects are contrasts of {name}, whose weights set their size: go by the tests."
     return Measure("effect", 0, f"{'Difference' if are_pairs else 'Contrast'} in {name}", note)
 
 
 def _in_units(analysis: Analysis) -> str:
     """Say what effects in the response's units estimate."""
     design, name = analysis.design, analysis.design.response_name
-    of_means = analysis.description.effects == MEANS
+    if design.outcome.kind:
+        return f"Effects are differences in the mean of {analysis.method.outcome}."
+    of_means = analysis.description.effects is MEANS
     kind = "differences" if analysis.method.options.family.is_pair.all() else "contrasts"
     units = "steps between the categories" if design.categories else "the units"
-    if np.ptp(design.response) == 1 and (higher := event(design)):
+    if np.ptp(design.response) == 1 and (higher := design.event):
         verb = "are" if of_means else "approximate"
         return f"Effects {verb} {kind} in the share with {higher}."
     if of_means:
@@ -160,29 +172,25 @@ def _in_units(analysis: Analysis) -> str:
     return f"Effects are {kind} of typical values, in {units} of {name}."
 
 
-def _odds_measure(view: View) -> Measure:
-    design, family = view.analysis.design, view.analysis.method.options.family
+def _ratio_measure(view: View) -> Measure:
+    method, design = view.analysis.method, view.analysis.design
+    scale, family = method.effects, method.options.family
     first, second = sides(family)
-    higher = event(design)
-    outcome = f"the event {higher}" if higher else f"a higher {design.response_name}"
-    effects, axis = f"odds ratios of {outcome}", f"Odds ratio of {outcome}"
-    above = "that is likelier"
+    effects, axis = (
+        f"{scale.name} of {method.outcome}",
+        f"{scale.ratio.capitalize()} of {method.outcome}",
+    )
+    above = scale.higher
     if slope := design.grid.slope:
         axis = f"Ratio of the {effects} for one unit of {slope}"
-        effects, above = f"ratios of the {effects} for one unit of {slope}", "the odds grow faster"
+        effects, above = f"ratios of the {effects} for one unit of {slope}", scale.steeper
     above += f" in the {first} group than in the {second}"
     if not family.is_pair.all():
-        above = "the contrast of the log odds is positive"
+        above = f"the contrast of the {scale.logs} is positive"
     if design.clusters is not None:
         effects += ", in the population of clusters (as in GEE)"
     note = f"Effects are {effects}: above 1, {above}."
-    return Measure("ratio of odds ratios" if slope else "odds ratio", 1, axis, note, ODDS)
-
-
-def event(design: Design) -> str:
-    """Name the higher value of a binary response; nothing for any other."""
-    y = design.response
-    return f"{design.response_name} = {design.label(y.max())}" if is_two_valued(y[None])[0] else ""
+    return Measure(f"ratio of {scale.name}" if slope else scale.ratio, 1, axis, note, scale.columns)
 
 
 def sides(family: Family) -> tuple[str, str]:
@@ -205,17 +213,16 @@ def means_record(view: View) -> MeansRecord:
     name = design.response_name
     name = transform_of(name).variable if view.back_transform else name
     if slope := design.grid.slope:
-        name = name if view.analysis.method.is_shift else f"the log odds of {name}"
+        logs = view.analysis.method.effects.logs
+        name = f"the {logs} of {name}" if logs else name
         name = (
             f"{'Factor in' if view.back_transform else 'Slope of'} {name} for one unit of {slope}"
         )
     marks = letters(view).tolist() if has_letters(view.analysis) else None
     method, fit = view.analysis.model_fit
-    kind = (
-        "Adjusted geometric means"
-        if view.back_transform and transform_of(design.response_name).base
-        else "Adjusted means"
-    )
-    if method.is_shift and method.describe(fit).effects == "shifts":
-        kind = "Adjusted typical values"
+    kind = f"Adjusted {method.levels(fit)}"
+    if view.back_transform and transform_of(design.response_name).base:
+        kind = kind.replace("means", "geometric means")
+    if design.outcome.kind == COUNTS and not slope:
+        name = method.outcome
     return MeansRecord(design, frame, marks, name, "Slopes" if slope else kind, view.alpha)

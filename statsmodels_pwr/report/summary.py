@@ -11,7 +11,7 @@ from .._typing import Bools, Floats
 from ..design.spec import Design
 from ..findings.transforms import find_transform
 from ..inference.families import Family
-from .frames import ODDS
+from ..methods.effect_scales import SHIFTS
 from .record import Record, sides
 from .tables import Report, TextTable
 
@@ -22,12 +22,12 @@ _ALTERNATIVES = {0: "!= {} (two-sided)", 1: "> {} (greater)", -1: "< {} (less)"}
 _MISFIT = 0.5
 
 
-def build_summary(record: Record, title: str | None) -> Report:
+def build_summary(record: Record, slopes_note: str, title: str | None) -> Report:
     """Lay out the results."""
     title = f"Simultaneous {record.method.kind} Tests" if title is None else str(title)
-    return Report(
-        [TextTable(_header(record), title=title), _comparisons(record)], footnotes(record)
-    )
+    notes = [*_legend(record), *record.method.notes, *filter(None, [slopes_note])]
+    tables = [TextTable(_header(record), title=title), _comparisons(record)]
+    return Report(tables, [*notes, *disagreements(record)])
 
 
 def _header(record: Record) -> list[list[str]]:
@@ -38,14 +38,15 @@ def _header(record: Record) -> list[list[str]]:
         response += f" (ordered categories, by their codes 0, 1, ...: {order})"
     sizes = zip(design.groups.labels, np.bincount(design.groups.codes), strict=True)
     terms = [f"{term} ({reading})" for term, reading in design.nuisance.terms.items()]
-    dropped = f"{design.n_dropped} dropped for missing values"
+    dropped = f" ({design.n_dropped} dropped for missing values)"
+    dropped *= bool(design.n_dropped or not record.method.is_plain)
     rows = {
         "Dep. Variable": response,
-        "Compared": ", ".join(_compared(design, family)),
+        "Compared": ", ".join(compared(design, family)),
         "Adjusted for": ", ".join(terms) or "nothing",
         "Group sizes": ", ".join(f"{label}: {size}" for label, size in sizes) + _in_strata(design),
-        "No. Observations": f"{len(design.response)} ({dropped})",
-        **({} if design.clusters else {"Rows": "taken as independent"}),
+        "No. Observations": f"{design.nobs}{dropped}",
+        **({"Rows": "taken as independent"} if design.is_independent else {}),
         **record.method.lines,
         "Hypothesis": in_signs(record),
     }
@@ -59,7 +60,8 @@ def _in_strata(design: Design) -> str:
     return f" ({low} each in a stratum)" if low == high else f" ({low} to {high} in a stratum)"
 
 
-def _compared(design: Design, family: Family) -> Iterator[str]:
+def compared(design: Design, family: Family) -> Iterator[str]:
+    """Say what is compared, and where, in phrases."""
     groups, nuisance, grid = design.groups, design.nuisance, design.grid
     yield groups.name if grid.slope is None else f"the slopes in {grid.slope}, by {groups.name}"
     if family.control is None:
@@ -100,20 +102,21 @@ def _comparisons(record: Record) -> TextTable:
     low, high = record.alpha * (np.ones(2) if record.is_equivalence else np.array(ends))
     limits = [f"[{low:.10g}", f"{1 - high:.10g}]"]
     with_df = record.design.clusters is not None
-    headers = [record.measure.heading, *["std err"] * (len(record.shown) > 3), *["df"] * with_df]
-    rows = comparison_rows(record.frame, record.shown, record.is_unbounded, with_df=with_df)
+    shown = record.shown if record.has_errors else record.shown[[0, -2, -1]]
+    headers = [record.measure.heading, *["std err"] * (len(shown) > 3), *["df"] * with_df]
+    rows = comparison_rows(record, record.frame, shown, record.labels, with_df=with_df)
     return TextTable(rows, [*headers, record.symbol, "P raw", "P adj", *limits, ""])
 
 
 def comparison_rows(
-    frame: pd.DataFrame, shown: Floats, is_unbounded: Bools, *, with_df: bool
+    record: Record, frame: pd.DataFrame, shown: Floats, labels: list[str], *, with_df: bool
 ) -> list[list[str]]:
     """Print comparisons whose `shown` estimates, any errors, and limits have one unit."""
-    effect, *errors, lower, upper = _in_units(shown) if len(shown) > 3 else _as_odds(shown)
+    effect, *errors, lower, upper = printed_effects(record, shown)
     # Beside an unbounded interval, a standard error would claim a precision that is not there.
-    errors = [np.where(is_unbounded, "n/a", error).tolist() for error in errors]
+    errors = [np.where(record.is_unbounded, "n/a", error).tolist() for error in errors]
     columns = [
-        [str(name) for name in frame.index],
+        list(map(str, labels)),
         effect,
         *errors,
         *([[f"{df:.{0 if df >= 99.95 else 1}f}" for df in frame["df"]]] if with_df else []),
@@ -135,19 +138,26 @@ def format_p(p: float) -> str:
     return f"{p:.4f}" if p >= 0.001 else f"{p:.1e}"
 
 
-def _in_units(values: Floats) -> list[list[str]]:
-    """Print with common decimals that suit the data's scale."""
+def in_units(values: Floats, digits: int, width: float = np.nan) -> list[list[str]]:
+    """Print with common decimals that suit the data's scale, and an interval of that `width`."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     typical, largest = (np.median(sizes), sizes.max()) if len(sizes) else (1.0, 1.0)
-    decimals = max(3 - int(np.floor(np.log10(typical))), 0)
-    style = f".{decimals}f" if decimals <= 6 and largest < 1e7 else ".3e"
-    return [[format(value + 0.0, style) for value in row] for row in values]
+    typical = min(typical, 10 * width) if width > 1e-9 * typical else typical
+    decimals = max(digits - 1 - int(np.floor(np.log10(typical))), 0)
+    style = f".{decimals}f" if decimals <= 6 and largest < 1e7 else f".{digits - 1}e"
+    return [["" if np.isnan(v) else format(v + 0.0, style) for v in row] for row in values]
 
 
-def _as_odds(values: Floats) -> list[list[str]]:
-    """Print ratios, which can span many powers of ten, with digits of their own."""
+def printed_effects(record: Record, values: Floats, digits: int = 4) -> list[list[str]]:
+    """Print effects. A likelihood's ratios span powers of ten, so each has its own digits."""
+    if not record.method.effects.is_ratio:
+        return in_units(values, digits)
     return [
-        [f"{v:.2f}" if 1 <= v < 1e5 else f"{v:#.3g}" if v else "0" for v in row] for row in values
+        [
+            "n/a" if np.isnan(v) else f"{v:.2f}" if 1 <= v < 1e5 else f"{v:#.3g}" if v else "0"
+            for v in row
+        ]
+        for row in values
     ]
 
 
@@ -156,7 +166,7 @@ def in_signs(record: Record) -> str:
     first, second = sides(record.family)
     sign = "/" if record.measure.is_ratio else "-"
     effect = f"{first} {sign} {second}" if record.family.is_pair.all() else "contrast"
-    effect = f"{record.measure.heading} of {effect}" if record.measure.columns == ODDS else effect
+    effect = f"{record.measure.heading} of {effect}" if record.method.effects.is_ratio else effect
     low, high = (f"{end:.4g}" for end in record.tested)
     if record.margin is not None and record.margin.is_range:
         return f"{effect} <= {low} or >= {high}, against between them (equivalence)"
@@ -184,7 +194,7 @@ def in_words(record: Record) -> list[str]:
     if transform and transform.base and not record.measure.is_ratio:
         ratios = " to ".join(f"{transform.base**end:.4g}" for end in dict.fromkeys(margin))
         claim += f". As a ratio of {transform.argument}, the margin is {ratios}"
-    return [f"A star means that {claim}."]
+    return [f"A star {'means' if record.frame['reject'].any() else 'would mean'} that {claim}."]
 
 
 def _one_sided(record: Record, first: str, second: str) -> str:
@@ -196,7 +206,7 @@ def _one_sided(record: Record, first: str, second: str) -> str:
     if is_superior:
         claim = f"is more than {abs(value):.4g} {side} {second}"
     beyond = f"is {'over' if record.direction > 0 else 'under'} {value:.4g}"
-    if record.measure.columns == ODDS:
+    if record.method.effects.is_ratio:
         first, claim = f"the {record.measure.heading}", beyond
     elif record.measure.is_ratio:
         claim = f"{beyond} times {second}"
@@ -204,22 +214,32 @@ def _one_sided(record: Record, first: str, second: str) -> str:
     return f"{first} {claim}: {kind}, where {better} is better"
 
 
-def footnotes(record: Record) -> list[str]:
+def _legend(record: Record) -> list[str]:
     """Say how to read the table."""
-    design, alpha = record.design, record.alpha
+    design, alpha, has_stars = record.design, record.alpha, record.frame["reject"].any()
     rate = "false discovery rate" if "fdr" in record.adjust.lower() else "familywise level"
-    notes = [
-        f"* Rejected at {rate} {alpha:g}. Intervals have {record.confidence} joint confidence.",
-        *in_words(record),
-        record.measure.note,
-    ]
-    if any(factor.name not in design.grid.strata[0] for factor in design.nuisance.factors):
+    intervals = f"Intervals have {record.confidence} joint confidence."
+    if record.adjust == "none":
+        rate, intervals = "level", f"Each interval has {record.confidence} confidence on its own."
+    star = (
+        f"* Rejected at {rate} {alpha:g}. "
+        if has_stars
+        else f"None is rejected at {rate} {alpha:g}. "
+    )
+    notes = [star + intervals, *in_words(record), record.measure.note]
+    others = {factor.name for factor in design.nuisance.factors} - design.grid.strata[0].keys()
+    if others - {getattr(design.outcome.strata, "name", None)}:
         notes.append("To compare another factor of the formula, name it with group=.")
-    return [*notes, *record.method.notes, *_disagreements(record), *_limits(record)]
+    return notes
+
+
+def disagreements(record: Record) -> list[str]:
+    """Explain where tests, intervals and effects seem to contradict one another."""
+    return [*_disagreements(record), *_limits(record)]
 
 
 def _disagreements(record: Record) -> Iterator[str]:
-    names, rejected, found = record.frame.index, record.frame["reject"].to_numpy(), []
+    names, rejected, found = record.labels, record.frame["reject"].to_numpy(), []
     null = "the margin" if record.margin else f"{record.measure.null:g}"
     if (rows := rejected & record.holds_null).any():
         cause = f"intervals are single-step, and {record.adjust} testing finds more"
@@ -246,7 +266,7 @@ def _worst_triangle(record: Record) -> Bools:
     """Flag the three pairs whose effects are furthest from adding up, if that is far."""
     family, (first, second) = record.family, record.family.pairs
     if (
-        record.method.effects != "shifts"
+        record.method.effects is not SHIFTS
         or not family.is_pair.all()
         or family.n_groups > MAX_GROUPS
     ):
@@ -265,6 +285,8 @@ def _worst_triangle(record: Record) -> Bools:
 
 
 def _limits(record: Record) -> Iterator[str]:
+    if record.method.effects.is_ratio:
+        return
     if record.is_unbounded.any():
         causes = "too few rows"
         if len(record.design.nuisance.covariates):
@@ -278,5 +300,5 @@ def _limits(record: Record) -> Iterator[str]:
             "An interval of no width comes from ties, and is no sign of precision. Report "
             f"superiority(), or use {SAFE_CALL}."
         )
-    elif len(record.shown) > 3 and ((record.shown[1] == 0) & ~record.is_unbounded).any():
+    elif record.has_errors and ((record.shown[1] == 0) & ~record.is_unbounded).any():
         yield "A standard error of 0 comes from ties, or groups far apart. Report the interval."

@@ -112,9 +112,19 @@ class TextTable(SimpleTable):
         """Render as text; with options, in statsmodels' own layout."""
         if fmt_dict:
             return str(super().as_text(**fmt_dict))
-        title = [line.center(WIDTH).rstrip() for line in _wrap(self.title, WIDTH) if line]
-        lines = self._columns() if self._head else self._prose()
+        title = [line.center(WIDTH).rstrip() for line in _wrap(self.title or "", WIDTH) if line]
+        lines = self._columns(WIDTH) if self._head else self._prose()
+        lines[1:1] = ["-" * WIDTH] * bool(self._head)
         return "\n".join([*title, "=" * WIDTH, *lines, "=" * WIDTH])
+
+    def as_section(self) -> str:
+        """Render as a part of a page: without rules, and no wider than it needs."""
+        title = _wrap(self.title, WIDTH) if self.title else []
+        if not self._head:
+            return "\n".join([*title, *self._prose()])
+        rows = self._head + self._body
+        widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+        return "\n".join([*title, *self._columns(min(sum(widths) + 3 * len(widths) - 5, WIDTH))])
 
     def _prose(self) -> list[str]:
         indent = max(len(label) for label, _ in self._body) + 2
@@ -124,24 +134,24 @@ class TextTable(SimpleTable):
             for k, line in enumerate(_wrap(text, WIDTH - indent))
         ]
 
-    def _columns(self) -> list[str]:
+    def _columns(self, width: int) -> list[str]:
         rows = self._head + self._body
         labels, *widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
         # Spare room goes between the numbers; the last column is a mark.
-        gap = min(max((WIDTH - labels - sum(widths) - 1) // (len(widths) - 1), 2), 4)
+        gap = min(max((width - labels - sum(widths) - 1) // (len(widths) - 1), 2), 4)
         # Close up the numbers if that makes room for them, or for the labels beside them.
-        spare = WIDTH - sum(widths) - 1 - gap * (len(widths) - 1)
+        spare = width - sum(widths) - 1 - gap * (len(widths) - 1)
         if spare < 0 or spare < labels <= spare + len(widths) - 1:
             gap = 1
         lines = []
         for label, *cells, mark in rows:
             numbers = "".join(c.rjust(w + gap) for c, w in zip(cells, widths, strict=False))
             numbers += " " + mark.ljust(widths[-1])
-            if label and labels > WIDTH - len(numbers):
+            if label and labels > width - len(numbers):
                 lines += [line for half in halves(label, WIDTH) for line in _wrap(half, WIDTH)]
                 label = ""
-            lines.append((label + numbers.rjust(WIDTH - _width(label))).rstrip())
-        return [lines[0], "-" * WIDTH, *lines[1:]]
+            lines.append((label + numbers.rjust(width - _width(label))).rstrip())
+        return lines
 
     def as_csv(self, **fmt_dict: Any) -> str:
         """Render as CSV."""
@@ -220,3 +230,12 @@ class Report(Summary):
         """Render as LaTeX, for the booktabs package."""
         notes = r"\noindent " + " \\newline\n".join(map(_latex, self._notes))
         return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), notes])
+
+
+class Page(Report):
+    """A report whose tables are short sections."""
+
+    def as_text(self) -> str:
+        """Render as text."""
+        *notes, last = ("\n".join(_wrap(note, WIDTH)) for note in self._notes)
+        return "\n\n".join([*(table.as_section() for table in self.tables), "\n".join(notes), last])

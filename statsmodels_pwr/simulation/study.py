@@ -100,7 +100,7 @@ class Study:
         # Any response that varies will do: only the design is kept.
         rows = np.arange(len(groups))
         cluster = rows // cluster_size if cluster_size > 1 else None
-        design = design_from_arrays(rows, groups, exog, "raise", cluster)
+        design = design_from_arrays(rows, groups, exog, "raise", cluster, None)
         self._cluster_size, self._icc = cluster_size, icc
         self.matrix = DesignMatrix(design)
         self._expected = means[groups] + x @ numbers("slopes", slopes, x.shape[1])

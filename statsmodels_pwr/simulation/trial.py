@@ -104,6 +104,11 @@ class Trial:
         for k, given in enumerate(procedures):
             shared: dict[str, tuple[Plan, list[int]]] = {}
             for level, alpha in enumerate(alphas):
+                if given.get("method") in ("poisson", "cox"):
+                    raise ValueError(
+                        "simulate() draws measurements, and no counts or censored times, so it "
+                        f"does not take method={given['method']!r}."
+                    )
                 plan = prepare(study.matrix, {**given, "alpha": alpha})
                 if plan.method.options.margin is not None:
                     plan.method.require("margin in simulate()")

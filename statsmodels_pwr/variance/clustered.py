@@ -208,7 +208,7 @@ class BlendedVariance(SandwichVariance):
     name = "between the model's and the sandwich (auto)"
 
     @cached_property
-    def _replicated(self) -> dict[str, tuple[sparse.csr_matrix, int]]:
+    def _replicated(self) -> dict[str, tuple[sparse.csr_array, int]]:
         """For each factor whose levels recur within clusters: those cells, and its df there."""
         found, model = {}, self.model
         rows = self.matrix.layout.order[model.order]
@@ -218,7 +218,7 @@ class BlendedVariance(SandwichVariance):
             df = len(sizes) - len(model.sizes) - int(factor.codes.max())
             if 0 < df < model.df_within:
                 entries = sizes[cells] ** -0.5, (cells, np.arange(model.nobs))
-                found[factor.name] = sparse.csr_matrix(entries), df
+                found[factor.name] = sparse.csr_array(entries), df
         return found
 
     def _unlike_effects(self, estimate: ClusterEstimate) -> dict[str, np.ndarray]:

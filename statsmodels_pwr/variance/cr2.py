@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import helmert
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from ..linear.mixed_model import SizeClass, TwoLevelModel
 from ..linear.ols import LinearModel
 from .pooled import FTest
@@ -145,6 +145,51 @@ def _spread(blocks: Floats) -> Floats:
     return np.einsum("...qr,...qr->...", blocks, blocks) + np.einsum("...qq->...", blocks) ** 2
 
 
+class Clustering:
+    """Rows in clusters, for a least-squares problem whose weights differ from fit to fit."""
+
+    def __init__(self, codes: Ints) -> None:
+        sizes = np.bincount(codes)[codes]
+        order = np.lexsort((codes, sizes))
+        starts = np.flatnonzero(np.diff(sizes[order], prepend=0))
+        # For each size, the rows of its clusters: (clusters, rows).
+        self._classes = [rows.reshape(-1, sizes[rows[0]]) for rows in np.split(order, starts[1:])]
+
+    def totals(self, values: Floats) -> Floats:
+        """Sum the last axis within clusters."""
+        return np.concatenate([values[..., rows].sum(axis=-1) for rows in self._classes], axis=-1)
+
+    def sandwich(self, basis: Floats, resid: Floats) -> Sandwich:
+        """Build it from orthonormal whitened columns, (batch, columns, rows), and residuals."""
+        reduced, errors = [], []
+        for rows in self._classes:
+            x, e = basis.swapaxes(1, 2)[:, rows], resid[:, rows]
+            if rows.shape[1] > basis.shape[1]:
+                contrasts, x = np.linalg.qr(x)
+                e = np.einsum("bck,bckp->bcp", e, contrasts)
+            reduced.append(x)
+            errors.append(e)
+        return Sandwich.of(reduced, errors)
+
+    def moments(self, sandwich: Sandwich, directions: Floats) -> Moments:
+        """Give the `moments`; for many single rows, with a bound on the degrees of freedom."""
+        rows, (batch, count, q, _) = sandwich.rows[-1], directions.shape
+        leverages = np.einsum("bckp,bckp->bc", rows, rows)
+        if self._classes[-1].shape[1] > 1 or leverages.max() > _SLIGHT:
+            return moments(sandwich, directions)
+        step = max(_CHUNK // (q * leverages.size), 1)
+        parts = np.split(directions, range(step, count, step), axis=1)
+        df = [_least_df(part @ rows.transpose(0, 2, 3, 1), leverages) for part in parts]
+        return Moments(np.broadcast_to(np.eye(q), (batch, count, q, q)), np.concatenate(df, axis=1))
+
+
+def _least_df(weights: Floats, leverages: Floats) -> Floats:
+    """Bound those of sets of orthonormal `weights` on single rows; exactly, if they are even."""
+    shares, q = np.einsum("bsqn,bsqn->bsn", weights, weights), weights.shape[2]
+    spread = (shares**2 @ unbiasing(leverages)[:, :, None])[:, :, 0]
+    return q * (q + 1) / np.maximum(2 * spread, 1e-12)
+
+
 class WeightedRows(NamedTuple):
     """A model's least-squares problem under a batch of weights, each row its own cluster."""
 
@@ -167,7 +212,7 @@ class WeightedRows(NamedTuple):
         rank = layout.nobs - model.df_resid
         x = model.predict(np.eye(rank - layout.n_blocks, rank)) * roots[:, None]
         x -= in_block[:, None] * layout.block_totals(in_block[:, None] * x)
-        basis = _orthonormal(x)
+        basis = orthonormal(x)
         leverages = in_block**2 + np.einsum("bpn,bpn->bn", basis, basis)
         return cls(roots, in_block, basis, leverages, working)
 
@@ -204,20 +249,18 @@ class WeightedRows(NamedTuple):
         if self.working is not None:
             # In full, the working model would be too cautious (benchmarks/fans.py).
             whitened = whitened * self.working[:, None, None] ** 0.25
-        layout, q, unit = model.layout, whitened.shape[2], _orthonormal(whitened)
+        layout, q, unit = model.layout, whitened.shape[2], orthonormal(whitened)
         work = layout.nobs * (q * (layout.nobs - model.df_resid)) ** 2
         if self.working is not None or work > _MOST_WORK or self.leverages.max() < _SLIGHT:
-            # A lower bound, which is exact where the weights are even.
-            shares = np.einsum("bsqn,bsqn->bsn", unit, unit)
-            spread = (shares**2 @ unbiasing(self.leverages)[:, :, None])[:, :, 0]
-            return np.clip(q * (q + 1) / np.maximum(2 * spread, 1e-12), 1, model.df_resid)
+            return np.clip(_least_df(unit, self.leverages), 1, model.df_resid)
         blocks = self.in_block[:, None] * (layout.blocks == np.arange(layout.n_blocks)[:, None])
         rows = np.concatenate([self.basis, blocks], axis=1).swapaxes(1, 2)
         sandwich = Sandwich.of([rows[:, :, None]], [np.zeros((*self.roots.shape, 1))])
         return np.clip(moments(sandwich, unit @ rows[:, None]).df, 1, model.df_resid)
 
 
-def _orthonormal(rows: Floats) -> Floats:
+def orthonormal(rows: Floats) -> Floats:
+    """Give orthonormal rows that span each batch of `rows`."""
     gram = rows @ rows.swapaxes(-1, -2)
     # A slope that the formula does not have is 0, with no weight on any row.
     return np.linalg.inv(np.linalg.cholesky(gram + 1e-280 * np.eye(gram.shape[-1]))) @ rows

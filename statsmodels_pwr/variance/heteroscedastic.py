@@ -138,7 +138,7 @@ class ByGroup(Variance[GroupVariances]):
         """Give each contrast's variance at a variance of 1 in one group: (groups, contrasts)."""
         _, roots, lengths = self._weights
         step = max(_CHUNK // roots.shape[1], 1)
-        matrix = sparse.csr_matrix(weights) if weights.size > _DENSE else weights
+        matrix = sparse.csr_array(weights) if weights.size > _DENSE else weights
         chunks = (matrix[k : k + step] for k in range(0, len(weights), step))
         return np.concatenate([run_sums((chunk @ roots) ** 2, lengths) for chunk in chunks]).T
 

@@ -116,7 +116,10 @@ def test_formulas(formula, message):
         (lambda x: x.astype(str).str.replace(".", ","), "'8.,.'"),
         (lambda x: (20 * x).map("{:,.0f}".format), "'1,...'"),
         (lambda x: x.astype(object).mask(x.index == 4, "n/a"), "row 4, such as 'n/a'. Correct"),
-        (lambda x: x.astype(str).mask(x.index == 4, "<70"), "row 4, such as '<70'. Correct"),
+        (
+            lambda x: x.astype(str).mask(x.index == 4, "under 70"),
+            "row 4, such as 'under 70'. Correct",
+        ),
         (lambda x: x.astype(str).mask(x.index == 4, "n/a").astype("category"), "'n/a'"),
         (lambda x: x.astype(str), "pd.to_numeric"),
     ],

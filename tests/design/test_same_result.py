@@ -144,7 +144,7 @@ def test_subsets(anorexia):
     ):
         res = pairwise_rank_test(ANOREXIA, anorexia, subset=subset)
         assert_same(res, expected)
-        assert "(0 dropped" in str(res)
+        assert "dropped" not in str(res)
 
 
 @ignore_cautions

@@ -228,7 +228,7 @@ def test_error_rates(contrasts):
 
 def test_tables_and_plots_go_by_stratum():
     res = fit("length ~ supplement * C(dose)", datasets.load("teeth"), by="supplement")
-    assert "Alignment:         none\n" in str(res)
+    assert "Alignment" not in str(res)
     frame = res.summary_frame()
     assert frame.index[0] == "0.5 - 1.0 | supplement=OJ"
     assert frame["supplement"].tolist() == ["OJ"] * 3 + ["VC"] * 3

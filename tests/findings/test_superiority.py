@@ -123,7 +123,7 @@ def test_a_rating_scale_shows_probabilities(ordered):
     res = pairwise_rank_test(ARTHRITIS, data)
     (header, row), (found,) = res.summary().tables[1].data, res.superiority().itertuples()
     assert header[1] == "P(>)"
-    assert_allclose([float(row[k]) for k in (1, 2, 6, 7)], found[1:], atol=1e-4)
+    assert_allclose([float(row[k]) for k in (1, 5, 6)], [found[1], *found[3:]], atol=1e-4)
     assert "P(>) is the chance that improved is higher" in " ".join(str(res).split())
     assert res.plot_simultaneous().axes[0].lines[1].get_xdata() == pytest.approx(
         [found.probability]

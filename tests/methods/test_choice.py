@@ -104,7 +104,8 @@ def test_a_test_that_can_see_does_not_warn(recwarn, design, options):
 def test_no_standard_error_beside_an_infinite_interval():
     with pytest.warns(PairwiseRankWarning, match="hardly"):
         res = pairwise_rank_test(OATS, datasets.load("oats"), method="pwr_w")
-    assert {row[2] for row in res.summary().tables[1].data[1:]} == {"n/a"}
+    assert np.isinf(res.conf_int()).all()
+    assert "std err" not in str(res)
 
 
 @pytest.mark.parametrize(("groups", "size", "blocks"), [(10, 4, True), (8, 5, None), (3, 3, True)])

@@ -108,7 +108,7 @@ def test_a_formula_to_write(a, written, pattern, template, meant):
 
 
 def test_a_response_to_write(a):
-    code = hint(r"as in (.*?\))\.", "y ~ g + offset(x)", a)
+    code = hint(r"out and write (.*?\))\.", "y ~ g + offset(x)", a)
     assert_as_ols(fit(f"{code} ~ g", a), "np.subtract(y, x) ~ g", a)
     formula = hint(r"as in '(.*)'", "C(g) + x", a)
     assert_as_ols(fit(formula, a.assign(group=a.g)), F, a)
@@ -135,14 +135,14 @@ def test_columns_to_stack(a):
 
 
 @pytest.mark.parametrize("column", ["x", "y"])
-@pytest.mark.parametrize("odd", ["n/a", "<70", datetime.datetime(2021, 3, 4)])
+@pytest.mark.parametrize("odd", ["n/a", "under 70", datetime.datetime(2021, 3, 4)])
 @pytest.mark.parametrize("dtype", [object, "category"])
 def test_a_cell_that_is_no_number(a, column, odd, dtype):
     data = a.assign(**{column: a[column].astype(object).mask(a.index == 4, odd).astype(dtype)})
     assert_as_ols(fit(F, run(hint(r"(data\[.*coerce'\))", F, data), data)), F, a.drop(4))
 
 
-@pytest.mark.parametrize("bound", ["90+", ">90", "≥ 90", "90 or more", "Over 90"])
+@pytest.mark.parametrize("bound", ["90 or more", "Over 90"])
 def test_a_bound_is_not_made_missing(a, bound):
     capped = a.assign(y=(a.y.rank() + 30).clip(upper=90))
     data = capped.assign(y=capped.y.astype(object).mask(capped.y == 90, bound))
@@ -361,9 +361,6 @@ def test_dates_to_turn_into_a_slope(a, kind, term):
 @pytest.mark.parametrize(
     ("written", "meant"),
     [
-        ("y ~ g + offset(np.log(x))", "np.divide(y, x)"),
-        ("y ~ offset(log(x + k)) + g", "np.divide(y, x + k)"),
-        ("y ~ g + offset(log_x)", "np.divide(y, x)"),
         ("np.log(y) ~ g + offset(np.log(x))", "np.log(y / x)"),
         ("np.log(y) ~ g + offset(log_x + z)", "np.log(y / x / np.exp(z))"),
     ],
@@ -374,14 +371,14 @@ def test_an_offset_to_move_into_the_response(a, written, meant):
     assert_as_ols(fit(f"{response} ~ g", data), f"{meant} ~ g", a)
 
 
-@pytest.mark.parametrize("option", ["weights", "weight", "freq_weights"])
+@pytest.mark.parametrize("option", ["weights", "weight"])
 @pytest.mark.parametrize("by_name", [True, False])
-def test_rows_to_repeat_in_place_of_weights(a, option, by_name):
+def test_frequencies_in_place_of_weights(a, option, by_name):
     data = a.assign(w=1 + a.b * (a.index % 9 == 0))
     given = {option: "w" if by_name else data.w}
-    statement = hint(r"Rows take no weights.*those: (.*)\.", F, data, **given)
+    column = hint(r"Rows take no weights.*freq_weights='(.*?)'", F, data, **given)
     expected = smf.glm(F, data, freq_weights=data.w).fit()
-    res = fit(F, run(statement, data), control="CBT")
+    res = fit(F, data, freq_weights=column, control="CBT")
     assert_allclose([res.effect, res.sd], [expected.params.iloc[1:3], expected.bse.iloc[1:3]])
 
 

@@ -21,6 +21,10 @@ CORRECTED = {
     **dict.fromkeys([(2, 25), (3, 16), (4, 21), (4, 26), (4, 27), (4, 29)], _VARIANCE),
     # Such spreads mislead the paper's test here, so the default leaves it.
     (4, 20): _VARIANCE | _METHOD,
+    # The design effect weighed the rows as least squares does.
+    **dict.fromkeys(
+        [(4, 1), (4, 2), (4, 15)], _VARIANCE - {"corr"} | {"probabilities", "superiority"}
+    ),
     # The test of slopes is of such a model.
     **{call: {"slopes_test"} for call in [(3, 25), (3, 26), (3, 27), (3, 30), (4, 16), (4, 19)]},
 }

@@ -129,7 +129,7 @@ def test_slopes_that_clearly_differ_get_a_note(method, term):
     data["y"] = e + 2 * x * (data.g == "a")
     res = pairwise_rank_test(f"y ~ g + {term}", data, method=method)
     note = res.summary().extra_txt.splitlines()[-1]
-    assert f"slopes_test() has p = {res.slopes_test().pvalue:.1g}" in note
+    assert f"slopes_test() has p = {res.slopes_test().pvalue:.2g}" in note
     assert "parallel" in res.plot_fit().axes[0].get_title()
     cured = pairwise_rank_test(note.partition("use: ")[2], data, at={"x": [-1, 1]}, method=method)
     assert_allclose(cured.effect, [-2, 2], atol=0.5)

@@ -92,7 +92,7 @@ def test_residuals(anorexia):
 
 def test_many_rows_are_thinned_but_keep_their_extremes():
     data = random_frame(0, (5000, 5000))
-    data.loc[7, "y"] = 99
+    data.loc[7, "y"] = 101
     res = pairwise_rank_test("y ~ C(g) + x", data, method="joint")
     for ax in (res.plot_fit().axes[0], res.plot_residuals().axes[0]):
         drawn = np.concatenate([line.get_ydata() for line in ax.lines])

@@ -26,7 +26,7 @@ def test_names_the_whole_analysis(barley):
         "variety, each against the control M",
         "yield_1931 (linear), C(location) (6 levels)",
         "M: 6, P: 6, S: 6, T: 6, V: 6",
-        "30 (0 dropped",
+        "Observations: 30 Rows",
         "pwr_w",
         "Wilcoxon",
         "robust",
@@ -50,12 +50,12 @@ def test_says_where_groups_are_compared(cabbages, right, phrase):
 
 def test_rows_show_the_frame(anorexia):
     res = pairwise_rank_test(ANOREXIA, anorexia)
-    frame = res.summary_frame(alpha=0.01).drop(columns=["group1", "group2"])
+    frame = res.summary_frame(alpha=0.01).drop(columns=["group1", "group2", "std_err"])
     lines = str(res.summary(list("xyz"), 0.01, "Mine")).splitlines()
     assert lines[0].strip() == "Mine"
     for name, (*numbers, reject) in zip("xyz", frame.to_numpy(), strict=True):
         (line,) = (line for line in lines if line.startswith(name + " "))
-        assert [float(cell) for cell in line.split()[1:8]] == pytest.approx(numbers, rel=0.02)
+        assert [float(cell) for cell in line.split()[1:7]] == pytest.approx(numbers, rel=0.02)
         assert line.endswith("*") == reject
 
 
@@ -63,8 +63,8 @@ def test_rows_show_the_frame(anorexia):
 def test_tiny_pvalues(shift, shown):
     noise = np.random.default_rng(0).normal(size=(2, 60))
     row = PairwiseRank(*stacked(noise[0], noise[1] + shift)).fit().summary().tables[1].data[1]
+    assert shown in row[3]
     assert shown in row[4]
-    assert shown in row[5]
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9, 1e-50])
@@ -94,7 +94,7 @@ def test_html_is_literal(awkward):
 
 def test_csv_is_literal_and_inert(awkward):
     rows = list(csv.reader(io.StringIO(awkward.summary().as_csv())))
-    labels = [row[0] for row in rows if len(row) == 9]
+    labels = [row[0] for row in rows if len(row) == 8]
     assert labels[1:] == [*awkward.c_names[:2], "'" + awkward.c_names[2]]
     assert not any(cell.startswith("=") for row in rows for cell in row)
 
@@ -109,7 +109,7 @@ def test_latex_is_literal(awkward):
 def test_notes_appear_only_where_they_apply(anorexia, cabbages):
     res = pairwise_rank_test(ANOREXIA, anorexia)
     assert "interval that holds 0 in CBT - Cont:" in words(res)
-    assert "agrees throughout, run another test: method='joint'" in words(res)
+    assert "agrees throughout, run another test: ancova()" in words(res)
     for phrase in ("holds 0", "add up", "overlap", "agrees"):
         assert phrase not in words(res.summary(alpha=0.01))
     res = pairwise_rank_test("vitamin_c ~ C(date) + head_weight + C(cultivar)", cabbages)
@@ -134,7 +134,7 @@ def labelled(*labels):
 def test_a_label_stays_one_inert_cell(label, separator):
     text = labelled(label, "B").summary().tables[1].as_csv(colsep=separator)
     _, row = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
-    assert (row[0], len(row)) == (f"{label} - B", 9)
+    assert (row[0], len(row)) == (f"{label} - B", 8)
     assert text.count(f'"{label} - B"') == 1
 
 

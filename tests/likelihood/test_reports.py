@@ -13,12 +13,11 @@ from pandas.testing import assert_frame_equal
 from statsmodels_pwr import (
     PairwiseRank,
     PairwiseRankWarning,
-    combine,
     datasets,
     pairwise_rank_test,
     simulate,
 )
-from statsmodels_pwr.ordinal import likelihood
+from statsmodels_pwr.likelihood import maximizer
 from tests.helpers import assert_same, ignore_cautions
 
 ARTHRITIS = "improved ~ treatment + sex + age"
@@ -132,8 +131,7 @@ REFUSED = {
     ],
     "superiority": [lambda res: res.effect_sizes()],
     "`scale`": [lambda res: res.variance_components()],
-    "No transform": [lambda res: res.summary(back_transform=True)],
-    "multipletests": [lambda res: combine([res])],
+    "as ratios already": [lambda res: res.summary(back_transform=True)],
     "no permutation test": [lambda res: res.model.fit(method="ordinal", dist="permutation")],
     "with method='ordinal'": [
         lambda res: res.model.fit().probabilities(),
@@ -153,13 +151,11 @@ def test_refusals_say_what_to_use(anorexia, cure, calls):
             call(res)
 
 
-@pytest.mark.parametrize(
-    ("rows", "blocks", "limit"), [(4200, 2100, "2,000"), (40_000, 600, "20,000,000")]
-)
-def test_limits_of_size(rows, blocks, limit):
+@pytest.mark.parametrize(("rows", "blocks"), [(4200, 2100), (40_000, 600), (9000, 1500)])
+def test_limits_of_size(rows, blocks):
     k = np.arange(rows)
     data = pd.DataFrame({"y": k % 7, "g": k // blocks % 2, "b": k % blocks})
-    with pytest.raises(ValueError, match=f"{limit}.*cluster="):
+    with pytest.raises(ValueError, match=r"too many.*cluster="):
         ordinal("y ~ C(g) + C(b)", data)
 
 
@@ -180,10 +176,10 @@ def test_a_group_at_one_end_gets_a_note():
 
 def test_every_separation_gets_a_note():
     apart = PairwiseRank(np.r_[[0, 1] * 10, [3, 4] * 10], np.repeat(list("abcd"), 10))
-    assert "values of y. In a - c, a - d, b - c, b - d, only" in words(apart.fit(method="ordinal"))
+    assert "values of y. In a / c, a / d, b / c, b / d, only" in words(apart.fit(method="ordinal"))
     data = latent([40, 40]).assign(s=np.arange(80) % 2)
     data["y"] = points(data["z"]) * (data["g"] + data["s"] > 0)
-    assert "In 0 - 1, only a weak penalty" in words(ordinal("y ~ C(g) * C(s)", data))
+    assert "In 0 / 1, only a weak penalty" in words(ordinal("y ~ C(g) * C(s)", data))
     assert "In 0 - 1 | s=0, only a weak penalty" in words(ordinal("y ~ C(g) * C(s)", data, by="s"))
     one_event = PairwiseRank(np.r_[1, [0] * 19, [0, 1] * 10], np.repeat([0, 1], 20))
     assert "penalty" not in words(one_event.fit(method="ordinal"))
@@ -219,7 +215,7 @@ def test_false_findings_from_wide_groups_are_mostly_warned_of(sizes, spreads):
 def test_odds_that_are_not_proportional_lead_to_the_cuts(response, convert):
     data = latent([300, 300])
     data["a.y"] = convert(points(data["z"] * (1 + 2 * data["g"])))
-    with pytest.warns(PairwiseRankWarning, match="not proportional in 0 - 1") as caught:
+    with pytest.warns(PairwiseRankWarning, match="not proportional in 0 / 1") as caught:
         assert not ordinal(f"{response} ~ C(g) + x", data).reject
     cuts = re.search(r"the response (.*) or (.*)\.$", str(caught[0].message)).groups()
     low, high = (ordinal(f"{cut} ~ C(g) + x", data).conf_int() for cut in cuts)
@@ -256,6 +252,6 @@ def test_too_few_events_for_any_finding():
 
 
 def test_a_fit_that_runs_out_of_steps(arthritis, monkeypatch):
-    monkeypatch.setattr(likelihood, "_MOST_STEPS", 2)
+    monkeypatch.setattr(maximizer, "_MOST_STEPS", 2)
     with pytest.warns(PairwiseRankWarning, match="did not converge"):
         ordinal(ARTHRITIS, arthritis)

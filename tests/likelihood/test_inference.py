@@ -9,8 +9,8 @@ from scipy.special import expit, logit
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from statsmodels_pwr import PairwiseRank, pairwise_rank_test, simulate
+from statsmodels_pwr.likelihood import profile
 from statsmodels_pwr.model import prepare
-from statsmodels_pwr.ordinal import profile
 from statsmodels_pwr.simulation.trial import Procedure
 from tests.helpers import assert_same, ignore_cautions, random_frame
 
@@ -65,7 +65,12 @@ def test_design_effect(rated, cluster):
     res = ordinal(FORMULA, data, cluster=cluster, equal_var="auto")
     plain, brute = ordinal(FORMULA, data), BruteForce(FORMULA, data)
     labels = data[cluster] if cluster else data.index
-    d, df = np.transpose([brute.design_effect(brute.contrast(**p), labels) for p in PAIRS])
+    d, df = np.transpose(
+        [
+            brute.design_effect(brute.contrast(**p), sd, labels)
+            for p, sd in zip(PAIRS, plain.sd, strict=True)
+        ]
+    )
     assert_allclose([res.scale, res.df_denom], [d, df], rtol=1e-5)
     assert_allclose([res.effect, res.sd], [plain.effect, plain.sd * np.sqrt(d)], rtol=1e-5)
     assert_allclose(res.pvalue_raw, 2 * stats.t.sf(np.abs(plain.statistic) / np.sqrt(d), df), 1e-4)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from .._typing import Bools, Floats, Ints
-from ..design.matrix import DesignMatrix, VarianceGroups
-from ..reading.levels import Factor
-from .likelihood import Likelihood, dot, maximize
+from ..design.matrix import VarianceGroups
+from .maximizer import dot, maximize
+from .ordinal import OrdinalLikelihood
 from .profile import Profile
 
 # The quantiles at which the response is cut in two, to compare the odds ratios there.
@@ -20,8 +20,6 @@ _SAMPLE = 10_000
 # Between these shares of the penalty, a bounded effect hardly moves, and a separated group by
 # log(100). This much allows for a separated cell that is averaged with many others.
 _FADING, _GROWING = (1e-3, 1e-5), 0.2
-# From this many blocks, with fewer than this many rows each, their effects bias the others.
-_MANY_BLOCKS = _SMALL_BLOCK = 10
 
 
 def at_one_end(groups: VarianceGroups, codes: Ints) -> Bools:
@@ -30,11 +28,11 @@ def at_one_end(groups: VarianceGroups, codes: Ints) -> Bools:
     return (totals == 0) | (totals == groups.sizes * codes.max())
 
 
-def unbounded(model: Likelihood, params: Floats, contrasts: Floats) -> Bools:
+def unbounded(model: OrdinalLikelihood, params: Floats, contrasts: Floats) -> Bools:
     """Flag the contrasts that only the penalty keeps finite: they go on growing as it fades."""
     effects = []
     for share in _FADING:
-        weaker = Likelihood(model.x, share * model.h, model.codes, model.width)
+        weaker = model.with_penalty(share)
         params = maximize(weaker, weaker.at(params))[0].params
         effects.append(contrasts @ params[0, model.width :])
     return np.abs(effects[1] - effects[0]) > _GROWING
@@ -48,7 +46,7 @@ class UnlikeOdds(NamedTuple):
 
 
 def unlike_odds(
-    model: Likelihood, params: Floats, contrasts: Floats, design_effect: Floats
+    model: OrdinalLikelihood, params: Floats, contrasts: Floats, design_effect: Floats
 ) -> UnlikeOdds | None:
     """Compare logistic regressions of one response at a few cuts, as Brant (1990) does."""
     rows = slice(None, None, -(-len(model.h) // _SAMPLE))
@@ -57,7 +55,7 @@ def unlike_odds(
     cuts = np.unique([np.abs(shares - q).argmin() + 1 for q in _CUTS] if len(shares) else [])
     if len(cuts) < 2 or codes.min() >= cuts[0]:
         return None
-    binary = Likelihood(x, model.h[rows], 1 * (codes >= cuts[:, None]))
+    binary = OrdinalLikelihood(x, model.h[rows], 1 * (codes >= cuts[:, None]))
     b = np.delete(maximize(binary, binary.start())[0].params, [0, 2], axis=1)
     z, contrasts = np.insert(x, 0, 1, axis=0), np.pad(contrasts, [(0, 0), (1, 0)])
     p = expit(b @ z)
@@ -80,15 +78,7 @@ def unlike_odds(
     return UnlikeOdds(is_unlike[clearest], cuts[pairs[clearest]]) if is_unlike.any() else None
 
 
-def small_blocks(matrix: DesignMatrix) -> Factor | None:
-    """Find a factor of many levels with few rows each."""
-    for factor in matrix.design.nuisance.factors:
-        if _MANY_BLOCKS <= len(factor.levels) > matrix.layout.nobs / _SMALL_BLOCK:
-            return factor
-    return None
-
-
-def largest_root(model: Likelihood, contrast: Floats, cells: Ints, direction: int) -> Floats:
+def largest_root(model: OrdinalLikelihood, contrast: Floats, cells: Ints, direction: int) -> Floats:
     """Deal one data set's responses out to the `cells` as best suits a contrast, and test it."""
     (observed,), signs = model.codes, [direction] if direction else [1, -1]
     weights = (np.bincount(cells, contrast @ model.x).round(9) / np.bincount(cells))[cells]
@@ -96,7 +86,6 @@ def largest_root(model: Likelihood, contrast: Floats, cells: Ints, direction: in
     for row, sign in zip(codes, signs, strict=True):
         # Within a cell, the rows keep their order.
         row[np.lexsort((observed, sign * weights))] = np.sort(observed)
-    best = Likelihood(model.x, model.h, codes)
-    optimum = maximize(best, best.start())[0]
-    roots = Profile(best, optimum, best.information(optimum.params), contrast[None]).roots(0)[0]
+    best = OrdinalLikelihood(model.x, model.h, codes)
+    roots = Profile.of(best, contrast[None]).roots(0)[0]
     return np.abs(roots).max(axis=0)

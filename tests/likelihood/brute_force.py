@@ -52,16 +52,29 @@ class BruteForce:
         drop = self.top - self.fit(contrast, value)[2]
         return np.sign(contrast @ self.b - value) * np.sqrt(2 * drop)
 
-    def design_effect(self, contrast, clusters):
+    def design_effect(self, contrast, sd, clusters):
         """Give D and Bell and McCaffrey's degrees of freedom, by matrices of rows by rows."""
-        ends, eta = np.r_[np.inf, self.a, -np.inf], self.x @ self.b
+        r, w = self.residuals(self.a, self.b)
+        at_null = self.residuals(*self.fit(contrast)[:2])[1]
+        z, c = np.column_stack([np.ones(len(r)), self.x]), np.r_[0, contrast]
+        rows = [np.flatnonzero(clusters == label) for label in np.unique(clusters)]
+
+        def under(weights):
+            root = np.sqrt(weights)
+            inverse = np.linalg.pinv(z * root[:, None])
+            u, left = c @ inverse, np.eye(len(r)) - z * root[:, None] @ inverse
+            g = np.array(
+                [u[k] @ np.linalg.inv(linalg.sqrtm(left[np.ix_(k, k)])) @ left[k] for k in rows]
+            )
+            gram = g @ g.T
+            return ((g @ (r / root)) ** 2).sum() / (u**2 @ (w / weights)), np.trace(gram) ** 2 / (
+                gram**2
+            ).sum()
+
+        share = min(1, 9 * sd**2 * max(under(w)[0], under(at_null)[0]) / (contrast @ self.b) ** 2)
+        return under(w + share * (at_null - w))
+
+    def residuals(self, a, b):
+        ends, eta = np.r_[np.inf, a, -np.inf], self.x @ b
         hi, lo = expit(ends[self.codes] + eta), expit(ends[self.codes + 1] + eta)
-        r, w = (1 - hi) - lo, hi * (1 - hi) + lo * (1 - lo)
-        z = np.column_stack([np.ones(len(r)), self.x])
-        u, left = np.r_[0, contrast] @ np.linalg.pinv(z), np.eye(len(r)) - z @ np.linalg.pinv(z)
-        rows = [np.flatnonzero(clusters == c) for c in np.unique(clusters)]
-        g = np.array(
-            [u[k] @ np.linalg.inv(linalg.sqrtm(left[np.ix_(k, k)])) @ left[k] for k in rows]
-        )
-        gram = g @ g.T
-        return ((g @ r) ** 2).sum() / (u**2 @ w), np.trace(gram) ** 2 / (gram**2).sum()
+        return (1 - hi) - lo, hi * (1 - hi) + lo * (1 - lo)

@@ -12,8 +12,9 @@ from statsmodels.discrete.discrete_model import Logit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from statsmodels_pwr import datasets
-from statsmodels_pwr.ordinal.likelihood import Likelihood, level_codes, maximize
-from statsmodels_pwr.ordinal.profile import Profile
+from statsmodels_pwr.likelihood.maximizer import maximize
+from statsmodels_pwr.likelihood.ordinal import OrdinalLikelihood, level_codes
+from statsmodels_pwr.likelihood.profile import Profile
 
 # Written by the R script beside it.
 PEERS = json.loads((Path(__file__).parents[1] / "r" / "ordinal.json").read_text())["fits"]
@@ -27,11 +28,13 @@ def columns(formula, data):
 
 
 def unpenalized(y, x):
-    model = Likelihood((x - x.mean(axis=0)).T, np.zeros(len(x)), level_codes(np.atleast_2d(y)))
+    model = OrdinalLikelihood(
+        (x - x.mean(axis=0)).T, np.zeros(len(x)), level_codes(np.atleast_2d(y))
+    )
     optimum, converged = maximize(model, model.start())
     assert converged.all()
     information = model.information(optimum.params)
-    return Profile(model, optimum, information, np.eye(x.shape[1])), optimum.loglike
+    return Profile(model, optimum, information, converged, np.eye(x.shape[1])), optimum.loglike
 
 
 @pytest.mark.parametrize("peer", PEERS, ids=lambda peer: peer["data"])

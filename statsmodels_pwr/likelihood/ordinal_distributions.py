@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import expit
 
 from .._typing import Floats, Ints
-from .likelihood import Information, dot
+from .maximizer import Information, dot
 
 # The half-width, in log odds, of the difference that stands for a derivative.
 _STEP = 1e-4
 
 
 @dataclass(frozen=True)
-class Distributions:
+class OrdinalDistributions:
     """One data set's. Standard errors go by the delta method."""
 
     # The response's distinct values, and the fit's parameters and information.
@@ -61,9 +61,14 @@ class Distributions:
         level = np.searchsorted(self.values, value)
         return self.expectations(1.0 * (np.arange(len(self.values)) == level))
 
-    def median(self, eta: float) -> float:
-        """Give the least value at or below which half of a distribution lies."""
-        return float(self.values[np.count_nonzero(self.tails(eta) > 0.5) - 1])
+    def curves(self, values: Floats) -> Floats:
+        """Give ``P(Y >= value)`` alone: (means, values)."""
+        return expit(self.params[np.searchsorted(self.values, values)] + self.eta[:, None])
+
+    def medians(self, count: int) -> Floats:
+        """Give the median of each of `count` groups, at the average of its strata."""
+        middles = self.eta.reshape(-1, count).mean(axis=0)
+        return self.values[[np.count_nonzero(self.tails(eta) > 0.5) - 1 for eta in middles]]
 
     def superiority(self, first: Ints, second: Ints, log_odds: Floats) -> Floats:
         """

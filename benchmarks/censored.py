@@ -1,0 +1,180 @@
+"""
+Judge the fits of censored times: error rates, coverage, and power beside the log-rank test.
+
+Run ``python benchmarks/censored.py [cox|means]``. Times are exponential. The last group's hazard
+differs or does not, and the FWER is the larger of the two. The peer is statsmodels' log-rank test
+of each pair, within any strata, with Holm's adjustment; it ignores covariates and clusters.
+"""
+
+import sys
+import warnings
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from common import publish, run, sized, some
+from designs import Design, covers, with_outcome
+from joblib import delayed
+from scipy import special
+from statsmodels.duration.survfunc import survdiff
+from statsmodels.stats.multitest import multipletests
+
+from statsmodels_pwr import PairwiseRank
+from statsmodels_pwr.methods.base import AdjustedMeans
+
+SETS, FEWER = sized((1000, 400), (3, 2))
+
+
+class Case(NamedTuple):
+    """Rows at a hazard of 1, which are censored at a rate, and at the `end`."""
+
+    name: str
+    groups: int
+    sizes: int | tuple[int, ...]
+    censoring: float | tuple[float, ...] = 0.4
+    end: float = np.inf
+    covariates: int = 0
+    # The times are rounded up to this step.
+    step: float = 0
+    stratum: int = 0
+    cluster: int = 0
+    # Whether a cluster holds one row of each group.
+    is_crossed: bool = False
+
+
+CASES = [
+    *(Case("plain", 3, size) for size in (6, 12, 30, 100)),
+    Case("plain", 6, 8),
+    Case("plain", 5, 25),
+    Case("plain", 3, (8, 40)),
+    Case("no censoring", 4, 10, 1e-9),
+    Case("a covariate", 3, 12, covariates=1),
+    Case("a covariate", 4, 50, covariates=1),
+    Case("3 covariates", 3, 15, covariates=3),
+    Case("rare events", 3, 40, end=0.11),
+    Case("rare events", 3, 100, end=0.06),
+    Case("rare events", 3, (100, 10, 50), end=0.15),
+    Case("censoring by group", 3, 20, (0.1, 2, 0.5)),
+    Case("censoring by group", 3, 60, (3, 0.1, 0.5), covariates=1),
+    Case("heavy ties", 3, 20, end=1.5, step=0.3),
+    Case("heavy ties", 3, 60, end=1.5, step=0.5),
+    Case("strata of 3", 3, 12, stratum=1),
+    Case("strata of 3", 3, 40, stratum=1),
+    Case("strata of 30", 3, 30, covariates=1, stratum=10),
+    Case("clusters of 4", 3, 20, cluster=4),
+    Case("clusters of 4", 3, 60, covariates=1, cluster=4),
+    Case("clusters of 10", 3, 80, end=0.5, cluster=10),
+    Case("crossed clusters", 3, 20, cluster=1, is_crossed=True),
+    Case("clusters of 2, strata of 6", 3, 24, stratum=2, cluster=2),
+    Case("crossed clusters that are the strata", 3, 20, stratum=1, cluster=1, is_crossed=True),
+    Case("clusters of 4 across strata of 3", 3, 40, stratum=1, cluster=4),
+]
+
+
+class Study:
+    """A case's model, and a source of its responses."""
+
+    def __init__(self, case: Case) -> None:
+        warnings.simplefilter("ignore")
+        self.case, self.rng = case, np.random.default_rng(CASES.index(case))
+        design = Design(case.groups, case.sizes)
+        data, names = design.frame(), ["x", "z", "u"][: case.covariates]
+        self.g, self.site = data["g"].to_numpy(), data["b"].to_numpy() // (case.stratum or 10**9)
+        self.units = np.arange(len(data)) // (case.cluster or 1)
+        self.units = data["b"].to_numpy() if case.is_crossed else self.units
+        self.eta = 0.5 * (data[names] - data[names].mean()).sum(axis=1).to_numpy()
+        self.eta = self.eta + 0.5 * (self.site % 2)
+        right = " + ".join(["C(g)", *names, *["strata(site)"] * bool(case.stratum)])
+        data = data.assign(time=np.exp(data["y"]), site=self.site, id=self.units)
+        cluster = "id" if case.cluster else None
+        self.model = PairwiseRank.from_formula(f"Surv(time) ~ {right}", data, cluster=cluster)
+        self.label = {"Times": case.name, "Groups x rows": design.label["Groups x rows"]}
+
+    def draw(self, effect: float) -> dict[str, np.ndarray]:
+        """Draw times and events. The rows of a cluster share a part of their normal scores."""
+        case, rng, rows = self.case, self.rng, len(self.g)
+        while True:
+            z = np.sqrt(0.4) * rng.normal(size=rows)[self.units] + np.sqrt(0.6) * rng.normal(
+                size=rows
+            )
+            times = -special.log_ndtr(z) / np.exp(self.eta + effect * (self.g == self.g.max()))
+            ends = rng.exponential(1 / np.resize(case.censoring, case.groups)[self.g])
+            ends = np.minimum(ends, case.end)
+            if case.step:
+                times, ends = (case.step * np.ceil(t / case.step) for t in (times, ends))
+            if (times <= ends).any():
+                return {"values": np.minimum(times, ends), "events": times <= ends}
+
+    def log_rank(self, values: np.ndarray, events: np.ndarray) -> np.ndarray:
+        """Reject pairs by the peer."""
+        pvalues = []
+        for pair in combinations(range(self.case.groups), 2):
+            rows = np.isin(self.g, pair)
+            strata = self.site[rows] if self.case.stratum else None
+            try:
+                pvalues.append(survdiff(values[rows], events[rows], self.g[rows], strata=strata)[1])
+            except (np.linalg.LinAlgError, IndexError):
+                pvalues.append(1)
+        return multipletests(np.nan_to_num(pvalues, nan=1), method="holm")[0]
+
+
+def cox(case: Case) -> dict[str, object]:
+    """Simulate hazard ratios, and curves at the middle of the events' times."""
+    study, false, warned = Study(case), [], []
+    for _ in range(SETS):
+        analysis = with_outcome(study.model, {}, **study.draw(0))
+        false.append(analysis.pvalue.min() <= 0.05)
+        warned.append(analysis.method._proportionality(analysis.fit) < 0.01)
+    counts = np.mean([np.bincount(study.g, study.draw(0)["events"]) for _ in range(20)], axis=0)
+    effect = min(3 * np.sqrt((1 / counts[[0, -1]]).sum() * max(case.cluster / 2, 1)), 1.8)
+    truth = effect * analysis.method.options.family.weights[:, -1]
+    time = case.step or min(0.4, case.end / 1.5)
+    hazards = np.exp(effect * (np.arange(case.groups) == case.groups - 1))
+    baselines = np.exp(0.5 * (np.unique(study.site) % 2))
+    chances = np.exp(-time * np.outer(hazards, baselines)).mean(axis=1)
+    found, peer, ratios, curves = [], [], [], []
+    for k in range(SETS):
+        analysis = with_outcome(study.model, {}, **(drawn := study.draw(effect)))
+        found.append(analysis.pvalue <= 0.05)
+        if k < FEWER:
+            peer.append(study.log_rank(**drawn))
+            ratios.append(covers(analysis.method, analysis.fit, truth))
+            fitted = analysis.method.distributions(analysis.fit)
+            low, high = AdjustedMeans(*fitted.at_least(time), fitted.df, (0, 1)).limits(0.05)
+            curves.append((low <= chances) & (chances <= high))
+    differ, found = truth != 0, np.array(found)
+    return study.label | {
+        "FWER": max(np.mean(false), found[:, ~differ].any(axis=1).mean()),
+        "Ratios": np.mean(ratios),
+        "Curves": np.mean(curves),
+        "Power": found[:, differ].mean(),
+        "Log-rank": np.array(peer)[:, differ].mean(),
+        "Warned": np.mean(warned),
+    }
+
+
+def means(case: Case) -> dict[str, object]:
+    """Simulate restricted means of equal groups, up to the default horizon."""
+    study, false, warned = Study(case), [], []
+    for _ in range(SETS):
+        analysis = with_outcome(study.model, {"method": "ls"}, **study.draw(0))
+        try:
+            false.append(analysis.pvalue.min() <= 0.05)
+        except ValueError:
+            # No event comes before the horizon.
+            continue
+        warned.append(any(analysis.method.warnings(analysis.fit)))
+    unwarned = np.mean(np.array(false) & ~np.array(warned))
+    return study.label | {
+        "FWER": np.mean(false),
+        "Warned": np.mean(warned),
+        "False and unwarned": unwarned,
+    }
+
+
+if __name__ == "__main__":
+    for name, (judge, cases) in {"cox": (cox, CASES), "means": (means, CASES[::2])}.items():
+        if sys.argv[1:] in ([], [name]):
+            table = pd.DataFrame(run([delayed(judge)(case) for case in some(cases, 3)]))
+            publish(f"censored_{name}", table.round(3))

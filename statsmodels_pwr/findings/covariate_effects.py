@@ -1,0 +1,112 @@
+"""Move the reference grid along a covariate: its slopes, and the groups' means at other values."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from .._messages import unknown
+from .._typing import Floats
+from ..design.spec import Covariate, Design, ModelTerms
+from ..linear.marginal_means import Means
+from ..methods.base import AdjustedMeans, Fit, ModelMethod
+
+# A transformed covariate is interpolated between this many of its values at most.
+_MOST_KNOTS = 2000
+# What stands for the groups, in the label of a slope that they share.
+COMMON = "all"
+
+
+def find_covariate(sources: list[Covariate], name: Any) -> Covariate:
+    """Take the named covariate, or else the first."""
+    known = {source.name: source for source in sources}
+    if name is not None and str(name) not in known:
+        raise unknown("covariate", name, known)
+    return sources[0] if name is None else known[str(name)]
+
+
+def has_own_slopes(design: Design, terms: ModelTerms, source: Covariate) -> bool:
+    """Tell whether a covariate interacts with the groups."""
+    return bool(terms.has_covariate[design.nuisance.group_slopes][:, source.rows].any())
+
+
+def _in_strata(design: Design, terms: ModelTerms) -> tuple[Floats, Floats]:
+    """Give the factors' parts and the covariates' values, with a leading axis for the strata."""
+    if terms.stratum_parts is not None and terms.stratum_values is not None:
+        return terms.stratum_parts, terms.stratum_values
+    if len(design.grid.strata) > 1:
+        raise ValueError(
+            "The release that stored this model did not keep the terms of its strata. Build the "
+            "model again from its data."
+        )
+    return terms.factor_parts[None], terms.at_values[None]
+
+
+def _design_rows(terms: ModelTerms, parts: Floats, values: Floats) -> Floats:
+    return parts * np.where(terms.has_covariate, values[..., None, :], 1).prod(-1)[..., None, :]
+
+
+def moved_grid(design: Design, terms: ModelTerms, source: Covariate) -> Callable[[Floats], Floats]:
+    """Give the grid's offsets as a function of a covariate: (values, strata, groups, columns)."""
+    word = re.compile(rf"(?<![\w.]){re.escape(source.code)}(?![\w(])")
+    followed = {name for name, rows in terms.covariate_rows.items() if rows[0] in source.rows}
+    for text, names in terms.terms.items():
+        if terms.group_codes.keys() & names and terms.covariate_rows:
+            for name in (name for name in names if name not in followed and word.search(name)):
+                raise ValueError(
+                    f"{name} in the term {text} is a step, or depends on other columns too, so the "
+                    f"groups cannot be followed along {source.name!r}. Compare them with at=."
+                )
+    parts, values = _in_strata(design, terms)
+    centre = _design_rows(terms, parts, values).mean(axis=0)
+    # A pickle holds no code, so the formula's transforms are taken from their values.
+    steps = np.round((source.values - source.values.min()) / np.ptp(source.values) * 1e9)
+    rows = np.unique(steps, return_index=True)[1]
+    rows = rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_KNOTS).round().astype(int))]
+    columns = design.nuisance.covariates[np.ix_(source.rows, rows)].T + terms.centres[source.rows]
+    transform = CubicSpline(source.values[rows], columns)
+
+    def offsets(x: Floats) -> Floats:
+        moved = np.repeat(values[None], len(x), axis=0)
+        moved[:, :, source.rows] = transform(x)[:, None]
+        return _design_rows(terms, parts, moved) - centre
+
+    return offsets
+
+
+class Slopes(NamedTuple):
+    """One entry for each straight covariate, or for each group's slope in it."""
+
+    covariates: list[str]
+    # The group's number, or -1 for a slope that all share.
+    groups: list[int]
+    found: AdjustedMeans
+
+
+def covariate_slopes(method: ModelMethod, fit: Fit, terms: ModelTerms) -> Slopes | None:
+    """Estimate the slopes of the covariates that enter by one column; None if there is none."""
+    design, count = method.design, method.layout.n_groups
+    names = {rows[0]: name for name, rows in terms.covariate_rows.items()}
+    straight = [source for source in terms.sources if len(source.rows) == 1]
+    if not straight:
+        return None
+    parts, values = _in_strata(design, terms)
+    changes, labels, groups, places = [], [], [], []
+    for k, source in enumerate(straight):
+        (row,), ends = source.rows, np.array([values, values])
+        ends[0, :, row], ends[1, :, row] = 0, 1
+        changes.append(np.diff(_design_rows(terms, parts, ends), axis=0)[0].mean(axis=0))
+        own = list(range(count)) if has_own_slopes(design, terms, source) else [-1]
+        name = names.get(row, source.code)
+        labels += [source.name if name == source.code else name] * len(own)
+        groups += own
+        places += [k * count + max(group, 0) for group in own]
+    weights = np.eye(len(straight) * count)[places]
+    blocks = design.nuisance.block_weights
+    means = Means(method.matrix.full, np.array(changes), blocks, are_levels=False)
+    found = method.on_grid(means).wald(fit, weights)
+    is_known = means.are_estimable(weights)
+    estimate, error, df = (np.where(is_known, part, np.nan) for part in found)
+    return Slopes(labels, groups, AdjustedMeans(estimate, error, df))

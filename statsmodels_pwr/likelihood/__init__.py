@@ -1,0 +1,1 @@
+"""One maximizer, profile and design effect, beside the files of each likelihood."""

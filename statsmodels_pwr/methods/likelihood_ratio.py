@@ -1,0 +1,470 @@
+"""
+Tests and limits from the profile of a likelihood. ``docs/likelihoods.rst`` gives the formulas.
+
+A subclass names its likelihood, says when to doubt the model's variance, and adds its warnings.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._limits import MAX_COLUMNS, MAX_LIKELIHOOD, MAX_NEWTON_STEP, check_size
+from .._messages import design_error, rows_named, warn
+from .._typing import Bools, Floats, Ints
+from ..design.coded_covariates import looks_measured
+from ..design.matrix import DesignMatrix
+from ..inference.options import Options
+from ..likelihood.design_effect import DesignEffect, Effects, Residuals, floored, null_share
+from ..likelihood.maximizer import Likelihood, centred_basis, dot
+from ..likelihood.profile import Profile
+from ..linear.hypotheses import Hypothesis
+from ..linear.layout import is_constant
+from ..linear.marginal_means import NORMAL_DF, Sums
+from ..linear.ols import LinearModel
+from ..variance.cr2 import effective_df, with_same_pvalue
+from ..variance.pooled import FTest, Variances
+from .base import AdjustedMeans, Description, Estimates, Fit, ModelMethod, Wald
+
+_PLOTS = "See plot_means(), and linearity_test() for the covariates."
+REFUSALS = {
+    "aligned": "It subtracts nothing from the response. See adjusted_means().",
+    "align_params": "It subtracts nothing from the response. See covariate_slopes().",
+    "plot_aligned()": _PLOTS,
+    "plot_fit()": _PLOTS,
+    "plot_residuals()": _PLOTS,
+    "effect_sizes()": "Its ratios are free of units already.",
+    "variance_components()": "It does not model the clusters; `scale` has their effect.",
+    "back_transform of effects": "Its effects are printed as ratios already. Leave it out.",
+}
+# From this many levels, with fewer rows or less information than this for each, a factor's effects
+# bias the others (benchmarks/ordinal.py). That is the information of 10 rows at a risk of a half.
+_MANY_LEVELS, _FEW_ROWS, _LITTLE_INFORMATION = 10, 10, 2.5
+# The model's variance is refuted by a dispersion this large, at this level (benchmarks/counts.py).
+_OVERDISPERSED, _REFUTED = 1.25, 0.01
+# A handful of replicates can agree by chance, so the doubt starts at this over their df (the same).
+_CAUTION = 1.5
+# A ratio whose logarithm has a standard error above this is useless in its units.
+_VAST = 50
+
+
+@dataclass(frozen=True)
+class LikelihoodFit(Fit):
+    """The sums stand for the signed roots, with the design effects as their variances."""
+
+    profile: Profile
+    converged: Bools
+    # The weight of the design effect against the model's variance: (batch, 1).
+    doubt: Floats
+
+
+class LikelihoodMethod(ModelMethod):
+    """Likelihood-ratio tests of the logarithms of ratios."""
+
+    scores = None
+    # The kind of tests, for the summary's title.
+    title: ClassVar[str]
+    # Whether the penalty is more than a way to compute infinite estimates.
+    is_penalized: ClassVar[bool] = False
+    # What follows "biases the ratios and their limits"; nothing if small blocks do not.
+    biased_by_blocks: ClassVar[str] = ""
+
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        super().__init__(matrix, options)
+        self.has_one_scale = self.has_common_scale = self.is_pooled
+        self.has_design_correlation = self.is_pooled and not np.ptp(self.usual_weights)
+        self.x = self.columns(matrix.full)
+        self.leverages = (self.x**2).sum(axis=0)
+        self._coordinates = matrix.full.products(self.x).T
+        self.contrasts = self.options.family.weights @ self.grid
+
+    def complete(self, options: Options) -> Options:
+        """Ignore the options of alignment, and refuse permutation."""
+        if options.dist == "permutation":
+            other = "" if self.design.outcome.kind else ", or use method='pwr_w'"
+            raise ValueError(
+                f"method={self.name!r} has no permutation test. Leave out dist={other}."
+            )
+        if options.align or options.scores != "wilcoxon":
+            warn(f"method={self.name!r} fits its own slopes, so it ignores align= and scores=.")
+        return super().complete(replace(options, align="", scores="wilcoxon", slopes=None))
+
+    # What a subclass gives.
+
+    @abstractmethod
+    def likelihood(self, y: Floats, x: Floats) -> Likelihood:
+        """Set up the likelihood of a batch of responses, on the columns `x`."""
+
+    @abstractmethod
+    def doubt(self, y: Floats, profile: Profile) -> Floats:
+        """Give the weight that "auto" puts on the design effect of independent rows: (batch, 1)."""
+
+    @abstractmethod
+    def expected(self, fit: LikelihoodFit) -> AdjustedMeans:
+        """Give the adjusted means."""
+
+    def model_df(self, profile: Profile) -> Floats:
+        """Give the degrees of freedom under the model's own variance: (batch, 1)."""
+        return np.full((len(profile.sd), 1), NORMAL_DF)
+
+    def unseen(self, profile: Profile) -> Floats:
+        """Give the share of the model's variance that the residuals cannot show: (batch, 1)."""
+        return np.zeros((len(profile.sd), 1))
+
+    @property
+    def usual_weights(self) -> Floats:
+        """What the rows' information is proportional to, if nothing has an effect: (1, rows)."""
+        return np.ones((1, self.layout.nobs))
+
+    @property
+    def intercepts(self) -> Floats:
+        """The columns of the parameters that no contrast has."""
+        return np.full((1, self.layout.nobs), self.layout.nobs**-0.5)
+
+    def columns(self, model: LinearModel) -> Floats:
+        """Give orthonormal rows that span a model's columns, apart from the `intercepts`."""
+        self.check_columns(self.layout.nobs - model.df_resid)
+        return centred_basis(model)
+
+    def check_columns(self, count: int) -> None:
+        """Refuse more columns than Newton's method can take in seconds."""
+        rows, what = self.layout.nobs, f"The {self.name} fit"
+        cure = "Pass small blocks as cluster= instead."
+        if self.design.outcome.units is not None:
+            cure += " For so many trials, compare rates: events ~ ... + offset(np.log(trials))."
+        if count > MAX_COLUMNS or rows * count**2 > MAX_NEWTON_STEP:
+            raise design_error(
+                f"{what} needs {count:,} columns, too many for {rows:,} rows. {cure}"
+            )
+        check_size(rows, count, what, f"Use fewer rows or terms. {cure}", MAX_LIKELIHOOD)
+
+    # The fit.
+
+    @property
+    def grid(self) -> Floats:
+        """The weights that each mean of the grid puts on b."""
+        return self.matrix.means.representers @ self._coordinates
+
+    @cached_property
+    def units(self) -> Ints:
+        """The independent units: the clusters, the rows that counted trials, or the rows."""
+        clusters, units = self.design.clusters, self.design.outcome.units
+        codes = units if clusters is None else clusters.codes
+        return np.arange(self.layout.nobs) if codes is None else codes[self.layout.order]
+
+    @cached_property
+    def _design_effect(self) -> DesignEffect:
+        x = np.concatenate([self.x, self.intercepts])
+        return DesignEffect(x, self.units, self.matrix.full.df_resid)
+
+    def _residuals(self, y: Floats, profile: Profile) -> Residuals:
+        constant = is_constant(y, self.matrix.cell_codes)
+        return Residuals(*profile.residuals, constant, self.unseen(profile))
+
+    def _doubt(self, y: Floats, profile: Profile) -> Floats:
+        if self.is_pooled or self.design.clusters is not None or self.options.equal_var is False:
+            return np.full((len(y), 1), float(not self.is_pooled))
+        return self.doubt(y, profile)
+
+    def dispersion(self, profile: Profile) -> tuple[Floats, int]:
+        """Give Pearson's dispersion of the `units`, (batch, 1), and its degrees of freedom."""
+        r, w = (np.array([np.bincount(self.units, row) for row in a]) for a in profile.residuals)
+        df = r.shape[1] - (self.layout.nobs - self.matrix.full.df_resid)
+        return (r**2 / np.maximum(w, 1e-280)).sum(axis=1, keepdims=True) / max(df, 1), df
+
+    def doubt_by_dispersion(self, profile: Profile) -> Floats:
+        """Let the doubt reach 1 as the dispersion lies one standard error above 1."""
+        dispersion, df = self.dispersion(profile)
+        if df < 1:
+            return np.zeros(dispersion.shape)
+        return np.clip(
+            (dispersion - 1) * np.sqrt(df / 2) + self._has_replicates * _CAUTION / df, 0, 1
+        )
+
+    @cached_property
+    def _has_replicates(self) -> bool:
+        """Whether some units share a design row, as dishes do and the cells of a table do not."""
+        places = np.sin(np.arange(1, len(self.x) + 1)) @ self.x
+        return len(np.unique(places.round(11))) <= self.units.max()
+
+    def _blended(self, profile: Profile, doubt: Floats, effects: Effects | None) -> Variances:
+        model_df = self.model_df(profile)
+        if effects is None:
+            return Variances(np.ones(doubt.shape), model_df)
+        df = np.where(doubt > 0, 1 / (doubt / effects.df + (1 - doubt) / model_df), model_df)
+        return Variances(1 - doubt + doubt * effects.mean, df)
+
+    def fit(self, y: Floats) -> LikelihoodFit:
+        """Fit, and fit again with each contrast held at its null value."""
+        profile = Profile.of(self.likelihood(y, self.x), self.contrasts)
+        doubt, margin = self._doubt(y, profile), self.options.margin
+        tests = [self.tested(y, profile, doubt, end) for end in dict.fromkeys(margin or [0])]
+        (sums, is_solved), (at_high, is_also_solved) = tests[0], tests[-1]
+        if len(tests) > 1:
+            # Of the two one-sided tests, the weaker counts.
+            at_low = sums._replace(s=-sums.s)
+            low, high = (self.studentizer.in_family(part)[0] for part in (at_low, at_high))
+            sums = Sums(*np.where(low > high, at_low, at_high))
+        return LikelihoodFit(
+            y, sums, profile, profile.converged & is_solved & is_also_solved, doubt
+        )
+
+    def tested(
+        self, y: Floats, profile: Profile, doubt: Floats, value: Floats | float
+    ) -> tuple[Sums, Bools]:
+        """Test that the contrasts have a `value`, and flag the data sets whose fits converged."""
+        if doubt.any():
+            design, residuals = self._design_effect, self._residuals(y, profile)
+            own = design.by_own_weights(residuals, self.contrasts)
+            roots, is_solved, effects = design.tested(profile, residuals, value, own)
+        else:
+            (roots, is_solved), effects = profile.roots(value), None
+        variance, df = self._blended(profile, doubt, effects)
+        return Sums.of_statistics(roots, variance * np.ones(roots.shape), df), is_solved
+
+    def inflation(self, fit: LikelihoodFit, contrasts: Floats) -> Variances:
+        """Give the design effects of any contrasts in one fit, by its own weights, and their df."""
+        effects = None
+        if fit.doubt.any():
+            residuals = self._residuals(fit.y, fit.profile)
+            effects = self._design_effect.by_own_weights(residuals, contrasts)
+        factor, df = (
+            np.resize(a, len(contrasts)) for a in self._blended(fit.profile, fit.doubt, effects)
+        )
+        return Variances(factor, np.where(self.uses_t & (df < NORMAL_DF), df, np.inf))
+
+    def inflation_of_means(self, fit: LikelihoodFit) -> Variances:
+        """Give those of the means, in which the intercepts have a part."""
+        if not fit.doubt.any():
+            return self.inflation(fit, self.grid)
+        of_intercepts = (
+            self.matrix.full.products(self.intercepts) @ self.matrix.means.representers.T
+        )
+        return self.inflation(fit, np.column_stack([self.grid, of_intercepts.T]))
+
+    def unpooled(self, fit: LikelihoodFit) -> Variances:
+        """Give the design effects that "auto" would take."""
+        doubted = replace(fit, doubt=self.doubt(fit.y, fit.profile))
+        factor, df = self.inflation(doubted, self.contrasts)
+        return Variances(factor[None], df)
+
+    @property
+    def df_range(self) -> Floats:
+        """Degrees of freedom that span those of any data set."""
+        return np.array([self.matrix.full.df_resid, NORMAL_DF])
+
+    # What is asked of it.
+
+    def point_estimates(self, fit: LikelihoodFit) -> Floats:
+        """Give one data set's effects, which can be infinite, or NaN for 0 over 0."""
+        return (
+            fit.profile.effect[0].copy()
+            if self.is_penalized
+            else fit.profile.without_penalty.copy()
+        )
+
+    def estimates(self, fit: LikelihoodFit, critical: Floats) -> Estimates:
+        """Give the logarithms of the ratios, and the values at which their roots are critical."""
+        effect, factor, limits = self.point_estimates(fit), np.sqrt(self.score_variance(fit)), []
+        for side in (-1, 1):
+            # The open side of an interval needs no search.
+            is_open = ~(side * effect < np.inf) | (side == self.options.sides)
+            (found,) = fit.profile.limits(np.where(is_open, 0, -side * critical * factor)[None])
+            limits.append(np.where(is_open, side * np.inf, found))
+        sd = np.where(np.isfinite(effect), fit.profile.sd[0] * factor, np.inf)
+        return Estimates(effect, sd, np.transpose(limits))
+
+    def wald(self, fit: LikelihoodFit, weights: Floats) -> Wald:
+        """Give the sums, with errors from the information."""
+        contrasts, profile = weights @ self.grid, fit.profile
+        variance = np.abs(dot(contrasts @ profile.information.covariance[0], contrasts))
+        factor, df = self.inflation(fit, contrasts)
+        estimate = contrasts @ profile.optimum.params[0, profile.model.width :]
+        return Wald(estimate, np.sqrt(variance * factor), df)
+
+    def require_levels(self) -> None:
+        """Refuse a question about the groups' levels, where slopes are compared."""
+        if self.design.grid.slope is not None:
+            raise ValueError("Slopes have no distribution. Fit again with at= in place of slope=.")
+
+    def means(self, fit: LikelihoodFit) -> AdjustedMeans:
+        """Give the expected responses or, if slopes are compared, those of the linear predictor."""
+        if self.matrix.means.are_levels:
+            return self.expected(fit)
+        return AdjustedMeans(*self.wald(fit, np.eye(len(self.matrix.means.groups))))
+
+    def covariance(self, fit: LikelihoodFit) -> Floats:
+        """Blend the sandwich with the model's covariance, under weights that no effect moves."""
+        means, weights = self.matrix.means.centred(self.grid), self.usual_weights
+        centred = self.x - self.x @ weights.T / weights.sum()
+        model = means @ np.linalg.solve((centred * weights) @ centred.T, means.T)
+        if not fit.doubt.any():
+            return np.broadcast_to(model, (len(fit.y), *model.shape))
+        residuals, doubt = self._residuals(fit.y, fit.profile), fit.doubt[:, None] * (1 - 1e-9)
+        return (
+            doubt * self._design_effect.covariance(residuals, weights, means) + (1 - doubt) * model
+        )
+
+    def influence(self, fit: LikelihoodFit) -> Floats:
+        """Give each row's residual, times its weight in the problem that the fit weights."""
+        (r,), w = fit.profile.residuals[0], floored(fit.profile.residuals[1])
+        centred = self.x - self.x @ w.T / w.sum()
+        return self.grid @ np.linalg.solve((centred * w) @ centred.T, centred * r)
+
+    def test(self, fit: LikelihoodFit, hypothesis: Hypothesis) -> FTest:
+        """Give twice the drop in the objective over its df, and over the mean design effect."""
+        term, q, high = hypothesis.basis(), hypothesis.df, fit.profile
+        if hypothesis.larger.df_resid > self.matrix.full.df_resid:
+            larger = self.columns(hypothesis.larger)
+            high = Profile.of(self.likelihood(fit.y, larger), larger[:0] @ larger.T)
+        larger, contrasts = high.model.x, term @ high.model.x.T
+        others = np.linalg.svd(contrasts)[2][q:] @ larger
+        low = Profile.of(self.likelihood(fit.y, others), others[:0] @ others.T)
+        drop = np.maximum(high.optimum.loglike - low.optimum.loglike, 0)
+        f = np.where(high.converged & low.converged, 2 * drop / q, np.nan)
+        if not fit.doubt.any():
+            df = self.model_df(fit.profile)[:, 0]
+            return FTest(f, np.where(self.uses_t & (df < NORMAL_DF), df, np.inf))
+        effects = self._effects_of_term(fit, contrasts, high, low)
+        doubt = fit.doubt[:, :, None]
+        relative = doubt * effects.relative[:, 0] + (1 - doubt) * np.eye(q)
+        factor, df = (part[:, 0] for part in self._blended(fit.profile, fit.doubt, effects))
+        df_num = effective_df(relative, df)
+        return with_same_pvalue(
+            f / factor,
+            df_num,
+            np.minimum(df * df_num, np.maximum(df, self.matrix.full.df_resid)),
+            q,
+        )
+
+    def _effects_of_term(
+        self, fit: LikelihoodFit, contrasts: Floats, high: Profile, low: Profile
+    ) -> Effects:
+        """Weight the rows as for a comparison, in the model within which the term is tested."""
+        design, residuals = self._design_effect, self._residuals(fit.y, fit.profile)
+        larger = np.concatenate([high.model.x, self.intercepts])
+        padded = np.pad(contrasts, [(0, 0), (0, len(self.intercepts))])
+
+        def under(weights: Floats) -> Effects:
+            weighted = larger * floored(weights)
+            u = padded @ np.linalg.solve(weighted @ larger.T, weighted)
+            return design.of(residuals, weights, (u @ design.x.T)[None, None])
+
+        estimate = contrasts @ high.optimum.params[0, high.model.width :]
+        covariance = contrasts @ high.information.covariance[0] @ contrasts.T
+        statistic = estimate @ np.linalg.solve(covariance, estimate) / len(estimate)
+        own, at_null = high.residuals[1], low.residuals[1]
+        return under(own + null_share(statistic, under(own), under(at_null)) * (at_null - own))
+
+    def residual_scores(self, fit: LikelihoodFit) -> Floats:
+        """Give each row's derivative of the likelihood by its linear predictor."""
+        return fit.profile.residuals[0]
+
+    def partial_residuals(self, fit: LikelihoodFit) -> Floats:
+        """Give those of Pearson, damped where a row expects little, as nothing is subtracted."""
+        (r,), (w,) = fit.profile.residuals
+        return r / np.sqrt(w + w.mean())
+
+    # What it says.
+
+    def describe(self, fit: LikelihoodFit) -> Description:
+        """Add the notes on ratios that the data do not bound."""
+        notes = list(self.unbounded(fit))
+        return Description(self.title, {}, self.effects, notes, "adjust='single-step'")
+
+    def unbounded(self, fit: LikelihoodFit) -> Iterator[str]:
+        """Name the ratios that are 0 or infinite."""
+        effect, ratio = self.point_estimates(fit), self.effects.ratio
+        if (is_open := np.isinf(effect)).any():
+            yield (
+                f"In {rows_named(self.names, is_open)}, the {ratio} is 0 or infinite, as it is "
+                "where a group has no events. Report the p-value and the finite limit."
+            )
+        if (is_open := np.isnan(effect)).any():
+            yield f"The events say nothing of the {ratio} in {rows_named(self.names, is_open)}."
+
+    def variance_lines(self, fit: LikelihoodFit) -> dict[str, str]:
+        """Give the range of the design effects."""
+        if not fit.doubt.any():
+            return {} if self.options.equal_var is True else {"Variance": "the model's own (auto)"}
+        effects = self.score_variance(fit)
+        span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (effects.min(), effects.max())))
+        over = "rows" if self.design.clusters is None else "clusters"
+        return {"Variance": f"the model's times a design effect of {span} (CR2 over {over})"}
+
+    def dispersion_check(self, fit: LikelihoodFit) -> dict[str, str]:
+        """Give the report's line on counts that may vary more than the model allows."""
+        ((dispersion,),), df = self.dispersion(fit.profile)
+        if df < 1 or self.design.clusters is not None:
+            return {}
+        cure = "pass equal_var='auto'" if self.is_pooled else "the variance allows for it"
+        excess = f"; above 1, {cure}" * bool(dispersion > 1)
+        return {"Dispersion": f"{dispersion:.2f} on {df:,} df{excess}"}
+
+    def overdispersion(self, fit: LikelihoodFit) -> Iterator[str]:
+        """Warn where counts refute the model's variance, on which the tests rest."""
+        if self.is_pooled:
+            ((dispersion,),), df = self.dispersion(fit.profile)
+            if df > 0 and dispersion > _OVERDISPERSED and chdtrc(df, df * dispersion) < _REFUTED:
+                yield (
+                    f"{self.design.response_name!r} is overdispersed: it varies {dispersion:.3g} "
+                    "times as much as the model allows, so these p-values are too small. Leave out "
+                    "equal_var=True, or pass equal_var='auto'."
+                )
+
+    def warnings(self, fit: LikelihoodFit) -> Iterator[str]:
+        """Say where the data are beyond any likelihood."""
+        yield from super().warnings(fit)
+        if not fit.converged[0]:
+            yield (
+                f"The {self.name} fit of {self.design.response_name!r} did not converge, so these "
+                "results may be off. Check that no term repeats the response, or simplify the "
+                "formula."
+            )
+        yield from self._sparse_factor(fit)
+        if (slope := self.design.grid.slope) and fit.profile.sd.min() > _VAST:
+            yield (
+                f"One unit of {slope!r} is far more than its whole range, so the "
+                f"{self.effects.name} for it are of no use. Rescale the column to smaller units, "
+                f"as by data[{slope!r}] / data[{slope!r}].std()."
+            )
+
+    def _sparse_factor(self, fit: LikelihoodFit) -> Iterator[str]:
+        """Warn of a factor of many levels, each with too little to estimate its effect from."""
+        strata, information = self.design.outcome.strata, fit.profile.residuals[1].sum()
+        for factor in self.design.nuisance.factors:
+            count = len(factor.levels)
+            if count < _MANY_LEVELS or (strata is not None and factor.name == strata.name):
+                continue
+            what = f"{factor.name!r} has {count:,} levels of few"
+            if self.biased_by_blocks and self.layout.nobs < _FEW_ROWS * count:
+                yield (
+                    f"{what} rows each. Fitting so many effects biases the {self.effects.name} and "
+                    f"their limits{self.biased_by_blocks}. {self.without(factor.name)}"
+                )
+            elif information / fit.profile.model.unit < _LITTLE_INFORMATION * count * 2:
+                levels = np.bincount(factor.codes[self.layout.order], fit.profile.residuals[1][0])
+                if (levels / fit.profile.model.unit < _LITTLE_INFORMATION / 4).any():
+                    yield (
+                        f"{what} events each. Averaging over so many rough effects biases the "
+                        "adjusted means and probabilities, though hardly the comparisons. "
+                        + self.without(factor.name)
+                    )
+
+    def without(self, blocks: str) -> str:
+        """Advise on small blocks."""
+        terms = self.design.model_terms
+        if self.design.clusters is not None or blocks in self.design.grid.strata[0]:
+            return "Use coarser blocks, or report the p-values alone."
+        if terms is None:
+            return "Pass them as cluster= instead."
+        if any(f.name == blocks and looks_measured(f) for f in self.design.nuisance.factors):
+            return "If it is a covariate, take off C()."
+        kept = terms.formula([text for text, names in terms.terms.items() if blocks not in names])
+        # A factor that the formula computes is no column.
+        cluster = "its labels as cluster=" if "(" in blocks else f"cluster={blocks!r}"
+        return f"Instead, pass {cluster} and use: {kept}"

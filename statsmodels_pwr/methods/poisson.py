@@ -1,0 +1,130 @@
+"""Rate ratios, by Poisson's likelihood. ``docs/counts.rst`` is its page."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from types import MappingProxyType
+
+import numpy as np
+
+from .._typing import Floats, Ints
+from ..design.matrix import DesignMatrix
+from ..inference.options import Options
+from ..likelihood.maximizer import dot
+from ..likelihood.poisson import PoissonLikelihood
+from ..likelihood.profile import Profile
+from ..reading.response import COUNTS
+from ..variance.pooled import Variances
+from .base import AdjustedMeans
+from .effect_scales import EffectScale
+from .likelihood_ratio import REFUSALS, LikelihoodFit, LikelihoodMethod
+
+RATES = EffectScale(
+    name="rate ratios",
+    levels="rates",
+    subject="the rate of {} is",
+    ratio="rate ratio",
+    logs="log rate",
+    columns=("rate_ratio", "rate_lower", "rate_upper"),
+    higher="the rate is higher",
+    steeper="the rate grows faster",
+)
+# A mean whose logarithm has a standard error above this rests on the vanishing penalty.
+_NO_EVENTS = 30
+
+
+class Poisson(LikelihoodMethod):
+    """``log E(y) = offset + x b``, with a variance that the rows may show to be larger."""
+
+    name, summary, title = "poisson", "Poisson regression, with profile limits", "Rate-Ratio"
+    prose = "Poisson regression, with likelihood-ratio tests and profile limits"
+    in_short = "Poisson regression"
+    effects, takes, default_variance = RATES, ("", COUNTS), "auto"
+    needs_residuals = False
+    refusals = MappingProxyType(
+        REFUSALS
+        | {
+            "superiority()": "It fits only the means. Use method='ordinal', without an offset.",
+        }
+    )
+
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        design = matrix.design
+        if len(design.categories) > 2:
+            raise ValueError(
+                f"The response {design.response_name!r} holds ordered categories, which have no "
+                "rates. Use method='ordinal'."
+            )
+        if (row := design.response.argmin()) is not None and design.response[row] < 0:
+            raise ValueError(
+                f"method='poisson' needs a response that is not negative, but "
+                f"{design.response_name!r} is {design.response[row]:g} in row "
+                f"{design.index[[row]].tolist()[0]!r}. If that codes a missing value, make it "
+                "NaN. For differences, leave out method= and any offset."
+            )
+        super().__init__(matrix, options)
+
+    @cached_property
+    def _offset(self) -> Floats:
+        offset = self.design.outcome.offset
+        return np.zeros(self.layout.nobs) if offset is None else offset[self.layout.order]
+
+    @property
+    def usual_weights(self) -> Floats:
+        """The exposures."""
+        return np.exp(np.maximum(self._offset - self._offset.max(), -15))[None]
+
+    @property
+    def outcome(self) -> str:
+        """The response, and its exposure."""
+        exposure = self.design.outcome.label
+        return self.design.response_name + f" per unit of {exposure}" * bool(exposure)
+
+    def likelihood(self, y: Floats, x: Floats) -> PoissonLikelihood:
+        """Set up Poisson's."""
+        return PoissonLikelihood(x, self.leverages, y, self._offset)
+
+    def doubt(self, y: Floats, profile: Profile) -> Floats:
+        """Go by the dispersion. What is not a count has no variance of the model's."""
+        return np.where((y % 1).any(axis=1, keepdims=True), 1, self.doubt_by_dispersion(profile))
+
+    def unpooled(self, fit: LikelihoodFit) -> Variances:
+        """Leave the warning to `overdispersion`, which needs no finding."""
+        return Variances(np.ones(fit.sums.s.shape), fit.sums.df)
+
+    def expected(self, fit: LikelihoodFit) -> AdjustedMeans:
+        """Give the rates for one unit of exposure."""
+        profile, weights = fit.profile, np.insert(self.grid, 0, 1, axis=1)
+        rate = np.exp(weights @ profile.optimum.params[0])
+        variance = dot(weights, profile.information.solve(weights))
+        factor, df = self.inflation_of_means(fit)
+        is_zero = variance * profile.model.unit > _NO_EVENTS**2
+        error = np.where(is_zero, np.inf, rate * np.sqrt(variance * factor))
+        return AdjustedMeans(np.where(is_zero, 0, rate), error, df, (0, np.inf))
+
+    def adjusted_locations(self, fit: LikelihoodFit) -> Floats:
+        """Give each group's rate, at the average of its strata."""
+        self.require_levels()
+        rates = self.expected(fit).estimate.reshape(-1, self.layout.n_groups)
+        return np.prod(rates ** (1 / len(rates)), axis=0)
+
+    def raw_level(self, fit: LikelihoodFit, rows: Ints) -> float:
+        """Divide the total by the total exposure."""
+        exposure = np.exp(self.layout.restore(self._offset)[rows])
+        return float(self.response[rows].sum() / exposure.sum())
+
+    def levels(self, fit: LikelihoodFit) -> str:
+        """Say that, without an offset, they are means."""
+        return "rates" if self.design.outcome.kind else "means"
+
+    def residuals(self, fit: LikelihoodFit) -> Floats:
+        """Give the counts less their expectations."""
+        return self.layout.restore(fit.profile.residuals[0][0])
+
+    def checks(self, fit: LikelihoodFit) -> dict[str, str]:
+        """Give the dispersion of counts."""
+        return {} if (fit.y % 1).any() else self.dispersion_check(fit)
+
+    def warnings(self, fit: LikelihoodFit) -> Iterator[str]:
+        """Say where the data refute Poisson's variance."""
+        yield from super().warnings(fit)
+        yield from self.overdispersion(fit)

@@ -1,1 +1,0 @@
-"""The proportional-odds model, in the order of ``docs/ordinal.rst``."""

@@ -1,0 +1,252 @@
+"""The results in sentences: the finding, and a paragraph for a paper."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._messages import USUAL_LEVEL, in_prose
+from ..findings import anova
+from ..findings.analysis import Analysis
+from ..findings.description import known_test
+from ..methods.effect_scales import MEANS
+from ..reading.response import LIMITS
+from . import frames
+from .record import Record, comparisons_record
+from .summary import compared, in_signs, in_units, printed_effects
+
+# Beyond this many, comparisons or means are counted and not listed.
+_MOST_LISTED = 10
+_ADJUSTMENTS = {
+    "closed": "closed testing",
+    "single-step": "the single-step method of the largest statistic",
+    "step-down": "the step-down method of the largest statistic",
+    "bonferroni": "Bonferroni's method",
+    "holm": "Holm's method",
+    "sidak": "Šidák's method",
+    "fdr_bh": "Benjamini and Hochberg's method, for the false discovery rate",
+    "fdr_by": "Benjamini and Yekutieli's method, for the false discovery rate",
+}
+
+
+def finding(view: frames.View, record: Record) -> str:
+    """Say what the comparisons show, and no more."""
+    analysis, design, family = view.analysis, record.design, record.family
+    found, names = np.flatnonzero(record.frame["reject"]), np.array(record.labels)
+    listed = (
+        in_prose(names[found]) if 0 < len(found) <= _MOST_LISTED else f"{len(found)} comparisons"
+    )
+    if record.is_equivalence:
+        text = f"Equivalence is shown for {listed}." if len(found) else "No equivalence is shown."
+    elif record.margin:
+        text = (
+            f"The margin is cleared in {listed}."
+            if len(found)
+            else "No comparison clears the margin."
+        )
+    elif not len(found):
+        what = "No contrast is shown to differ from 0"
+        if family.is_pair.all():
+            what = f"No difference is shown between the compared levels of {design.groups.name}"
+        what += " in the tested direction" * bool(record.direction)
+        text = f"{what}. That does not show that they are alike: see the intervals."
+    elif not family.is_pair.all() or len(found) > _MOST_LISTED:
+        text = f"A difference is shown in {listed}."
+    else:
+        text = _higher(analysis, record)
+    averaged = [name for name in design.nuisance.averaged_over if name not in design.grid.strata[0]]
+    if design.grid.slope is not None:
+        return text
+    if design.nuisance.at_means:
+        return f"{text} This is at the mean of {in_prose(design.nuisance.at_means)}."
+    if analysis.slopes_note:
+        return f"{text} This is an average, as the slopes differ."
+    return text + f" This is an average over {in_prose(averaged or [''])}." * bool(averaged)
+
+
+def _higher(analysis: Analysis, record: Record) -> str:
+    design, family, method = record.design, record.family, analysis.method
+    labels, strata = design.groups.labels, design.grid.short_labels
+    lower: dict[tuple[int, int], list[str]] = {}
+    for k in np.flatnonzero(record.frame["reject"]):
+        pair = [side[k] % len(labels) for side in family.pairs]
+        high, low = pair if analysis.tests.statistic[k] > 0 else pair[::-1]
+        lower.setdefault((family.strata[k], high), []).append(labels[low])
+    clauses = [
+        f"in {labels[high]} than in {in_prose(others)}" + f" (at {strata[s]})" * bool(strata[s])
+        for (s, high), others in sorted(lower.items())
+    ]
+    subject = method.effects.subject.format(method.outcome)
+    if (slope := design.grid.slope) is not None:
+        subject = f"the slope in {slope} is"
+    start = "After adjustment, " if design.nuisance.terms else "The tests show that "
+    return f"{start}{subject} higher {'; '.join(clauses)}."
+
+
+def _p(p: float, alpha: float) -> str:
+    """Write a p-value as the APA does, with the digits that keep it on its side of `alpha`."""
+    if p < 0.001 <= alpha or p > 0.999:
+        return "p < .001" if p < 0.001 else "p > .999"
+    digits = next(
+        (d for d in range(3, 12) if round(p, d) > 0 and (round(p, d) <= alpha) == (p <= alpha)), 0
+    )
+    return f"p = {f'{p:.{digits}f}'[1:]}" if digits else f"p = {p:.1e}"
+
+
+def _df(df: float) -> str:
+    return f"{df:.1f}".removesuffix(".0")
+
+
+def _f(f: float, q: float, df: float) -> str:
+    return f"χ²({q:.0f}) = {f * q:.2f}" if np.isinf(df) else f"F({q:.0f}, {_df(df)}) = {f:.2f}"
+
+
+def write_up(view: frames.View) -> str:
+    """Describe the method and the results in one paragraph."""
+    record = comparisons_record(view)
+    parts = _method(view, record), _terms(view), _means(view), _comparisons(view, record)
+    sentences = [sentence for part in parts for sentence in part]
+    if view.analysis.slopes_note:
+        pvalue = _p(view.analysis.slopes_pvalue, USUAL_LEVEL)
+        sentences.append(
+            f"The slopes differed between the groups ({pvalue}), so these are averages."
+        )
+    return " ".join(sentences)
+
+
+def _method(view: frames.View, record: Record) -> Iterator[str]:
+    method, design, lines = view.analysis.method, record.design, record.method.lines
+    outcome, options, (what, *how) = design.outcome, method.options, compared(design, record.family)
+    size = f"N = {design.nobs:,}"
+    if outcome.events is not None:
+        size += f", with {outcome.events.sum():,} events"
+    elif outcome.units is not None:
+        size += f" trials in {outcome.counted_rows:,} sets"
+    size += f", after {design.n_dropped:,} with missing values were left out" * bool(
+        design.n_dropped
+    )
+    subject = method.effects.subject.format(method.outcome).rpartition(" ")[0]
+    terms = f", adjusting for {in_prose(design.nuisance.terms)}," if design.nuisance.terms else ""
+    how = [what, *how] if design.grid.slope else how
+    yield (
+        f"We compared {subject} between the {len(design.groups.levels)} levels of "
+        f"{design.groups.name} ({size}; {', '.join(how)}){terms} by {method.prose}."
+    )
+    if outcome.kind == LIMITS:
+        yield f"Because of detection limits, {lines['Detection limits']}."
+    if lines.get("Scores", "").startswith("none"):
+        yield "As most values were tied, least squares stood in for the ranks."
+    elif not method.fits_all_rows and options.scores != "wilcoxon":
+        yield f"The scores were: {lines['Scores']}."
+    if design.clusters is not None:
+        count = design.clusters.codes.max() + 1
+        variance = lines["Variance"].replace(" (auto)", "")
+        yield f"The rows lay in {count:,} clusters; the variance was {variance}."
+    elif "design effect" in lines.get("Variance", ""):
+        yield f"The variance was {lines['Variance']}."
+    elif method.fits_all_rows and not method.effects.is_ratio:
+        yield {
+            True: "Equal variances were assumed.",
+            False: "Equal variances were not assumed.",
+            "auto": "Variances were pooled only as far as the data showed them to agree.",
+        }[options.equal_var]
+    if options.dist == "permutation":
+        yield f"P-values came from {lines['Distribution']}."
+    if record.direction or record.margin:
+        yield f"The null hypothesis was {in_signs(record)}."
+    if options.adjust == "none":
+        yield "P-values and intervals were not adjusted for multiple comparisons."
+    elif len(record.family) > 1:
+        known = known_test(method)
+        by = (
+            known
+            if known.startswith("as in")
+            else f"by {known or _ADJUSTMENTS.get(options.adjust, options.adjust)}"
+        )
+        yield (
+            f"P-values were adjusted for {len(record.family)} comparisons {by}, and their "
+            "intervals are simultaneous."
+        )
+
+
+def _terms(view: frames.View) -> Iterator[str]:
+    """Give the tests of the terms that hold the groups, if the method has them."""
+    analysis, terms = view.analysis, view.analysis.design.model_terms
+    if not analysis.method.fits_all_rows or terms is None or analysis.method.options.margin:
+        return
+    method, fit = analysis.model_fit
+    try:
+        hypotheses = anova.hypotheses(method.matrix, terms, 2)
+        hypotheses = {
+            name: hypothesis
+            for name, hypothesis in hypotheses.items()
+            if hypothesis.df and terms.group_codes.keys() & terms.terms.get(name, terms.group_codes)
+        }
+        table = anova.with_sizes(anova.term_table(method, fit, hypotheses), method, fit, hypotheses)
+    except ValueError:
+        return
+    for name, row in table.dropna(subset="pvalue").iterrows():
+        size = f"{row.get('partial_eta_sq', np.nan):.2f}".removeprefix("0")
+        size = f", partial η² {'=' if method.effects is MEANS else '≈'} {size}" * (size != "nan")
+        kind = "interaction" if len(terms.terms.get(str(name), ())) > 1 else "effect of"
+        test = _f(row["F"], row["df_num"], row["df_denom"])
+        yield (
+            f"The {kind} {name} was {'not ' * bool(row['pvalue'] > view.alpha)}significant, "
+            f"{test}, {_p(row['pvalue'], view.alpha)}{size}."
+        )
+
+
+def _means(view: frames.View) -> Iterator[str]:
+    analysis, design = view.analysis, view.analysis.design
+    is_plain = (
+        design.grid.slope is None and len(design.categories) < 3 and design.outcome.kind != LIMITS
+    )
+    if not (is_plain and analysis.method.fits_all_rows) or design.grid.sizes.size > _MOST_LISTED:
+        return
+    try:
+        means = analysis.means
+    except ValueError:
+        return
+    if np.isnan(means.estimate).any():
+        return
+    method, fit = analysis.model_fit
+    values = np.array([means.estimate, *means.limits(view.alpha)])
+    texts = in_units(values, 3, np.median(values[2] - values[1]))
+    level = f"{100 * (1 - view.alpha):.10g}%"
+    items = [
+        f"{value} in {name} ({level} CI [{low}, {high}])"
+        for name, value, low, high in zip(design.mean_names, *texts, strict=True)
+    ]
+    levels = "adjusted " * bool(design.nuisance.terms) + method.levels(fit)
+    yield f"The {levels} were {in_prose(items)}."
+
+
+def _comparisons(view: frames.View, record: Record) -> Iterator[str]:
+    frame, tests = record.frame, view.analysis.tests
+    effect, *_, lower, upper = printed_effects(record, record.shown, 3)
+    has_statistic = (
+        view.analysis.method.fits_all_rows and view.analysis.method.options.dist != "permutation"
+    )
+    name = "estimate" if record.measure.heading == "effect" else record.measure.heading
+
+    def described(k: int) -> str:
+        symbol = f"t({_df(tests.df[k])})" if np.isfinite(tests.df[k]) else "z"
+        return (
+            f"{record.labels[k]} ({name} {effect[k]}, "
+            + f"{record.confidence} CI [{lower[k]}, {upper[k]}], "
+            + f"{symbol} = {tests.statistic[k]:.2f}, " * has_statistic
+            + f"{_p(frame['pvalue_adj'].iloc[k], view.alpha)})"
+        )
+
+    yield record.measure.note
+    claim = "Equivalence" if record.is_equivalence else "A significant difference"
+    claim = "Clearing the margin" if record.margin and not record.is_equivalence else claim
+    for is_found in (True, False):
+        rows = np.flatnonzero(frame["reject"] == is_found)
+        is_listed = len(rows if is_found else frame) <= _MOST_LISTED
+        where = (
+            in_prose(map(described, rows.tolist()))
+            if is_listed and len(rows)
+            else f"{len(rows)} of the {len(frame)} comparisons"
+        )
+        if len(rows):
+            yield f"{claim} was {'' if is_found else 'not '}shown in {where}."

@@ -1,0 +1,242 @@
+"""Censored times, against R's survival."""
+
+import pickle
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.duration.hazard_regression import PHReg
+
+from statsmodels_pwr import PairwiseRankWarning, ancova, combine, datasets
+from statsmodels_pwr import pairwise_rank_test as fit
+from tests.helpers import LIKELIHOODS, ignore_cautions
+
+pytestmark = pytest.mark.filterwarnings("ignore:The hazards of")
+VETERANS = "Surv(days, died) ~ cell_type + karnofsky"
+
+
+@pytest.fixture
+def veterans():
+    return datasets.load("veterans").assign(weeks=lambda d: d.days // 14)
+
+
+@pytest.mark.parametrize("peer", LIKELIHOODS["cox"], ids=lambda peer: peer["formula"])
+def test_equals_coxph(veterans, peer):
+    res = ancova(peer["formula"], veterans, control="adeno")
+    assert_allclose([res.effect, res.sd], [peer["effect"], peer["sd"]], atol=1e-5)
+    table = res.anova_table()
+    assert_allclose(table["F"] * table["df_num"], peer["ratios"], atol=1e-4)
+    curves = res.probabilities(peer["at"])["estimate"].to_numpy().reshape(4, 3)
+    assert_allclose(curves, np.reshape(peer["curves"], (2, 4, 3)).mean(axis=0), atol=1e-5)
+    (shown,) = re.findall(r"Proportional hazards +p = ([\d.]+\d)", str(res))
+    assert float(shown) == pytest.approx(peer["proportional"], abs=6e-4)
+    if "strata" not in peer["formula"]:
+        fitted = res._analysis.method.distributions(res._analysis.fit)
+        errors = np.transpose([fitted.at_least(t)[1] for t in peer["at"]])
+        assert_allclose(errors.ravel(), peer["errors"][:12], atol=1e-5)
+
+
+def test_limits_are_those_of_the_profile(veterans):
+    res = fit("Surv(weeks, died) ~ treatment + karnofsky", veterans, control="standard")
+    x, arm = veterans[["karnofsky"]].to_numpy(), 1.0 * (veterans.treatment == "test").to_numpy()
+
+    def best(b):
+        model = PHReg(veterans.weeks + 1, x, veterans.died, ties="efron", offset=b * arm)
+        return model.fit().llf
+
+    drops = [2 * (best(res.effect[0]) - best(b)) for b in res.conf_int()[0]]
+    assert_allclose(drops, stats.t.isf(0.025, 134) ** 2, atol=1e-3)
+
+
+def test_means_and_medians(veterans):
+    res = fit(VETERANS, veterans, horizon=150)
+    assert_allclose(res.adjusted_means()["estimate"], LIKELIHOODS["adjusted"]["areas"], rtol=1e-5)
+    table = res.group_table()
+    assert table["median"].tolist() == LIKELIHOODS["medians"]
+    assert table["adjusted"].tolist() == LIKELIHOODS["adjusted"]["medians"]
+    assert "adeno: 26, large: 26" in str(res)
+    assert "Kaplan" in res.plot_probabilities().axes[0].get_title()
+
+
+@ignore_cautions
+def test_restricted_means_equal_least_squares_on_pseudo(veterans):
+    res = fit(VETERANS, veterans, method="ls", horizon=150, control="adeno", equal_var=True)
+    peer = LIKELIHOODS["pseudo"]
+    assert_allclose([res.effect, res.sd], [peer["effect"], peer["sd"]], rtol=1e-6)
+    auto = fit(
+        "p ~ cell_type + karnofsky",
+        veterans.assign(p=peer["values"]),
+        method="ls",
+        equal_var="auto",
+    )
+    assert_allclose(fit(VETERANS, veterans, method="ls", horizon=150).sd, auto.sd, rtol=1e-6)
+    assert res.group_table()["median"].tolist() == LIKELIHOODS["medians"]
+
+
+def test_clusters_give_the_robust_error():
+    data, peer = datasets.load("retinopathy"), LIKELIHOODS["retinopathy"]
+    res = fit("Surv(months, blind) ~ C(treated) + risk", data, cluster="patient", control=0)
+    assert_allclose(res.effect, peer["effect"], atol=1e-5)
+    assert_allclose(res.sd, peer["sd"], rtol=0.03)
+
+
+def test_hazards_that_are_not_proportional_lead_to_restricted_means(veterans):
+    with pytest.warns(PairwiseRankWarning, match="not proportional") as caught:
+        fit(VETERANS, veterans)
+    options = eval(f"dict({re.search('pass (.*)[.]$', str(caught[0].message))[1]})")
+    assert "Restricted-Mean" in str(fit(VETERANS, veterans, **options))
+
+
+@ignore_cautions
+def test_a_group_without_events(veterans):
+    data = veterans.assign(died=veterans.died * (veterans.cell_type != "large"))
+    res = ancova(VETERANS, data, control="adeno")
+    assert res.effect[0] == res.conf_int()[0, 0] == -np.inf
+    assert -5 < res.conf_int()[0, 1] < -1
+    assert res.pvalue[0] < 1e-6
+    assert np.isnan(res.group_table().loc["large", ["median", "adjusted"]]).all()
+    assert "large: 0" in str(res)
+
+
+@pytest.mark.parametrize(
+    ("left", "change", "event"),
+    [
+        ("Surv(days, died)", {"died": lambda d: d.died + 1}, "died = 2"),
+        ("Surv(days, died)", {"died": lambda d: d.died > 0}, "died = True"),
+        ("Surv(time=days, event=died)", {"died": lambda d: d.died.astype("category")}, "died = 1"),
+        ("Surv(days, s == 'dead')", {"s": lambda d: np.where(d.died, "dead", "on")}, "s == 'dead'"),
+        ("Surv(days, died)", {"days": lambda d: pd.to_timedelta(d.days, "D")}, "died = 1"),
+        ("Surv(days - 1, died)", {}, "died = 1"),
+        (
+            "Surv(b - a, died)",
+            {"a": lambda d: 1990 + d.index / 7, "b": lambda d: d.a + d.days / 365.25},
+            "died = 1",
+        ),
+    ],
+)
+def test_ways_to_write_the_same_times(veterans, left, change, event):
+    res = fit(f"{left} ~ cell_type + karnofsky", veterans.assign(**change))
+    assert_allclose(res.statistic, fit(VETERANS, veterans).statistic, rtol=1e-7)
+    assert event in str(res)
+
+
+def test_a_subset_does_not_change_which_code_is_the_event(veterans):
+    with pytest.raises(ValueError, match="No row has the event died = 2"):
+        fit(VETERANS, veterans.assign(died=veterans.died + 1), subset=veterans.died == 0)
+
+
+def test_strata_of_several_columns(veterans):
+    data = veterans.assign(old=veterans.age > 60, both=lambda d: d.treatment + d.old.astype(str))
+    expected = fit(f"{VETERANS} + strata(both)", data).statistic
+    for strata in ("strata(treatment, old)", "strata(treatment) + strata(old)"):
+        assert_allclose(
+            fit(f"Surv(days, died) ~ {strata} + cell_type + karnofsky", data).statistic, expected
+        )
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        (
+            "Surv(days, died * (1 + (age > 60))) ~ cell_type",
+            {},
+            r"holds 0, 1, 2.*== 2\).*competing",
+        ),
+        ("Surv(days, treatment) ~ cell_type", {}, "treatment == 'test'"),
+        ("Surv(days - 5, died) ~ cell_type", {}, "cannot be negative"),
+        ("Surv(days, died > 1) ~ cell_type", {}, "No row has the event"),
+        ("Surv(age, days, died) ~ cell_type", {}, "Late entry"),
+        ("Surv(age, days, type='interval2') ~ cell_type", {}, "Late entry"),
+        (VETERANS, {"horizon": 400}, "beyond the follow-up of group 'adeno'"),
+        (VETERANS, {"method": "joint"}, "cannot take censored times"),
+        ("days ~ cell_type", {"method": "cox"}, r"Surv\(time, event\)"),
+        ("days ~ cell_type", {"horizon": 100}, "for censored times"),
+        ("days ~ cell_type + strata(treatment)", {}, "for censored times"),
+        ("Surv(days, died) ~ strata(treatment)", {}, "cannot be compared"),
+    ],
+)
+def test_refusals(veterans, formula, options, message):
+    with pytest.raises(ValueError, match=message):
+        fit(formula, veterans, **options)
+
+
+def test_a_name_that_says_censored(veterans):
+    data = veterans.assign(censored=1 - veterans.died)
+    with pytest.warns(PairwiseRankWarning) as caught:
+        fit("Surv(days, censored) ~ cell_type + karnofsky", data)
+    left = re.search(r"If so, write (Surv\(.*?\))", str(caught[0].message))[1]
+    assert_allclose(fit(f"{left} ~ cell_type + karnofsky", data).effect, fit(VETERANS, data).effect)
+
+
+@pytest.mark.parametrize("left", ["days", "np.log(days)"])
+def test_unused_events_lead_to_surv(veterans, left):
+    with pytest.warns(PairwiseRankWarning, match="taken as observed") as caught:
+        fit(f"{left} ~ cell_type + karnofsky", veterans)
+    assert str(caught[0].message).endswith(f"use: {VETERANS}")
+
+
+def test_times_marked_by_a_plus_lead_to_surv(veterans):
+    data = veterans.assign(days=veterans.days.astype(str) + np.where(veterans.died, "", "+"))
+    with pytest.raises(ValueError, match="marks a censored time") as caught:
+        fit("days ~ cell_type + karnofsky", data)
+    code, left = re.search(
+        r"column: (.*)\. Then make the response (.*)\.", str(caught.value)
+    ).groups()
+    exec(code, {"data": data})
+    assert_allclose(
+        fit(f"{left} ~ cell_type + karnofsky", data).effect, fit(VETERANS, veterans).effect
+    )
+
+
+@pytest.mark.parametrize("method", ["cox", "ls"])
+def test_no_member_shows_a_censored_time(veterans, method):
+    res = fit(VETERANS, veterans, method=method)
+    for name in (
+        "aligned",
+        "resid",
+        "fittedvalues",
+        "plot_aligned",
+        "plot_fit",
+        "plot_residuals",
+        "superiority",
+        "effect_sizes",
+    ):
+        with pytest.raises(ValueError, match="Some times are censored"):
+            getattr(res, name)()
+
+
+@pytest.mark.parametrize("method", ["cox", "ls"])
+@pytest.mark.parametrize(
+    ("right", "options"),
+    [
+        ("treatment * cell_type", {"by": "cell_type"}),
+        ("treatment * karnofsky + strata(cell_type)", {"at": {"karnofsky": [40, 80]}}),
+        ("treatment * strata(cell_type)", {"by": "cell_type"}),
+        ("treatment * karnofsky", {"slope": "karnofsky"}),
+        ("treatment + age", {"alternative": "less", "margin": 0.3}),
+        ("cell_type + strata(treatment)", {"cluster": np.arange(137) // 3, "contrasts": "mean"}),
+    ],
+)
+@ignore_cautions
+def test_every_question_is_reported_and_stored(veterans, method, right, options):
+    res = ancova(f"Surv(days, died) ~ {right}", veterans, method=method, **options)
+    assert str(pickle.loads(pickle.dumps(res))) == str(res)
+    assert "128 events" in res.write_up()
+    assert_allclose(combine([res]).statistic, res.statistic)
+    res.plot_means()
+
+
+def test_a_stratum_by_itself_equals_its_own_fit(veterans):
+    res = fit("Surv(days, died) ~ treatment * strata(cell_type)", veterans, by="cell_type")
+    alone = fit("Surv(days, died) ~ treatment", veterans, subset=veterans.cell_type == "large")
+    assert_allclose(
+        [res.effect[1], res.statistic[1]], [alone.effect[0], alone.statistic[0]], atol=1e-4
+    )
+    assert_allclose(
+        res.probabilities(100).loc["large", "estimate"],
+        alone.probabilities(100)["estimate"],
+        atol=1e-5,
+    )
