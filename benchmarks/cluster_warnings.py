@@ -19,8 +19,8 @@ from designs import ERRORS, Test
 from joblib import Parallel, delayed
 
 from statsmodels_pwr import PairwiseRank, datasets
-from statsmodels_pwr.checks.cluster_variance import misfit_intercept, size_bias
-from statsmodels_pwr.checks.undeclared_clusters import cluster_doubts
+from statsmodels_pwr.checks.clusters.search import cluster_doubts
+from statsmodels_pwr.checks.clusters.variance import misfit_intercept, size_bias
 from statsmodels_pwr.findings.analysis import Analysis
 
 TABLES, SETS, NULLS = sized((50, 40, 2000), (1, 2, 8))

@@ -245,7 +245,7 @@ def time_r(case: Case, peer: str) -> float:
 def search_share(rows: int) -> dict[str, str]:
     """Time the search for undeclared clusters among ten idle columns, as a share of the call."""
     from statsmodels_pwr import model, pairwise_rank_test
-    from statsmodels_pwr.checks.undeclared_clusters import cluster_doubts
+    from statsmodels_pwr.checks.clusters.search import cluster_doubts
 
     warnings.simplefilter("ignore")
     sample_unused_columns, seconds, shares = model.sample_unused_columns, [], []

@@ -9,11 +9,11 @@ from ..design.matrix import DesignMatrix
 from ..design.spec import Clusters
 from ..findings.analysis import Analysis
 from .claims import margin_by_ranks, margin_scale, skewed_means
-from .cluster_variance import misfit_intercept, size_bias
+from .clusters.search import cluster_doubts
+from .clusters.variance import misfit_intercept, size_bias
 from .covariates import bent_covariate
 from .power import low_power
 from .spreads import lost_findings, no_spread, shrunk_spread
-from .undeclared_clusters import cluster_doubts
 from .unused_roles import censored_times, frequency_table
 
 _OF_SHIFTS = (shrunk_spread, no_spread, size_bias, misfit_intercept)

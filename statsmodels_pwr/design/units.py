@@ -15,8 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._limits import MAX_CLUSTERED, MAX_COLUMNS, fits
 from .._typing import Floats, Ints
-from ..linear.layout import cross_codes, is_nested
-from ..linear.nested_anova import contingency, one_row_each
+from ..linear.layout import contingency, cross_codes, is_nested, one_row_each
 from ..reading.levels import Factor
 from ..reading.model_frame import ModelFrame
 from ..reading.random_effects import REFUSAL, RandomEffects

@@ -126,6 +126,19 @@ def cross_codes(codes: list[np.ndarray]) -> Ints:
     return cells
 
 
+def one_row_each(cells: Ints) -> Ints:
+    """Pick a row of each cell, none of which is empty."""
+    rows = np.empty(cells.max() + 1, dtype=np.intp)
+    rows[cells] = np.arange(len(cells))
+    return rows
+
+
+def contingency(rows: Ints, columns: Ints) -> Ints:
+    """Count each combination of two codes."""
+    height, width = int(rows.max()) + 1, int(columns.max()) + 1
+    return np.bincount(rows * width + columns, minlength=height * width).reshape(height, width)
+
+
 def is_nested(inner: Ints, outer: np.ndarray) -> bool:
     """Tell whether each level of `inner` lies within one of `outer`."""
     parent = np.empty(int(inner.max()) + 1, dtype=outer.dtype)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._messages import listing
-from .._typing import Floats, Ints
-from ..design.clusters import all_factors
-from ..design.units import Sample, Unit
-from ..linear.layout import cross_codes, is_nested
-from ..linear.nested_anova import Explained, FRatio, cell_means, explained, f_ratio, one_row_each
-from ..reading.misread import FEW_LEVELS
-from ..reading.unused_columns import TableColumn, names_site, names_subject
+from ..._messages import listing
+from ..._typing import Floats, Ints
+from ...design.clusters import all_factors
+from ...design.units import Sample, Unit
+from ...linear.layout import cross_codes, is_nested, one_row_each
+from ...reading.misread import FEW_LEVELS
+from ...reading.unused_columns import TableColumn, names_site, names_subject
+from .nested_anova import Explained, FRatio, cell_means, explained, f_ratio
 
 # benchmarks/cluster_warnings.py supports these.
 # What changes within at most this share of the clusters is a trait of theirs.

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._typing import Floats, Ints
+from ..._typing import Floats, Ints
+from ...linear.layout import contingency
 
 
 class Explained(NamedTuple):
@@ -35,13 +36,6 @@ def cell_means(values: np.ndarray, cells: Ints) -> Floats:
     return np.bincount(cells, values) / np.maximum(np.bincount(cells), 1)
 
 
-def one_row_each(cells: Ints) -> Ints:
-    """Pick a row of each cell, none of which is empty."""
-    rows = np.empty(cells.max() + 1, dtype=np.intp)
-    rows[cells] = np.arange(len(cells))
-    return rows
-
-
 def f_ratio(values: Floats, cells: Ints, null: Explained, lost: int = 0, least: int = 1) -> FRatio:
     """Test the cells after the `null`. Within them, some df are `lost`; each side needs `least`."""
     full = explained(values, cells)
@@ -66,9 +60,3 @@ def additive(values: Floats, many: Ints, few: Ints) -> Explained:
     kept = sizes > 1e-10 * len(values)
     added = ((totals @ axes[:, kept]) ** 2 / sizes[kept]).sum()
     return Explained(first.ss + float(added), first.df + int(kept.sum()))
-
-
-def contingency(rows: Ints, columns: Ints) -> Ints:
-    """Count each combination of two codes."""
-    height, width = int(rows.max()) + 1, int(columns.max()) + 1
-    return np.bincount(rows * width + columns, minlength=height * width).reshape(height, width)

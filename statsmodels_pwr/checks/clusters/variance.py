@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from .._messages import rows_named
-from ..findings.analysis import Analysis
-from ..linear.numerics import median
-from ..variance.clustered import SandwichVariance
+from ..._messages import rows_named
+from ...findings.analysis import Analysis
+from ...linear.numerics import median
+from ...variance.clustered import SandwichVariance
 
 # benchmarks/cluster_warnings.py supports these.
 # The largest bias between sizes 1 and infinity, over the gap from the errors' median to their mean.

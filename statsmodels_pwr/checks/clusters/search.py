@@ -7,27 +7,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._typing import Floats, Ints
-from ..design.build import as_code
-from ..design.clusters import written_within_groups
-from ..design.spec import Clusters
-from ..design.units import LEAST_CROSSING, Advice, Sample, Unit, as_clusters, limit
-from ..findings.analysis import Analysis
-from ..linear.layout import cross_codes, is_nested
-from ..linear.nested_anova import (
+from ..._typing import Floats, Ints
+from ...design.build import as_code
+from ...design.clusters import written_within_groups
+from ...design.spec import Clusters
+from ...design.units import LEAST_CROSSING, Advice, Sample, Unit, as_clusters, limit
+from ...findings.analysis import Analysis
+from ...linear.layout import contingency, cross_codes, is_nested, one_row_each
+from ...ranks.scores import rank_spans
+from ...reading.misread import FEW_LEVELS
+from ...reading.unused_columns import TableColumn, names_subject, names_unit
+from .labels import FEW_CHANGE, mislabelled, restarted
+from .nested_anova import (
     Explained,
     FRatio,
     additive,
     cell_means,
-    contingency,
     explained,
     f_ratio,
-    one_row_each,
 )
-from ..ranks.scores import rank_spans
-from ..reading.misread import FEW_LEVELS
-from ..reading.unused_columns import TableColumn, names_subject, names_unit
-from .cluster_labels import FEW_CHANGE, mislabelled, restarted
 
 # benchmarks/cluster_warnings.py supports these.
 # The level for one test, and for all of them together.
