@@ -25,7 +25,7 @@ _MANY_BLOCKS = 5
 _SMALL_BLOCK = 20
 # unless the groups have fewer rows than this, where the t distribution is cautious.
 _TINY_GROUP = 7
-# Rows for each cell or slope, below which the paper's tests are liberal (the same benchmark).
+# With fewer rows for each cell or slope, the paper's tests are liberal (benchmarks/error_rates.py).
 ROWS_PER_EFFECT = 10
 
 
@@ -97,7 +97,7 @@ class DesignMatrix:
         return VarianceGroups(self.design, self.layout)
 
     @cached_property
-    def cells(self) -> "DesignMatrix | None":
+    def split_by_mean(self) -> "DesignMatrix | None":
         """The same model with each mean as a group, if rows can be dealt out to the means."""
         design, grid, nuisance = self.design, self.design.grid, self.design.nuisance
         if grid.slope is not None:

@@ -116,7 +116,7 @@ def superiority(method: Method, response: Floats, alignment: Alignment) -> Super
             "superiority() takes the rows as independent, so it cannot allow for clusters. Report "
             "the effects, or use method='ordinal', under which it can."
         )
-    cells, family = method.given.cells, method.options.family
+    cells, family = method.given.split_by_mean, method.options.family
     if cells is None or not family.is_pair.all():
         raise ValueError(
             "superiority() is for pairs of groups that have rows of their own. Leave out "

@@ -22,6 +22,7 @@ from ..ranks.binned_shifts import BinnedSearch, bin_groups
 from ..ranks.pairs import PairModel, check_pairs, max_t_ratio
 from ..ranks.scores import Scores, rank_spans, sort_rows
 from ..ranks.shift_search import ShiftSearch, SortedGroup
+from ..ranks.tied_responses import tied_pairs
 from .base import Description, Estimates, Fit, Method, ShiftFit
 from .broken_ties import TieCheck
 from .effect_scales import SHIFTS
@@ -82,13 +83,13 @@ class AlignedRanks(Method):
             return "compares only pairs"
         if not matrix.is_separable:
             return f"needs every cell, and that with {matrix.design.nuisance.empty_cell} is empty"
-        if matrix.cells is None:
+        if matrix.split_by_mean is None:
             return "needs strata that split the rows, by a factor that interacts with the groups"
         return None
 
     def arrange(self, matrix: DesignMatrix) -> DesignMatrix:
         """Make each group in each stratum a group of its own."""
-        return matrix.cells or matrix
+        return matrix.split_by_mean or matrix
 
     def complete(self, options: Options) -> Options:
         """Choose the alignment."""
@@ -132,6 +133,9 @@ class AlignedRanks(Method):
         free_share = self.matrix.reduced.df_resid / self.layout.nobs
         return max_t_ratio(self.pair_model, free_share, float(critical))
 
+    # The default fits and checks a tied response before it chooses, and need not do so twice.
+    _last_fit: ShiftFit | None = None
+
     @cached_property
     def ties(self) -> TieCheck:
         """The check of what aligning does to tied responses."""
@@ -139,6 +143,8 @@ class AlignedRanks(Method):
 
     def fit(self, y: Floats) -> ShiftFit:
         """Align, unless that would bias a response with many ties; then rank."""
+        if (last := self._last_fit) is not None and np.array_equal(last.y, y):
+            return last
         alignment, layout = self._align(y), self.layout
         if (
             self.options.may_keep_ties
@@ -146,7 +152,9 @@ class AlignedRanks(Method):
         ):
             zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
             alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
-        return ShiftFit(y, self.sums(alignment.values, alignment.order), alignment)
+        fit = ShiftFit(y, self.sums(alignment.values, alignment.order), alignment)
+        self._last_fit = fit if len(y) == 1 else None
+        return fit
 
     @abstractmethod
     def sums(self, values: Floats, order: Ints | None = None) -> Sums:
@@ -254,7 +262,7 @@ class Shifts:
         layout = method.layout
         medians = layout.group_medians(alignment.values[0])
         centred, *_, order = alignment.without(medians, layout)
-        if _ties_per_row(sort_rows(centred, order)[1][0]) > _STRAY_TIES:
+        if tied_pairs(sort_rows(centred, order)[1])[0] > _STRAY_TIES * layout.nobs:
             # Groups tie with each other only at isolated shifts, so break those ties, both ways.
             below = rank_spans(centred, order)[1]
             centred = below * float(2 * layout.n_groups) + np.array([[1], [-1]]) * layout.groups
@@ -286,12 +294,6 @@ class Shifts:
                 exact = ShiftSearch((groups[i], groups[j]), weights, method.scores)
                 found[p] = _read_off(exact, joint[p], alone[p], quantiles[p])
         return Estimates(found[:, 0], found[:, 1], found[:, 2:])
-
-
-def _ties_per_row(ordered: Floats) -> float:
-    """Count how many other values each of the sorted values equals, on average."""
-    repeats = np.unique(ordered[1:][ordered[1:] == ordered[:-1]], return_counts=True)[1]
-    return float(repeats @ (repeats + 1)) / len(ordered)
 
 
 def _read_off(

@@ -22,6 +22,7 @@ from ..linear.marginal_means import Sums
 from ..linear.numerics import median
 from ..ranks.alignment import Alignment
 from ..ranks.scores import Scores, coarse, rank_spans
+from ..ranks.tied_responses import tie_chance
 from .base import ShiftFit
 
 # Below this chance of a tie within a group, sorting the ties cannot bias a test.
@@ -54,13 +55,14 @@ class TieCheck:
         # For each pair, the chance of a tie from which it matters how ties fall. All to one side,
         # they move Mann and Whitney's share by half that chance.
         self._tipping = 2 * _HARMFUL_JUMP * np.sqrt(self._plain / 12)
+        self._last: tuple[ShiftFit, Bools] | None = None
 
     def is_exposed(self, y: Floats) -> Bools:
         """Flag the responses with enough ties to matter. One factor alone leaves no bias."""
         if not len(self._layout.x):
             return np.zeros(len(y), dtype=bool)
         tipping = self._tipping.min() if self._nuisance.interactions.any() else 1.0
-        return _tie_chance(y, self._layout) >= min(_HEAVY_TIES, tipping)
+        return tie_chance(y, self._layout) >= min(_HEAVY_TIES, tipping)
 
     def is_better_unaligned(self, y: Floats, alignment: Alignment) -> Bools:
         """Flag the responses whose covariates explain little, and would bias some pair."""
@@ -77,10 +79,13 @@ class TieCheck:
 
     def broken(self, fit: ShiftFit) -> Bools:
         """Flag the pairs in which aligning has broken the ties in favour of one group."""
+        if self._last is not None and self._last[0] is fit:
+            return self._last[1]
         found = np.zeros(fit.sums.s.shape, dtype=bool)
         if len(rows := np.flatnonzero(self.is_exposed(fit.y))):
             exposed = fit.take(rows)
             found[rows] = self._are_moved(exposed) | self._are_tipped(exposed)
+        self._last = (fit, found) if len(found) == 1 else None
         return found
 
     def _are_moved(self, fit: ShiftFit) -> Bools:
@@ -148,18 +153,6 @@ class _Ties(NamedTuple):
     def unsmoothed(self) -> Floats:
         """The chance of a tie that aligning merely sorts, or leaves as it is."""
         return np.where(self.displacement < _SMOOTHED, self.chance, self.chance_after)
-
-
-def _tie_chance(y: Floats, layout: Layout) -> Floats:
-    """Give each batch row's chance that two rows of a group are equal."""
-    tied = np.zeros(len(y))
-    for rows in layout.slices:
-        is_new = np.diff(np.sort(y[:, rows], axis=1), axis=1) != 0
-        if not is_new.all():
-            # Each value ties with those since the last new one.
-            places = np.arange(1, is_new.shape[1] + 1)
-            tied += (places - np.maximum.accumulate(is_new * places, axis=1)).sum(axis=1)
-    return 2 * tied / max((layout.sizes * (layout.sizes - 1)).sum(), 1)
 
 
 def _measure(y: Floats, fitted: Floats, layout: Layout) -> _Ties:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from .._typing import Bools, Floats
 from ..linear.layout import Layout
@@ -20,23 +21,37 @@ _COARSE = 0.25
 _FEW_TIES = 10
 
 
+def tied_pairs(y: Floats) -> Floats:
+    """Count, in each batch row, the ordered pairs of values that are equal."""
+    is_new = np.diff(np.sort(y, axis=1), axis=1) != 0
+    if is_new.all():
+        return np.zeros(len(y))
+    # Each value ties with those since the last new one.
+    places = np.arange(1, is_new.shape[1] + 1)
+    return 2.0 * (places - np.maximum.accumulate(is_new * places, axis=1)).sum(axis=1)
+
+
+def tie_chance(y: Floats, layout: Layout) -> Floats:
+    """Give each batch row's chance that two rows of a group are equal."""
+    tied = np.sum([tied_pairs(y[:, rows]) for rows in layout.slices], axis=0)
+    return tied / max((layout.sizes * (layout.sizes - 1)).sum(), 1)
+
+
 def is_coarse(y: Floats, layout: Layout) -> bool:
     """
     Tell whether so many rows of a group tie that a shift between groups says little.
 
     That is so if two rows of a group are equal with a chance of 1/4, or of 1/8 on a rating scale.
     """
-    tied, points = np.zeros(layout.n_groups), set[float]()
-    for k, rows in enumerate(layout.slices):
-        values, counts = np.unique(y[rows], return_counts=True)
-        points.update(values[: _FEW_POINTS + 1].tolist())
-        tied[k] = counts @ (counts - 1)
-    chance = _COARSE_ON_FEW_POINTS if len(points) <= _FEW_POINTS else _COARSE
+    tied = np.concatenate([tied_pairs(y[None, rows]) for rows in layout.slices])
+    if tied.sum() < 2 * _FEW_TIES:
+        return False
+    chance = _COARSE_ON_FEW_POINTS if len(pd.unique(y)) <= _FEW_POINTS else _COARSE
     pairs = layout.sizes * (layout.sizes - 1)
     # One group may be all one value, as a control scaled to 1 is, while the others show a shift.
     others = np.arange(len(tied)) != tied.argmax()
     is_shared = tied[others].sum() >= chance / 4 * pairs[others].sum()
-    return bool(is_shared and tied.sum() >= max(chance * pairs.sum(), 2 * _FEW_TIES))
+    return bool(is_shared and tied.sum() >= chance * pairs.sum())
 
 
 def pile_share(y: Floats) -> Floats:

@@ -7,8 +7,8 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, pairwise_rank_test
-from statsmodels_pwr.methods.broken_ties import _tie_chance
 from statsmodels_pwr.model import prepare
+from statsmodels_pwr.ranks.tied_responses import tie_chance
 from statsmodels_pwr.simulation.trial import Procedure
 
 from ..helpers import ignore_cautions
@@ -70,7 +70,7 @@ def test_the_chance_of_a_tie_by_brute_force(seed):
     layout = PairwiseRank(y[0], g)._matrix.layout
     same = (layout.groups[:, None] == layout.groups) & ~np.eye(len(g), dtype=bool)
     expected = [(row[:, None] == row)[same].mean() for row in y]
-    assert _tie_chance(y, layout) == pytest.approx(expected)
+    assert tie_chance(y, layout) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("right", ["C(h)", "h", "C(h) + x", "h + x"])
