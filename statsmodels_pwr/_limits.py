@@ -13,7 +13,7 @@ MAX_COLUMNS = 2000
 MAX_VALUES = 40_000_000
 # A fit with clusters holds more of them (benchmarks/limits.py).
 MAX_CLUSTERED = 25_000_000
-# So does a likelihood (the same). One of Newton's steps costs rows x columns^2.
+# So does a likelihood. One of Newton's steps costs rows x columns^2.
 MAX_LIKELIHOOD, MAX_NEWTON_STEP = 20_000_000, 4e9
 # The response, its ranks and their like take as much room as this many columns.
 _OVERHEAD = 4

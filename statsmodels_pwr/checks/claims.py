@@ -19,12 +19,13 @@ from ..ranks.tied_responses import pile_share
 _LIKE_A_RATIO = 0.5
 # Effects by ranks and by means clearly differ from this many standard errors of their difference.
 # benchmarks/tied_scales.py measures the false claims and false alarms that it leaves.
-_CLEAR = 2.0
+_HAUSMAN = 2.0
 # In large samples, means have at least this share of their variance apart from the ranks'.
 _OWN_VARIANCE = 0.05
-# With this many rows on a floor, the means must confirm a claim (the same benchmark).
+# With this many rows on a floor, the means must confirm a claim (benchmarks/tied_scales.py).
 _ON_A_FLOOR = 3
-# The samples that make false claims show too little skew, so it counts this many times (the same).
+# The samples that make false claims show too little skew, so it counts this many times
+# (benchmarks/tied_scales.py).
 _UNSEEN_SKEW = 2.0
 # A statistic with less, so counted, is as good as symmetric.
 _SKEWED = 0.2
@@ -111,7 +112,7 @@ def margin_by_ranks(analysis: Analysis) -> Iterator[str]:
         effect = means.regression[1].effect[0]
         is_against = method.studentizer.orient(margin.excess(effect)) <= 0
         has_floor = round(pile_share(analysis.fit.y)[0] * method.layout.nobs) >= _ON_A_FLOOR
-        is_unlike = (means.pvalue > alpha) & (has_floor | (_distance(analysis, means) > _CLEAR))
+        is_unlike = (means.pvalue > alpha) & (has_floor | (_distance(analysis, means) > _HAUSMAN))
         if (is_doubtful := is_claimed & (is_against | is_unlike)).any():
             shown = [
                 f"{pair} ({value:.3g})" for pair, value in zip(method.names, effect, strict=True)

@@ -22,7 +22,7 @@ _FAR = 100
 # A test that misses so plain a difference more often than this can hardly find one.
 _MISSED = 0.2
 # A pair that the single step rejects at alpha over this needs no stepwise trial.
-_ROOM = 4
+_LEVEL_DIVISOR = 4
 # With more rows a group than this to permute, a test is not worth the trial.
 _FEW_TO_PERMUTE = 12
 
@@ -91,7 +91,7 @@ def _misses_in_large_samples(method: Method, pair: int, sums: Sums) -> bool:
     tests = [(options.adjust, options.alpha)]
     if options.adjust in ("closed", "step-down"):
         # These are costly, and find what the single step finds with room to spare.
-        tests.insert(0, ("single-step", options.alpha / _ROOM))
+        tests.insert(0, ("single-step", options.alpha / _LEVEL_DIVISOR))
     if options.adjust in BY_MAXIMUM:
         t, _, df = (part[:, pair] for part in studentizer.in_family(sums))
         bound = len(options.family) * marginal_sf(studentizer.orient(t), df, not options.direction)

@@ -20,7 +20,7 @@ from ..ranks.tied_responses import FEW_VALUES
 # In standard deviations within groups. Two normal curves this far apart share a fifth.
 _APART = 2.5
 # The chance of saying so of any pair that only chance set apart.
-_CLEAR = 0.01
+_OVERLAP_LEVEL = 0.01
 # A mean is far from a median at this many robust standard deviations, and at this many over the
 # root of the rows. benchmarks/tied_scales.py counts the notes that they give.
 _FAR, _CLEARLY_FAR = 0.5, 4.0
@@ -165,5 +165,5 @@ def hardly_overlap(covariates: Floats, layout: Layout, first: Ints, second: Ints
     distance = np.abs(means[:, first] - means[:, second]) / np.where(spread > 0, spread, np.inf)
     t = distance / np.sqrt(1 / layout.sizes[first] + 1 / layout.sizes[second])
     # Tiny groups lie apart by chance.
-    is_clear = len(first) * marginal_sf(t, df, two_sided=True) < _CLEAR
+    is_clear = len(first) * marginal_sf(t, df, two_sided=True) < _OVERLAP_LEVEL
     return np.logical_or.reduce((distance > _APART) & is_clear)

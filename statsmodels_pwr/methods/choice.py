@@ -27,7 +27,7 @@ from .regression import Joint, LeastSquares, Regression
 # Tukey's test under normal errors. Checked by benchmarks/default.py.
 _PAIRS = (3, 6, 10, 15, 21, 28, 45, 190, 4950)
 _NEEDED_RATIO = (1.07, 1.15, 1.22, 1.27, 1.5, 1.7, 2.2, 3.2, 4.5)
-# How much more is needed for the share of rows that nuisance terms use up (the same).
+# How much more is needed for the share of rows that nuisance terms use up (benchmarks/default.py).
 _COST_OF_BLOCKS = 0.6
 # The share of a pair's contrast that the nuisance terms leave.
 _HALF = 0.5

@@ -46,7 +46,8 @@ REFUSALS = {
 _MANY_LEVELS, _FEW_ROWS, _LITTLE_INFORMATION = 10, 10, 2.5
 # The model's variance is refuted by a dispersion this large, at this level (benchmarks/counts.py).
 _OVERDISPERSED, _REFUTED = 1.25, 0.01
-# A handful of replicates can agree by chance, so the doubt starts at this over their df (the same).
+# A handful of replicates can agree by chance, so the doubt starts at this over their df
+# (benchmarks/counts.py).
 _CAUTION = 1.5
 # A ratio whose logarithm has a standard error above this is useless in its units.
 _VAST = 50

@@ -25,7 +25,7 @@ from .regression import mean_effects, residual_null
 # A pooled variance below this share of its null value is liberal (benchmarks/error_rates.py).
 _SHRUNK_VARIANCE = 0.85
 # The level at which a pair is clearly separated.
-_CLEAR = 0.01
+_SEPARATION_LEVEL = 0.01
 
 
 class Pairwise(AlignedRanks):
@@ -81,7 +81,9 @@ class Pooled(Pairwise):
         if self.options.adjust == "single-step" and len(sums.df) > 1:
             unshrunk = float((sums.df * null_variance(sums)).sum())
             (t,), _, (df,) = self.studentizer.in_family(sums)
-            is_separated = len(df) * marginal_sf(np.abs(t), df, two_sided=True).min() < _CLEAR
+            is_separated = (
+                len(df) * marginal_sf(np.abs(t), df, two_sided=True).min() < _SEPARATION_LEVEL
+            )
             if is_separated and sums.rss.sum() < _SHRUNK_VARIANCE * unshrunk:
                 yield (
                     f"Well-separated pairs, such as {self.names[np.abs(t).argmax()]}, have shrunk "

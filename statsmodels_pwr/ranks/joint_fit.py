@@ -50,6 +50,10 @@ _LEAST_RISE = 0.1
 _QUANTILES = 2048
 
 
+# In a tiny study, estimating the ranks' variance costs more power than they gain. So the width is
+# at least this over the cells times the degrees of freedom (benchmarks/default.py).
+_TINY_STUDY = 42
+
 # These three set the coverage of the means in benchmarks/follow_up.py.
 # The second width over the first.
 _WIDER = 2.5
@@ -85,8 +89,7 @@ def smoothing_width(cell_sizes: Ints, smallest: int, df: int) -> float:
     usual = 1 + 2 * cells * np.log(cells) / cell_sizes.sum()
     # Of two rows, neither can be told to be the outlier; of three or four, only barely.
     for_cells = 9.0 if smallest <= 2 else 2.3 if smallest <= 4 else 0.0
-    # In a tiny study, estimating the ranks' variance costs more power than they gain.
-    return float(max(usual, for_cells, 42 / (cells * df)))
+    return float(max(usual, for_cells, _TINY_STUDY / (cells * df)))
 
 
 def fit_joint(
