@@ -39,11 +39,13 @@ def lost_findings(analysis: Analysis) -> Iterator[str]:
     pvalue = marginal_sf(t, np.resize(df, len(ratio))[found], not options.direction)
     if (is_lost := pvalue > analysis.raw_levels(found)).any():
         call = "" if method.fits_all_rows else ", with method='joint'"
+        other = ", or transform the response, for example by np.log"
+        other *= not (method.effects.is_ratio or design.outcome.kind)
         yield (
             f"The tests assume equal spreads, but the rows that weigh most in "
             f"{rows_named(np.array(method.names)[found], is_lost)} are more spread out than the "
             f"rest. That finding is lost under equal_var='auto'{call}, which allows for it: use "
-            "that, or transform the response, for example by np.log."
+            f"that{other}."
         )
 
 

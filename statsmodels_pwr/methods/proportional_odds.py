@@ -1,6 +1,7 @@
 """The proportional-odds fit, for responses that cannot shift. ``docs/ordinal.rst`` is its page."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, cast
 
@@ -148,14 +149,20 @@ class Ordinal(LikelihoodMethod):
         means = [steps @ (1 + np.tanh((params[1 : len(values)] + k) / 2)) / 2 for k in knots]
         return self.layout.restore(fit.y[0] - values[0] - CubicSpline(knots, means)(eta))
 
+    @cached_property
+    def _sizes(self) -> Floats:
+        """Each contrast's size over that of a pair, for checks that go by a change in log odds."""
+        is_pair = self.options.family.is_pair & (self.design.grid.slope is None)
+        of_pair = np.sqrt(2 * self.layout.n_groups / self.layout.nobs)
+        return np.where(is_pair, 1, self.model.unit_error / of_pair)
+
     def unbounded(self, fit: LikelihoodFit) -> Iterator[str]:
         """Say which odds ratios only the penalty keeps finite."""
         model, name = cast(OrdinalLikelihood, fit.profile.model), self.design.response_name
-        if fit.profile.sd.max() <= _BOUNDED_ERROR:
+        if (fit.profile.sd / self._sizes).max() <= _BOUNDED_ERROR:
             return
-        if (
-            is_open := assumptions.unbounded(model, fit.profile.optimum.params, self.contrasts)
-        ).any():
+        contrasts = self.contrasts / self._sizes[:, None]
+        if (is_open := assumptions.unbounded(model, fit.profile.optimum.params, contrasts)).any():
             cause, groups = f"The terms separate the values of {name}", self.matrix.variance_groups
             if (ends := assumptions.at_one_end(groups, model.codes[0])).any():
                 cause = f"All rows of {rows_named(groups.levels, ends)} lie at one end of {name}"
@@ -168,7 +175,8 @@ class Ordinal(LikelihoodMethod):
     def _unlike_odds(self, fit: LikelihoodFit) -> tuple[str, str] | None:
         """Name the comparisons whose odds are not proportional, and the cuts that show it."""
         model, params = cast(OrdinalLikelihood, fit.profile.model), fit.profile.optimum.params
-        unlike = assumptions.unlike_odds(model, params, self.contrasts, self.score_variance(fit))
+        contrasts = self.contrasts / self._sizes[:, None]
+        unlike = assumptions.unlike_odds(model, params, contrasts, self.score_variance(fit))
         if not unlike:
             return None
         values = np.unique(fit.y)[unlike.levels]

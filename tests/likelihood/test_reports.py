@@ -180,7 +180,7 @@ def test_every_separation_gets_a_note():
     data = latent([40, 40]).assign(s=np.arange(80) % 2)
     data["y"] = points(data["z"]) * (data["g"] + data["s"] > 0)
     assert "In 0 / 1, only a weak penalty" in words(ordinal("y ~ C(g) * C(s)", data))
-    assert "In 0 - 1 | s=0, only a weak penalty" in words(ordinal("y ~ C(g) * C(s)", data, by="s"))
+    assert "In 0 / 1 | s=0, only a weak penalty" in words(ordinal("y ~ C(g) * C(s)", data, by="s"))
     one_event = PairwiseRank(np.r_[1, [0] * 19, [0, 1] * 10], np.repeat([0, 1], 20))
     assert "penalty" not in words(one_event.fit(method="ordinal"))
 
@@ -255,3 +255,19 @@ def test_a_fit_that_runs_out_of_steps(arthritis, monkeypatch):
     monkeypatch.setattr(maximizer, "_MOST_STEPS", 2)
     with pytest.warns(PairwiseRankWarning, match="did not converge"):
         ordinal(ARTHRITIS, arthritis)
+
+
+def test_slopes_in_tiny_units_say_to_rescale(anorexia):
+    data = anorexia.assign(x=anorexia.weight_before * 2e-5)
+    with pytest.warns(PairwiseRankWarning, match="Rescale") as caught:
+        res = ordinal("weight_after ~ treatment * x", data, slope="x", equal_var="auto")
+    assert "separate" not in words(res)
+    data["x"] = eval(re.search(r"as by (.*)\.$", str(caught[0].message))[1])
+    rescaled = ordinal("weight_after ~ treatment * x", data, slope="x", equal_var="auto")
+    assert_allclose(rescaled.pvalue, res.pvalue, rtol=1e-4)
+    assert np.abs(rescaled.conf_int()).max() < 5
+
+
+def test_an_overall_test_without_error_df_has_a_distribution(anorexia):
+    test = ordinal("I(weight_after > 84) ~ treatment", anorexia).overall_test()
+    assert_allclose(test.dist.sf(test.fvalue, *test.dist_args), test.pvalue, rtol=1e-6)

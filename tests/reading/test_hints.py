@@ -433,3 +433,20 @@ def test_padded_labels_of_clusters(a):
     data = a.assign(id=labels.where(a.index != 13, "003"))
     code = hint(r"leading zeros.*(\.replace\(.*\))", F, data, cluster="id")
     assert eval(f"data.id{code}", {"data": data}).tolist() == labels.tolist()
+
+
+@pytest.mark.parametrize(
+    ("options", "cure"),
+    [
+        ({"method": "ancova"}, r"Call ancova\(\)"),
+        ({"method": "Tukey"}, "method='ls'"),
+        ({"method": "logit"}, "method='ordinal'"),
+        ({"method": "logrank"}, r"Surv\(time, event\)"),
+        ({"adjust": "lsd"}, "adjust='none'"),
+        ({"status": "b"}, r"Surv\(time, b\)"),
+        ({"exposure": "x"}, r"offset\(np.log\(x\)\)"),
+    ],
+)
+def test_names_from_a_course_lead_to_the_call(a, options, cure):
+    with pytest.raises((ValueError, TypeError), match=cure):
+        fit(F, a, **options)

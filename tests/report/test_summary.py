@@ -151,3 +151,23 @@ def test_an_edited_cell_shows_in_every_format(anorexia):
     for text in (str(summary), summary.as_csv(), summary.as_html(), summary.as_latex()):
         assert "edited" in text
         assert "lb" in text
+
+
+def test_a_table_may_lose_its_title(anorexia):
+    summary = pairwise_rank_test(ANOREXIA, anorexia).summary()
+    summary.tables[0].title = None
+    assert str(summary).startswith("===")
+
+
+def test_long_values_are_cut_in_print_alone(anorexia):
+    at = {"weight_before": [71.47916666666667, 90.0]}
+    res = pairwise_rank_test("weight_after ~ treatment * weight_before", anorexia, at=at)
+    assert res.summary().tables[1].data[1][0] == "CBT - Cont | weight_before=71.48"
+    assert res.c_names[0].endswith("=71.47916666666667")
+
+
+def test_polynomial_contrasts_claim_no_units():
+    data = {"y": np.sin(np.arange(40)), "dose": np.repeat([0, 5, 50, 500], 10)}
+    text = words(pairwise_rank_test("y ~ C(dose)", data, contrasts="polynomial"))
+    assert "weights set their size" in text
+    assert "units" not in text
