@@ -18,8 +18,9 @@ from ..methods.effect_scales import SHIFTS
 from ..ranks.alignment import align_fitted
 from .anova import model_test, score_test
 
-# The full test runs only where a quick one passes this.
-_SUSPECT = 0.2
+# The full test runs only where a quick one passes this level; from this many rows, as the two
+# then agree, the next.
+_SUSPECT, _MANY_ROWS, _CLOSELY_SUSPECT = 0.2, 10_000, 0.06
 _TOO_FEW = (
     "There are too few distinct rows in the groups to fit a slope for each. Use fewer covariates."
 )
@@ -91,13 +92,14 @@ def unlike_slopes(method: Method, fit: Fit) -> list[Covariate]:
     if not (sources := design.model_terms.sources) or not fit.sums.rss.any():
         return []
     (scores,), found = method.residual_scores(fit), []
+    level = _SUSPECT if layout.nobs < _MANY_ROWS else _CLOSELY_SUSPECT
     for source in sources:
         x = design.nuisance.covariates[source.rows].take(layout.order, axis=1)
         x -= layout.by_group(layout.group_means(x))
         products, squares = layout.group_sums(x * scores), layout.group_sums(x * x)
         squares = np.maximum(squares, 1e-12 * squares.max() + 1e-280)
         gain = (products**2 / squares).sum(axis=1) - products.sum(axis=1) ** 2 / squares.sum(axis=1)
-        if special.chdtrc(layout.n_groups - 1, gain.max() / (scores.var() or 1)) < _SUSPECT:
+        if special.chdtrc(layout.n_groups - 1, gain.max() / (scores.var() or 1)) < level:
             found.append(source)
     return found
 
