@@ -36,6 +36,18 @@ def canvas(ax: "Axes | None", width: float, height: float) -> tuple[Any, "Axes"]
     return pyplot().subplots(figsize=(width, height), layout="constrained")
 
 
+def panel_grid(count: int, columns: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
+    """Make a figure of panels with one vertical scale. The `size` is that of each."""
+    rows = -(-count // columns)
+    figsize = max(size[0] * columns, 7), size[1] * rows + 0.9
+    figure, grid = pyplot().subplots(
+        rows, columns, figsize=figsize, sharey=True, layout="constrained"
+    )
+    for spare in np.ravel(grid)[count:]:
+        spare.remove()
+    return figure, list(np.ravel(grid)[:count])
+
+
 def literal(text: object, width: int = 60) -> str:
     """Wrap a label, and keep dollar signs from starting mathematics."""
     settings = pyplot().rcParams
@@ -110,8 +122,9 @@ def log_axis(ax: "Axes", name: str = "x") -> None:
     axis = ax.xaxis if name == "x" else ax.yaxis
     low, high = axis.get_view_interval()
     steps = (1.0,) if high > 1000 * low else (1.0, 2.0, 5.0)
-    is_narrow = high < 4 * low
-    axis.set_major_locator(ticker.MaxNLocator(6) if is_narrow else ticker.LogLocator(subs=steps))
+    # These steps put a tick at 1.
+    narrow = ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10])
+    axis.set_major_locator(narrow if high < 4 * low else ticker.LogLocator(subs=steps))
     axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
     axis.set_minor_locator(ticker.NullLocator())
 

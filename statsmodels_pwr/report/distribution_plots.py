@@ -1,18 +1,20 @@
 """Plot each group's adjusted distribution beside its raw one."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..design.spec import Design
 from ..findings.probabilities import Shares
 from ..ranks.tied_responses import FEW_VALUES
+from ..reading.response import TRIALS
 from .canvas import (
     canvas,
     colours,
     group_legend,
     label_rows,
     literal,
+    panel_grid,
     part_strata,
     pyplot,
     rows_height,
@@ -22,6 +24,8 @@ from .plots import mean_labels, name_categories
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_MOST_PANELS = 36
 
 
 def plot_probabilities(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
@@ -40,28 +44,57 @@ def _bars(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
             ax.barh(rows + offset, width, height, left=1 - tail, color=colour, edgecolor="white")
             for width, tail, colour in zip(widths.T, tails.T, palette, strict=True)
         ]
-    names = [design.label(value) for value in shares.values]
-    group_legend(ax, handles, names, design.response_name)
+    names, title = [design.label(value) for value in shares.values], design.response_name
+    if design.outcome.kind == TRIALS:
+        # The column holds counts, so 0 and 1 would be read as its values.
+        names, title = ["no", "yes"], f"The event {design.event}"
+    group_legend(ax, handles, names, title)
     ax.set(xlim=(0, 1), xlabel="Chance of each value", ylabel=literal(design.groups.name, 30))
     label_rows(ax, labels)
     part_strata(ax, rows // len(design.groups.levels))
-    ax.set_title("Adjusted distributions (thick bars), and raw ones (thin)", fontsize="medium")
+    title = "Adjusted distributions (thick bars), and raw ones (thin)"
+    ax.set_title(title + _raw_note(design), fontsize="medium")
     return figure
 
 
+def _raw_note(design: Design) -> str:
+    """Say so where strata have no rows of their own, as at values of a covariate."""
+    if design.grid.keys and design.grid.codes is None:
+        return "\nThe raw ones are of all rows of a group"
+    return ""
+
+
 def _curves(design: Design, shares: Shares, ax: "Axes | None") -> "Figure":
-    figure, ax = canvas(ax, 7.5, 4.8)
-    handles, are_times = [], design.outcome.events is not None
-    where: Any = "post" if are_times else "pre"
-    for adjusted, raw, colour in zip(*shares[1:], colours(len(shares.raw)), strict=True):
-        handles += ax.step(shares.values, adjusted, color=colour, linewidth=2, where=where)
-        ax.step(shares.values, raw, color=colour, linewidth=1, linestyle="dotted", where=where)
-    group_legend(ax, handles, design.mean_names, design.groups.name)
-    name_categories(ax, design)
+    """Draw a panel for each stratum; or, in one that was given, all of them."""
+    strata, are_times = design.grid.short_labels, design.outcome.events is not None
     chance, title = "at least this value", "Adjusted distributions (solid), and raw ones (dotted)"
     if are_times:
         chance = "passing this time without the event"
         title = "Adjusted curves (solid), and Kaplan and Meier's (dotted)"
-    ax.set(xlabel=literal(design.response_name), ylabel=f"Chance of {chance}", ylim=(0, 1.02))
-    ax.set_title(title, fontsize="medium")
+    title += _raw_note(design)
+    if ax is None and 1 < len(strata) <= _MOST_PANELS:
+        columns = 2 if len(strata) in (2, 4) else 3
+        figure, panels = panel_grid(len(strata), columns, (4, 3.1))
+        titles, names = [literal(stratum, 36) for stratum in strata], design.groups.labels
+        figure.suptitle(title, fontsize="medium")
+        figure.supylabel(f"Chance of {chance}", fontsize="medium")
+    else:
+        figure, ax = canvas(ax, 7.5, 4.8)
+        panels, columns, titles, names = [ax], 1, [title], design.mean_names
+        ax.set_ylabel(f"Chance of {chance}")
+    axis, where = literal(design.response_name), "post" if are_times else "pre"
+    if limits := [end for end in design.outcome.ends if end]:
+        axis += "\n" + literal(f"(values {' or '.join(limits)} stand at the limit)")
+    adjusted, raw = (tails.reshape(len(panels), len(names), -1) for tails in shares[1:])
+    for k, panel in enumerate(panels):
+        handles = []
+        for fitted, seen, colour in zip(adjusted[k], raw[k], colours(len(names)), strict=True):
+            style = {"color": colour, "where": where}
+            handles += panel.step(shares.values, fitted, linewidth=2, **style)
+            panel.step(shares.values, seen, linewidth=1.4, linestyle="dotted", **style)
+        name_categories(panel, design)
+        panel.set(xlabel=axis, ylim=(0, 1.02))
+        panel.set_title(titles[k], fontsize="medium")
+        if k == columns - 1:
+            group_legend(panel, handles, names, design.groups.name)
     return figure

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ..design.spec import Design, short_values
 from ..methods.effect_scales import MEANS
 from ..reading.numeric_levels import level_values, natural_key
@@ -41,11 +41,13 @@ _MOST_POINTS = 400
 _MOST_ROWS = 500
 # The share of a step over which the groups are set apart, so that their intervals show.
 _DODGE = 0.2
+# The characters that fit along a horizontal axis, and those that a line of text is high.
+_AXIS_WIDTH, _LINE_HEIGHT = 62, 2
 
 
 def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     """Draw the effects and their intervals."""
-    frame, measure, alpha = record.frame, record.measure, record.alpha
+    design, frame, measure, alpha = record.design, record.frame, record.measure, record.alpha
     if len(frame) > _MOST_ROWS:
         raise ValueError(
             f"There are {len(frame):,} comparisons, too many to draw. See plot_means(), or fit "
@@ -63,6 +65,9 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     pad = 0.08 * (np.ptp(finite) or 1.0)
     left, right = finite.min() - pad, finite.max() + pad
     lower, effect, upper = back(np.clip(values, left, right)).T
+    # At the edge, an infinite estimate would be read off the axis, and hide its arrow.
+    is_endless = np.isinf(values[:, 1])
+    effect[is_endless] = np.nan
     rejected = frame["reject"].to_numpy()
     ax.axvline(measure.null, color="black", linewidth=0.8)
     for k, end in enumerate(margins):
@@ -88,6 +93,11 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     if is_ratio:
         log_axis(ax)
     label = literal(measure.axis)
+    if design.outcome.kind and not is_ratio:
+        # The response's name does not say what is averaged, or up to when.
+        label += f"\n{literal(measure.note)}"
+    if is_endless.any():
+        label += f"\n(without a point, the estimate is {'0 or ' * is_ratio}infinite)"
     if (rejected & record.holds_null).any():
         null = "the margin" if margins else f"{measure.null:g}"
         label += f"\n(a test can reject a pair whose interval holds {null})"
@@ -95,7 +105,7 @@ def plot_simultaneous(record: Record, ax: "Axes | None") -> "Figure":
     label_rows(ax, labels)
     part_strata(ax, record.family.strata)
     of = "means" if record.method.effects is MEANS else "typical values"
-    is_in_units = record.measure.heading in ("effect", "ratio") and not record.design.grid.slope
+    is_in_units = record.measure.heading in ("effect", "ratio") and not design.grid.slope
     what = f"Estimates for {of}," if is_in_units else "Estimates"
     kind = "separate" if record.adjust == "none" else "simultaneous"
     legend_above(ax, f"{what} with {record.confidence} {kind} intervals")
@@ -145,14 +155,27 @@ def _write_letters(ax: "Axes", letters: list[str] | None, strata: int) -> str:
     return f"\nGroups{where} that share a letter are not separated" if letters else ""
 
 
+def _drawn_means(record: MeansRecord) -> tuple[Floats, Bools]:
+    """Give each mean with its limits, and which are infinite. Those end just past all others."""
+    values = record.frame[["estimate", "ci_lower", "ci_upper"]].to_numpy(float)
+    if len(finite := values[np.isfinite(values)]) == 0:
+        return values, np.isinf(values)
+    pad = 0.08 * (np.ptp(finite) or 1.0)
+    return np.clip(values, finite.min() - pad, finite.max() + pad), np.isinf(values)
+
+
 def plot_means(record: MeansRecord, ax: "Axes | None") -> "Figure":
     """Draw the adjusted means, each with its own interval."""
     design, means, letters = record.design, record.frame, record.letters
     labels, rows = mean_labels(design), np.arange(len(means))
     figure, ax = canvas(ax, 7.5, rows_height(labels, 0.32))
-    ax.hlines(rows, means["ci_lower"], means["ci_upper"], colors=STRONG)
-    ax.plot(means["estimate"].to_numpy(), rows, "s", color=STRONG)
-    ax.set_xlabel(literal(record.axis))
+    (estimate, lower, upper), is_open = (part.T for part in _drawn_means(record))
+    ax.hlines(rows, lower, upper, colors=STRONG)
+    ax.plot(estimate, rows, "s", color=STRONG)
+    for end, chosen, arrow in zip((lower, upper), is_open[1:], "<>", strict=True):
+        if chosen.any():
+            ax.plot(end[chosen], rows[chosen], arrow, color=STRONG)
+    ax.set_xlabel(literal(_means_axis(record)))
     if design.grid.slope is None:
         name_categories(ax, design)
     ax.set_ylabel(literal(design.groups.name, 30))
@@ -224,16 +247,22 @@ def plot_profiles(record: MeansRecord, ax: "Axes | None") -> "Figure":
     design, grid, count = record.design, record.design.grid, len(record.design.groups.levels)
     figure, ax = canvas(ax, 7.5, 4.8)
     x = _profile_positions(design)
-    order, step = np.argsort(x), np.diff(np.sort(x)).min(initial=np.ptp(x) or 1)
+    order, steps = np.argsort(x), np.diff(np.sort(x)) if len(x) > 1 else np.ones(1)
+    dodge = min(_DODGE * np.median(steps), 3 * _DODGE * steps.min())
     # A line runs along the last variable, and breaks where another changes.
     outer = [[grid.strata[k][key] for key in grid.keys[:-1]] for k in order]
     breaks = [k for k in range(1, len(outer)) if outer[k] != outer[k - 1]]
-    columns = record.frame[["estimate", "ci_lower", "ci_upper"]].to_numpy()
+    columns, is_open = _drawn_means(record)
     handles = []
     for k, colour in enumerate(colours(count)):
         estimate, lower, upper = columns[k::count][order].T
-        place = x[order] + _DODGE * step * ((k + 0.5) / count - 0.5)
+        place = x[order] + dodge * ((k + 0.5) / count - 0.5)
         ax.vlines(place, lower, upper, colors=[colour])
+        for end, chosen, arrow in zip(
+            (lower, upper), is_open[k::count][order].T[1:], "v^", strict=True
+        ):
+            if chosen.any():
+                ax.plot(place[chosen], end[chosen], arrow, color=colour)
         line = (np.insert(part, breaks, np.nan) for part in (place, estimate))
         handles += ax.plot(*line, marker=MARKERS[k % len(MARKERS)], color=colour)
     group_legend(ax, handles, design.groups.labels, design.groups.name)
@@ -241,14 +270,39 @@ def plot_profiles(record: MeansRecord, ax: "Axes | None") -> "Figure":
     ticks = [
         "\n".join(literal(value, 14) for value in parts) for parts in zip(*values, strict=True)
     ]
-    ax.set_xticks(x, ticks, rotation=0 if sum(map(len, ticks)) < 70 * len(grid.keys) else 90)
+    _label_strata(ax, x[order], [ticks[k] for k in order])
     ax.set_xlabel(literal(", ".join(grid.keys)))
-    ax.set_ylabel(literal(record.axis, 50))
+    ax.set_ylabel(literal(_means_axis(record), 50))
     if design.categories and grid.slope is None:
         ax.set_yticks(range(len(design.categories)), [literal(c, 12) for c in design.categories])
     ax.set_title(_means_title(record), fontsize="medium")
     return figure
 
 
+def _label_strata(ax: "Axes", x: Floats, ticks: list[str]) -> None:
+    """Label rising places. Turn the labels if they would touch, and drop any that still would."""
+    low, high = ax.get_xlim()
+    places = x * _AXIS_WIDTH / (high - low)
+    widths = np.array([max(map(len, tick.split("\n"))) for tick in ticks])
+    if (np.diff(places) >= (widths[1:] + widths[:-1]) / 2 + 0.5).all():
+        ax.set_xticks(x, ticks)
+        return
+    shown, free = [], -np.inf
+    for place, tick in zip(places, ticks, strict=True):
+        half = _LINE_HEIGHT * (tick.count("\n") + 1) / 2
+        shown.append(tick if place - half >= free else "")
+        free = place + half if shown[-1] else free
+    ax.set_xticks(x, shown, rotation=90)
+
+
+def _means_axis(record: MeansRecord) -> str:
+    """Name the event of risks, which are not in the units of the response."""
+    design = record.design
+    is_risk = record.kind.endswith("risks") and not design.categories
+    return f"Risk of the event {design.event}" if is_risk else record.axis
+
+
 def _means_title(record: MeansRecord) -> str:
-    return f"{record.kind}, each with its own {100 * (1 - record.alpha):.10g}% interval"
+    gap = "\n" if len(record.kind) > 30 else " "
+    title = f"{record.kind},{gap}each with its own {100 * (1 - record.alpha):.10g}% interval"
+    return title + "\nAn arrow means no limit on that side" * bool(_drawn_means(record)[1].any())

@@ -2,13 +2,14 @@ from itertools import pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from statsmodels_pwr import pairwise_rank_test
+from statsmodels_pwr import ancova, datasets, pairwise_rank_test
 
-from ..helpers import ANOREXIA, random_frame
+from ..helpers import ANOREXIA, ignore_cautions, random_frame
 
 
 def test_simultaneous(anorexia):
@@ -103,3 +104,105 @@ def test_many_rows_are_thinned_but_keep_their_extremes():
 def test_nothing_aligned_gives_one_strip(anorexia):
     (ax,) = pairwise_rank_test("weight_after ~ treatment", anorexia).plot_aligned().axes
     assert sum(line.get_marker() != "None" for line in ax.lines) == 3
+
+
+@pytest.fixture
+def counts():
+    """Counts in 3 groups, of which the first has no events."""
+    data = random_frame(0, (15, 15, 15))
+    return data.assign(y=np.random.default_rng(0).poisson(4, len(data)) * (data.g > 0))
+
+
+@pytest.mark.parametrize(("alternative", "edge"), [("greater", 1), ("less", 0)])
+def test_a_one_sided_band_runs_to_the_edge(anorexia, alternative, edge):
+    res = ancova("weight_after ~ treatment * weight_before", anorexia, alternative=alternative)
+    figure = res.plot_johnson_neyman()
+    for ax in figure.axes:
+        heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+        assert_allclose([heights.min(), heights.max()][edge], ax.get_ylim()[edge])
+    assert "one-sided" in figure.texts[0].get_text()
+
+
+@pytest.mark.parametrize("contrasts", [None, "mean"])
+def test_legends_and_rugs_leave_the_bands_free(contrasts):
+    res = ancova("y ~ C(g) * x", random_frame(0, [20] * 4), contrasts=contrasts)
+    figure = res.plot_johnson_neyman()
+    figure.canvas.draw()
+    for ax in figure.axes:
+        heights = ax.transData.transform(ax.collections[0].get_paths()[0].vertices)[:, 1]
+        assert heights.max() < ax.get_legend().get_window_extent().y0
+        assert heights.min() > max(rug.get_window_extent().y1 for rug in ax.lines[2:])
+
+
+@ignore_cautions
+def test_no_curve_for_a_group_without_events(counts):
+    panels = ancova("y ~ C(g) * x", counts, method="poisson").plot_johnson_neyman().axes
+    assert [np.isnan(ax.lines[0].get_ydata()).all() for ax in panels] == [True, True, False]
+    assert panels[0].get_ylim()[0] > 1e-3
+
+
+@ignore_cautions
+def test_a_ratio_of_0_gets_no_point(counts):
+    res = ancova("y ~ C(g)", counts, method="poisson")
+    (ax,) = res.plot_simultaneous().axes
+    points = np.concatenate([line.get_xdata() for line in ax.lines if line.get_marker() in "so"])
+    assert_allclose(points[np.isfinite(points)], np.exp(res.effect[2:]))
+    assert "0 or infinite" in ax.get_xlabel()
+
+
+@ignore_cautions
+@pytest.mark.parametrize(("plot", "arrow"), [("plot_means", ">"), ("plot_profiles", "^")])
+def test_an_open_interval_of_a_mean_is_not_drawn_as_none(plot, arrow):
+    table = pd.DataFrame({"g": list("ab") * 8, "s": list("uuvv") * 4, "y": [0, 3, 4, 5] * 4})
+    res = ancova("y ~ g * s", table, by="s", method="poisson")
+    (ax,) = getattr(res, plot)().axes
+    drawn = sum(len(line.get_xdata()) for line in ax.lines if line.get_marker() == arrow)
+    assert drawn == np.isinf(res.adjusted_means()["ci_upper"]).sum()
+    assert all(np.isfinite(lines.get_segments()).all() for lines in ax.collections)
+
+
+def test_each_stratum_has_its_own_curves():
+    data = datasets.load("veterans")
+    res = ancova("Surv(days, died) ~ treatment * cell_type", data, by="cell_type")
+    panels = res.plot_probabilities().axes
+    chances = res.probabilities(100)["estimate"].droplevel("at_least").unstack()
+    assert [ax.get_title() for ax in panels] == [f"cell_type={name}" for name in chances.index]
+    for ax, expected in zip(panels, chances.to_numpy(), strict=True):
+        assert_allclose([np.interp(100, *line.get_data()) for line in ax.lines[::2]], expected)
+    figure, ax = plt.subplots()
+    assert res.plot_probabilities(ax) is figure
+    assert len(ax.get_legend().get_texts()) == 8
+
+
+def test_raw_curves_are_not_passed_off_as_those_at_a_value(anorexia):
+    formula, at = "weight_after ~ treatment * weight_before", {"weight_before": [78, 86]}
+    figure = ancova(formula, anorexia, at=at, method="ordinal").plot_probabilities()
+    assert "all rows of a group" in figure.texts[0].get_text()
+
+
+def test_detection_limits_are_named():
+    data = random_frame(0, (20, 20))
+    data["y"] = [f"{value:.2f}" if value >= 0.5 else "<0.5" for value in np.linspace(0, 4, 40)]
+    assert "<0.5" in ancova("y ~ C(g)", data).plot_probabilities().axes[0].get_xlabel()
+
+
+def test_trials_are_drawn_as_risks_of_the_event():
+    res = ancova("cbind(cases, size - cases) ~ C(period)", datasets.load("herds"), cluster="herd")
+    assert res.plot_means().axes[0].get_xlabel() == "Risk of the event counted by cases"
+    legend = res.plot_probabilities().axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["no", "yes"]
+
+
+def test_restricted_means_name_their_horizon():
+    res = ancova("Surv(days, died) ~ cell_type", datasets.load("veterans"), method="ls", horizon=90)
+    assert "up to 90" in " ".join(res.plot_simultaneous().axes[0].get_xlabel().split())
+
+
+@pytest.mark.parametrize(("close", "count"), [(82.654321, 4), (82.0123456, 3)])
+def test_close_strata_keep_their_labels_apart(anorexia, close, count):
+    at = {"weight_before": [75.123456, 82.0, close, 88.765432]}
+    figure = ancova("weight_after ~ treatment * weight_before", anorexia, at=at).plot_profiles()
+    figure.canvas.draw()
+    labels = [label for label in figure.axes[0].get_xticklabels() if label.get_text()]
+    assert len(labels) == count
+    assert not any(a.overlaps(b) for a, b in pairwise(k.get_window_extent() for k in labels))
