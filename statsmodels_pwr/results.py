@@ -832,4 +832,5 @@ class PairwiseRankResults(ContrastResults):
             A new figure with three panels.
         """
         self._analysis.method.require("plot_residuals()")
-        return diagnostic_plots.plot_residuals(self._design, self.resid.to_numpy())
+        method, fit = self._analysis.model_fit
+        return diagnostic_plots.plot_residuals(self._design, method.residuals(fit))

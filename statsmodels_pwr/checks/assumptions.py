@@ -9,67 +9,75 @@ from ..findings.analysis import Analysis
 from ..findings.linearity import flexible, linearity_test, with_curves
 from ..findings.parallel_slopes import unlike_slopes, with_own_slopes
 from ..inference.tail_curves import marginal_isf
-from ..methods.base import Fit, ModelMethod
+from ..methods.base import Check, Fit, ModelMethod
 from ..methods.effect_scales import MEANS
 
 # Outliers hide one another, so they are set aside in rounds.
 _ROUNDS = 5
 
 
-def assumption_lines(analysis: Analysis) -> dict[str, str]:
+def assumption_lines(analysis: Analysis) -> dict[str, Check]:
     """Check the fit of all rows."""
     method, fit = analysis.model_fit
     lines = {"Parallel slopes": _slopes(analysis), "Straight lines": _bends(method)}
     if not method.effects.is_ratio and not analysis.design.outcome.kind and fit.sums.rss.any():
         resid = method.residuals(fit)
         lines["Equal spreads"] = _spreads(analysis, resid)
-        lines["Outlying rows"] = "" if analysis.is_tied_scale else _outliers(method, fit, resid)
-    return {name: text for name, text in (lines | method.checks(fit)).items() if text}
+        lines["Outlying rows"] = Check(
+            "" if analysis.is_tied_scale else _outliers(method, fit, resid)
+        )
+    return {name: check for name, check in (lines | method.checks(fit)).items() if check.text}
 
 
-def _slopes(analysis: Analysis) -> str:
-    design, terms, pvalue = analysis.design, analysis.design.model_terms, analysis.slopes_pvalue
-    if terms is None or not terms.sources or np.isnan(pvalue):
-        return ""
+def _slopes(analysis: Analysis) -> Check:
+    design, terms = analysis.design, analysis.design.model_terms
     if design.nuisance.group_slopes.any():
-        return "not assumed. See johnson_neyman() for where the groups differ"
+        return Check("not assumed. See johnson_neyman() for where the groups differ")
+    if terms is None or not terms.sources or np.isnan(pvalue := analysis.slopes_pvalue):
+        return Check("")
     if pvalue >= USUAL_LEVEL:
-        return p_equals(pvalue)
+        return Check(p_equals(pvalue))
     formula = with_own_slopes(terms, unlike_slopes(analysis.method, analysis.fit) or terms.sources)
-    return f"no, {p_equals(pvalue)}. See johnson_neyman() after fitting: {formula}"
+    return Check(
+        f"no, {p_equals(pvalue)}. See johnson_neyman() after fitting: {formula}",
+        f"the slopes differed between the groups ({p_equals(pvalue)}), so the effects are averages",
+    )
 
 
-def _bends(method: ModelMethod) -> str:
+def _bends(method: ModelMethod) -> Check:
     if (terms := method.design.model_terms) is None:
-        return ""
+        return Check("")
     try:
         pvalue = linearity_test(method, terms).pvalue
     except ValueError:
-        return ""
+        return Check("")
     if not pvalue < USUAL_LEVEL:
-        return "" if np.isnan(pvalue) else p_equals(pvalue)
+        return Check("" if np.isnan(pvalue) else p_equals(pvalue))
     curves = [part for part in map(flexible, terms.sources) if len(part.columns) > 1]
-    return f"no, {p_equals(pvalue)}. For curves, fit: {with_curves(terms, curves)}"
+    return Check(
+        f"no, {p_equals(pvalue)}. For curves, fit: {with_curves(terms, curves)}",
+        f"a covariate's effect was more curved than the model allowed ({p_equals(pvalue)})",
+    )
 
 
-def _spreads(analysis: Analysis, resid: Floats) -> str:
+def _spreads(analysis: Analysis, resid: Floats) -> Check:
     """Make Brown and Forsythe's test of the residuals."""
     method, design = analysis.method, analysis.design
     layout = method.given.layout
     if design.clusters is not None or layout.sizes.min() < 3:
-        return ""
+        return Check("")
     resid = resid[layout.order]
     distances = np.abs(resid - layout.by_group(layout.group_medians(resid)))
     means, q, df = layout.group_means(distances), layout.n_groups - 1, layout.nobs - layout.n_groups
     within = ((distances - layout.by_group(means)) ** 2).sum() / df
     pvalue = fdtrc(q, df, layout.sizes @ (means - distances.mean()) ** 2 / q / (within or np.inf))
-    is_allowed = method.options.equal_var is not True
     if pvalue >= USUAL_LEVEL:
-        return p_equals(pvalue)
-    found = f"no, {p_equals(pvalue)}: {design.groups.labels[means.argmax()]} is the widest. "
-    if is_allowed and method.fits_all_rows:
-        return found + "The tests allow for that"
-    return found + ("Pass equal_var='auto'" if method.fits_all_rows else "Leave out method=")
+        return Check(p_equals(pvalue))
+    found = f"no, {p_equals(pvalue)}: {design.group_names[means.argmax()]} is the widest. "
+    if method.fits_all_rows and method.options.equal_var is not True:
+        return Check(found + "The tests allow for that")
+    cure = "Pass equal_var='auto'" if method.fits_all_rows else "Leave out method="
+    return Check(found + cure, f"the groups differed in spread ({p_equals(pvalue)})")
 
 
 def _outliers(method: ModelMethod, fit: Fit, resid: Floats) -> str:
@@ -91,4 +99,5 @@ def _outliers(method: ModelMethod, fit: Fit, resid: Floats) -> str:
     cure = "Ranks limit their pull"
     if method.effects is MEANS:
         cure = "Check them; to limit their pull by ranks, leave out method="
-    return f"{listing(dict.fromkeys(method.design.index[rows].tolist()), 4)}. {cure}"
+    labels = dict.fromkeys(method.design.index[rows].tolist())
+    return f"{len(labels):,}, at the index {listing(labels, 4)}. {cure}"

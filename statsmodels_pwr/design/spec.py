@@ -1,7 +1,9 @@
 """What the later stages know of the user's data: copies, free of patsy objects."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -265,6 +267,13 @@ class Design:
         return self.clusters is None and self.outcome.units is None
 
     @property
+    def group_names(self) -> list[str]:
+        """The groups within a sentence, where a bare number would not show what it is."""
+        groups = self.groups
+        is_bare = any(isinstance(level, Real | np.bool_) for level in groups.levels)
+        return [f"{groups.name} = " * is_bare + label for label in groups.labels]
+
+    @property
     def mean_names(self) -> list[str]:
         """Each group in each stratum, for print."""
         strata = [f" | {stratum}" if stratum else "" for stratum in self.grid.short_labels]
@@ -276,6 +285,8 @@ class Design:
         y = self.outcome.values
         if self.outcome.events is not None or not is_two_valued(y[None])[0]:
             return ""
+        if (condition := re.fullmatch(r"I\((.*[<>=].*)\)", self.response_name)) and y.max() == 1:
+            return condition[1]
         return self.outcome.label or f"{self.response_name} = {self.label(y.max())}"
 
     def label(self, value: float) -> str:

@@ -40,7 +40,7 @@ def describe(method: Method, fit: Fit) -> Description:
     if method.effects is ODDS and (of_trials := shares_of_trials(method.design)):
         described.notes.append(f"These odds are of the rows' order. {of_trials}")
     described.notes.extend(cluster_notes(method.design))
-    described.notes.extend(filter(None, [method.left_out]))
+    described.notes.extend(filter(None, [method.left_out, method.caveat_of_means]))
     return described._replace(lines=_lines(method, fit, described.lines), is_plain=True)
 
 

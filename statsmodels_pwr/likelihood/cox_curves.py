@@ -3,12 +3,39 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Bools, Floats, Ints
 from ..reading.response import median_time
 from .cox import CoxLikelihood
+
+# A stratum whose curve ends below this is left there, as it can hardly fall further.
+_SPENT = 0.05
+
+
+class _Curve(NamedTuple):
+    """
+    One mean's strata, each times its share.
+
+    A stratum says nothing beyond its follow-up. So what its curve has left there is passed to the
+    strata that are still followed, as Kaplan and Meier pass on a censored row.
+    """
+
+    # For each event: the step of its stratum's hazard, the chance after it, and the drop.
+    steps: Floats
+    after: Floats
+    drops: Floats
+    # How many ends of follow-up come before it, and by how much those have raised its drop.
+    periods: Ints
+    factors: Floats
+    # For each stratum: the chance at its end, and whether that is passed on.
+    left: Floats
+    is_passed: Bools
+    # For each end: the chance that is still followed, and that which is passed to it.
+    followed: Floats
+    passed: Floats
 
 
 @dataclass(frozen=True)
@@ -33,29 +60,54 @@ class SurvivalCurves:
         return -np.log(totals) - sets.by_stratum(np.maximum, eta)[sets.events], risks, totals
 
     @cached_property
-    def _events(self) -> tuple[Floats, np.ndarray]:
+    def _events(self) -> tuple[Floats, Ints]:
         sets = self.model.sets
         return sets.times[sets.events], sets.strata[sets.events]
 
-    def _steps(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For each mean and event: the step of its hazard, its chance after it, and the drop."""
-        sets, strata = self.model.sets, self._events[1]
+    @cached_property
+    def _ends(self) -> tuple[Floats, Ints]:
+        """The distinct times at which a stratum's follow-up ends, and each one's place there."""
+        sets, last = self.model.sets, np.zeros(len(self.shifts))
+        np.maximum.at(last, sets.strata, sets.times)
+        return np.unique(last, return_inverse=True)
+
+    def _curves(self) -> Iterator[_Curve]:
+        """Follow each mean through the events of every stratum."""
+        sets, (times, strata), (ends, places) = self.model.sets, self._events, self._ends
         base = self._sums[0] + (self.shifts @ self.params)[strata]
+        periods = np.searchsorted(ends, times)
         for weights, shares in zip(self.weights, self.shares, strict=True):
             steps = np.exp(np.minimum(base + weights @ self.params, 5))
             hazard = sets.running(sets.on_rows(steps), forward_in_time=True)[sets.events]
             after = shares[strata] * np.exp(-hazard)
-            yield steps, after, shares[strata] * np.exp(steps - hazard) - after
+            drops = shares[strata] * np.exp(steps - hazard) - after
+            last = np.exp(-np.bincount(strata, steps, len(shares)))
+            left = shares * last
+            gone = np.bincount(periods, drops, len(ends)) + np.bincount(places, left)
+            followed = np.append(gone[:0:-1].cumsum()[::-1], 0)
+            is_passed = (last > _SPENT) & (followed > 1e-12)[places]
+            followed = np.maximum(followed, 1e-12)
+            passed = 1.0 * np.bincount(places, left * is_passed)
+            factors = np.cumprod(np.append(1, 1 + passed / followed))[periods]
+            yield _Curve(steps, after, drops, periods, factors, left, is_passed, followed, passed)
 
     def _expected(self, losses: Floats) -> tuple[Floats, Floats]:
         """Estimate the expected loss, given that of each event, with its standard error."""
-        sets, strata, found = self.model.sets, self._events[1], []
+        sets, strata, places, found = self.model.sets, self._events[1], self._ends[1], []
         means = self.model.means(self.model.sorted_x, *self._sums[1:])
-        for weights, (steps, after, drops) in zip(self.weights, self._steps(), strict=True):
-            lost = drops * losses
-            later = sets.running(sets.on_rows(lost))[sets.events] - lost
-            # The derivative by the logarithm of each step.
-            slopes = steps * (after * losses - later)
+        for weights, curve in zip(self.weights, self._curves(), strict=True):
+            lost = curve.factors * curve.drops * losses
+            # The derivatives of the total by each event's drop, and by what each stratum leaves.
+            by_period = np.bincount(curve.periods, lost, len(curve.followed))
+            to_come = by_period.sum() - by_period.cumsum()
+            by_passed = to_come / (curve.followed + curve.passed)
+            by_followed = np.append(0, np.cumsum(-by_passed * curve.passed / curve.followed))
+            by_drop = curve.factors * losses + by_followed[curve.periods]
+            by_left = by_followed[places] + curve.is_passed * by_passed[places]
+            parts = curve.drops * by_drop
+            later = sets.running(sets.on_rows(parts))[sets.events] - parts
+            # And so by the logarithm of each step.
+            slopes = curve.steps * (curve.after * by_drop - later - (curve.left * by_left)[strata])
             of_strata = np.bincount(strata, slopes, len(self.shifts)) @ self.shifts
             gradient = slopes.sum() * weights + of_strata - means @ slopes
             found.append([lost.sum(), slopes @ slopes + gradient @ self.covariance @ gradient])
@@ -76,7 +128,8 @@ class SurvivalCurves:
         """Give the chances alone: (means, values)."""
         order = np.argsort(self._events[0])
         places = np.searchsorted(self._events[0][order], values, side="right")
-        return np.array([1 - np.append(0, d[order].cumsum())[places] for *_, d in self._steps()])
+        drops = (curve.factors * curve.drops for curve in self._curves())
+        return np.array([1 - np.append(0, d[order].cumsum())[places] for d in drops])
 
     def medians(self, count: int) -> Floats:
         """Give the median of each of `count` groups; NaN if its curve stays above a half."""

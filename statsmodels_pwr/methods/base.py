@@ -161,8 +161,8 @@ class Method(ABC):
     summary: ClassVar[str]
     scale: ClassVar[Scale] = "separate"
     # As a methods section would name it, and as a title would.
-    prose: ClassVar[str]
-    in_short: ClassVar[str] = "pairwise ranks"
+    prose: str
+    in_short = "pairwise ranks"
     credit: ClassVar[str] = ""
     effects: ClassVar[EffectScale] = SHIFTS
     # Whether it is a `ModelMethod`. If not, the joint fit gives the means and the tests of terms.
@@ -270,7 +270,7 @@ class Method(ABC):
         """Give one data set's distribution at each mean, if the method fits one."""
         raise ValueError(
             f"method={self.name!r} fits no distribution, and so has no probabilities. Fit again "
-            "with method='ordinal'."
+            f"with method={'ordinal' if self.design.outcome.events is None else 'cox'!r}."
         )
 
     @property
@@ -307,6 +307,11 @@ class Method(ABC):
     def variance_lines(self, fit: Any) -> dict[str, str]:
         """Give the summary's lines on one data set's variance."""
         return {}
+
+    @property
+    def caveat_of_means(self) -> str:
+        """A sentence that must go with its adjusted means and probabilities, if any must."""
+        return ""
 
     def weakest_comparison(self) -> int | None:
         """Find a comparison whose statistic may be unable to reach its critical value."""
@@ -361,6 +366,13 @@ class AdjustedMeans(NamedTuple):
         share = np.clip((self.estimate - low) / span, 1e-15, 1 - 1e-15)
         step = half_width / span / (share * (1 - share))
         return low + span * expit(logit(share) - step), low + span * expit(logit(share) + step)
+
+
+class Check(NamedTuple):
+    """A line of the report on one assumption; and, if that is doubtful, a clause that says so."""
+
+    text: str
+    doubt: str = ""
 
 
 class Wald(NamedTuple):
@@ -431,7 +443,7 @@ class ModelMethod(Method):
         """Say what the adjusted means are, in the plural."""
         return self.effects.levels
 
-    def checks(self, fit: Any) -> dict[str, str]:
+    def checks(self, fit: Any) -> dict[str, Check]:
         """Give the report's lines on the assumptions that only this method makes."""
         return {}
 

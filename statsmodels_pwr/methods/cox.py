@@ -16,7 +16,7 @@ from ..likelihood.maximizer import dot
 from ..likelihood.profile import Profile
 from ..linear.ols import LinearModel
 from ..reading.response import TIMES
-from .base import AdjustedMeans
+from .base import AdjustedMeans, Check
 from .effect_scales import EffectScale
 from .likelihood_ratio import REFUSALS, LikelihoodFit, LikelihoodMethod
 from .restricted_means import CENSORED, horizon_of, restricted_mean
@@ -33,6 +33,8 @@ HAZARDS = EffectScale(
 )
 # The level at which hazards are clearly not proportional (benchmarks/censored.py).
 _NOT_PROPORTIONAL = 0.01
+# With fewer rows in a stratum, its curve lies too high (benchmarks/censored.py).
+_SMALL_STRATUM = 20
 
 
 class Cox(LikelihoodMethod):
@@ -123,6 +125,18 @@ class Cox(LikelihoodMethod):
         """Give the residual degrees of freedom."""
         return np.full((1, 1), float(self.matrix.full.df_resid))
 
+    @property
+    def caveat_of_means(self) -> str:
+        """That a baseline cannot fall far enough within a few rows."""
+        strata = self.design.outcome.strata
+        if strata is None or self.layout.nobs >= _SMALL_STRATUM * len(strata.levels):
+            return ""
+        return (
+            f"The strata of {strata.name!r} have few rows each, so the adjusted curves, means and "
+            "medians are too high; the hazard ratios are not affected. For curves, leave out "
+            "strata(), and pass that column as cluster=."
+        )
+
     def distributions(self, fit: LikelihoodFit) -> SurvivalCurves:
         """Give the curves on the reference grid."""
         self.require_levels()
@@ -177,12 +191,15 @@ class Cox(LikelihoodMethod):
     def _means_call(self) -> str:
         return f"method='ls', horizon={self.options.horizon!r}".removesuffix(".0")
 
-    def checks(self, fit: LikelihoodFit) -> dict[str, str]:
+    def checks(self, fit: LikelihoodFit) -> dict[str, Check]:
         """Test that the groups' hazards are proportional."""
         if np.isnan(pvalue := self._proportionality(fit)):
             return {}
-        cure = f": doubtful. For restricted means, pass {self._means_call}"
-        return {"Proportional hazards": p_equals(pvalue) + cure * (pvalue < USUAL_LEVEL)}
+        check = Check(p_equals(pvalue))
+        if pvalue < USUAL_LEVEL:
+            text = f"{check.text}: doubtful. For restricted means, pass {self._means_call}"
+            check = Check(text, f"the hazards were not proportional ({check.text})")
+        return {"Proportional hazards": check}
 
     def warnings(self, fit: LikelihoodFit) -> Iterator[str]:
         """Say where one hazard ratio cannot stand for all times."""

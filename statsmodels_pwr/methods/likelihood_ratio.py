@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._limits import MAX_COLUMNS, MAX_LIKELIHOOD, MAX_NEWTON_STEP, check_size
-from .._messages import design_error, rows_named, warn
+from .._messages import USUAL_LEVEL, design_error, rows_named, warn
 from .._typing import Bools, Floats, Ints
 from ..design.coded_covariates import looks_measured
 from ..design.matrix import DesignMatrix
@@ -28,7 +28,7 @@ from ..linear.marginal_means import NORMAL_DF, Sums
 from ..linear.ols import LinearModel
 from ..variance.cr2 import effective_df, with_same_pvalue
 from ..variance.pooled import FTest, Variances
-from .base import AdjustedMeans, Description, Estimates, Fit, ModelMethod, Wald
+from .base import AdjustedMeans, Check, Description, Estimates, Fit, ModelMethod, Wald
 
 _PLOTS = "See plot_means(), and linearity_test() for the covariates."
 REFUSALS = {
@@ -397,14 +397,17 @@ class LikelihoodMethod(ModelMethod):
         over = "rows" if self.design.clusters is None else "clusters"
         return {"Variance": f"the model's times a design effect of {span} (CR2 over {over})"}
 
-    def dispersion_check(self, fit: LikelihoodFit) -> dict[str, str]:
+    def dispersion_check(self, fit: LikelihoodFit) -> dict[str, Check]:
         """Give the report's line on counts that may vary more than the model allows."""
         ((dispersion,),), df = self.dispersion(fit.profile)
         if df < 1 or self.design.clusters is not None:
             return {}
-        cure = "pass equal_var='auto'" if self.is_pooled else "the variance allows for it"
-        excess = f"; above 1, {cure}" * bool(dispersion > 1)
-        return {"Dispersion": f"{dispersion:.2f} on {df:,} df{excess}"}
+        text = f"{dispersion:.2f} on {df:,} df"
+        if self.is_pooled and dispersion > 1 and chdtrc(df, df * dispersion) < USUAL_LEVEL:
+            doubt = f"the counts were overdispersed, by a factor of {dispersion:.2f}"
+            return {"Dispersion": Check(f"{text}: too high. Pass equal_var='auto'", doubt)}
+        allowed = ". The variance allows for that; under equal_var=True it would not"
+        return {"Dispersion": Check(text + allowed * bool(dispersion > 1 and not self.is_pooled))}
 
     def overdispersion(self, fit: LikelihoodFit) -> Iterator[str]:
         """Warn where counts refute the model's variance, on which the tests rest."""

@@ -14,7 +14,7 @@ from ..likelihood.poisson import PoissonLikelihood
 from ..likelihood.profile import Profile
 from ..reading.response import COUNTS
 from ..variance.pooled import Variances
-from .base import AdjustedMeans
+from .base import AdjustedMeans, Check
 from .effect_scales import EffectScale
 from .likelihood_ratio import REFUSALS, LikelihoodFit, LikelihoodMethod
 
@@ -120,7 +120,7 @@ class Poisson(LikelihoodMethod):
         """Give the counts less their expectations."""
         return self.layout.restore(fit.profile.residuals[0][0])
 
-    def checks(self, fit: LikelihoodFit) -> dict[str, str]:
+    def checks(self, fit: LikelihoodFit) -> dict[str, Check]:
         """Give the dispersion of counts."""
         return {} if (fit.y % 1).any() else self.dispersion_check(fit)
 

@@ -11,7 +11,9 @@ from scipy.interpolate import CubicSpline
 from .._messages import rows_named
 from .._typing import Floats
 from ..design.build import as_code
+from ..design.matrix import DesignMatrix
 from ..inference.adjust import BY_MAXIMUM
+from ..inference.options import Options
 from ..inference.tail_curves import marginal_sf
 from ..likelihood import ordinal_assumptions as assumptions
 from ..likelihood.maximizer import dot
@@ -21,7 +23,7 @@ from ..likelihood.profile import Profile
 from ..linear.marginal_means import NORMAL_DF
 from ..reading.columns import is_two_valued
 from ..reading.response import LIMITS, TRIALS
-from .base import AdjustedMeans, Estimates
+from .base import AdjustedMeans, Check, Estimates
 from .effect_scales import EffectScale
 from .likelihood_ratio import REFUSALS, LikelihoodFit, LikelihoodMethod
 
@@ -49,11 +51,6 @@ class Ordinal(LikelihoodMethod):
     """``P(Y >= y[j]) = expit(a[j] + x b)``, with a weak penalty."""
 
     name, summary, title = "ordinal", "proportional odds, with profile limits", "Proportional-Odds"
-    prose = (
-        "proportional-odds (ordinal logistic) regression, weakly penalized, with likelihood-ratio "
-        "tests and profile limits"
-    )
-    in_short = "proportional odds"
     effects, takes, is_penalized = ODDS, ("", TRIALS, LIMITS), True
     refusals = MappingProxyType(
         REFUSALS
@@ -64,6 +61,12 @@ class Ordinal(LikelihoodMethod):
         }
     )
     biased_by_blocks = ", though not the tests of no difference"
+
+    def __init__(self, matrix: DesignMatrix, options: Options) -> None:
+        super().__init__(matrix, options)
+        model = "logistic regression" if self.design.event else "proportional-odds regression"
+        self.in_short = f"penalized {model}"
+        self.prose = f"weakly penalized {model}, with likelihood-ratio tests and profile limits"
 
     @property
     def outcome(self) -> str:
@@ -188,15 +191,15 @@ class Ordinal(LikelihoodMethod):
             )
         return rows_named(self.names, unlike.contrasts), cuts
 
-    def checks(self, fit: LikelihoodFit) -> dict[str, str]:
+    def checks(self, fit: LikelihoodFit) -> dict[str, Check]:
         """Give the dispersion of trials, or else say whether one odds ratio serves every cut."""
         if is_two_valued(fit.y)[0]:
             return self.dispersion_check(fit) if self.design.outcome.kind == TRIALS else {}
+        check = Check("no clear departure")
         if unlike := self._unlike_odds(fit):
-            return {
-                "Proportional odds": "clearly not in {}. Fit {} as the response".format(*unlike)
-            }
-        return {"Proportional odds": "no clear departure"}
+            text = "clearly not in {}. Fit {} as the response".format(*unlike)
+            check = Check(text, f"the odds were not proportional in {unlike[0]}")
+        return {"Proportional odds": check}
 
     def warnings(self, fit: LikelihoodFit) -> Iterator[str]:
         """Say where the data are beyond the model."""

@@ -36,7 +36,7 @@ def horizon_of(design: Design, given: float) -> float:
     if given > end * (1 + 1e-12):
         raise ValueError(
             f"horizon={given:g} lies beyond the follow-up of group {group!r}, which ends at "
-            f"{end:g}. Choose a horizon up to that, or leave it out."
+            f"{end:g}. Choose a horizon up to that, or leave out that group with subset=."
         )
     if not end:
         raise ValueError(f"Every time of group {group!r} is 0. Leave it out, with subset=.")
@@ -111,8 +111,8 @@ class RestrictedMeans(LeastSquares):
         if (is_few := counts < _FEW_EVENTS).any():
             yield (
                 f"{groups.name!r} has fewer than {_FEW_EVENTS} events before the horizon in "
-                f"{rows_named(groups.labels, is_few)}, so the p-values may be too small. Choose a "
-                "later horizon, or use method='cox'."
+                f"{rows_named(groups.labels, is_few)}, so the p-values may be too small. Use "
+                "method='cox', or leave out those groups."
             )
         if any(np.isnan(outcome.tails(rows, np.array([horizon]))) for rows in self._cells):
             yield (

@@ -12,7 +12,7 @@ from ..methods.effect_scales import MEANS
 from . import frames
 from .ancova_record import AncovaRecord
 from .letters import has_letters, letters
-from .prose import finding
+from .prose import finding, where_adjusted
 from .record import Record, comparisons_record
 from .summary import compared, disagreements, in_signs, in_units, in_words, printed_effects
 from .tables import Page, TextTable
@@ -47,7 +47,7 @@ def _header(record: Record) -> list[list[str]]:
     design = record.design
     dropped = f", after {design.n_dropped:,} with missing values" * bool(design.n_dropped)
     rows = {
-        "Rows": f"{design.nobs:,}{dropped}" + ", taken as independent" * design.is_independent,
+        "N": f"{design.nobs:,}{dropped}" + ", taken as independent" * design.is_independent,
         "Compared": ", ".join(compared(design, record.family)),
         "Adjusted for": ", ".join(design.nuisance.terms) or "nothing",
         "Order": " < ".join(f"{name} ({code})" for code, name in enumerate(design.categories)),
@@ -175,7 +175,7 @@ def _comparisons(view: frames.View, record: Record, found: AncovaRecord) -> Text
     )
     columns[" "] = ["*" if reject else "" for reject in frame["reject"]]
     columns |= {name: _p(pvalues, view.alpha) for name, pvalues in found.others.items()}
-    how = f" ({known or record.adjust})" * (len(frame) > 1)
+    how = f" ({known or f'p by {record.adjust}'})" * (len(frame) > 1)
     joint = "joint " * (len(frame) > 1 and record.adjust != "none")
     return _table(
         f"Comparisons{how}, with {record.confidence} {joint}intervals", record.labels, columns
@@ -184,9 +184,18 @@ def _comparisons(view: frames.View, record: Record, found: AncovaRecord) -> Text
 
 def _notes(view: frames.View, record: Record, found: AncovaRecord) -> Iterator[str]:
     analysis, rejected = view.analysis, record.frame["reject"].to_numpy()
-    keys = [f"A star marks p <= {view.alpha:g}."] * bool(rejected.any() and not record.margin)
+    keys = [f"A star marks a finding at level {view.alpha:g}."] * bool(
+        rejected.any() and not record.margin
+    )
     keys += ["Groups that share a letter are not shown to differ."] * has_letters(analysis)
-    yield " ".join([record.measure.note, *keys, *in_words(record)])
+    yield " ".join(
+        [
+            *filter(None, [where_adjusted(record.design)]),
+            record.measure.note,
+            *keys,
+            *in_words(record),
+        ]
+    )
     if not analysis.method.fits_all_rows:
         yield "Terms, slopes and means come from the joint rank fit, as this test has none."
     if found.others:

@@ -61,5 +61,5 @@ def ancova_record(analysis: Analysis) -> AncovaRecord:
         raw=raw,
         medians=medians,
         others=other_pvalues(analysis),
-        checks=assumption_lines(analysis),
+        checks={name: check.text for name, check in assumption_lines(analysis).items()},
     )

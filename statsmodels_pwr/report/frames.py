@@ -117,7 +117,9 @@ def comparisons(view: View, *, with_effects: bool = True) -> pd.DataFrame:
 def adjusted_means(view: View) -> pd.DataFrame:
     """Tabulate the means, each with an interval of its own."""
     frame = means_frame(view)
-    for message in impossible_means(view.analysis):
+    for message in filter(
+        None, [*impossible_means(view.analysis), view.analysis.method.caveat_of_means]
+    ):
         warn(message)
     return _with_codes(frame, view.analysis)
 
@@ -161,6 +163,8 @@ def probabilities(view: View, at_least: Any) -> pd.DataFrame:
     """Tabulate the chance of a response of at least each value."""
     design, (labels, found) = view.analysis.design, chances(view.analysis, at_least)
     determined_means(view.analysis)
+    if caveat := view.analysis.method.caveat_of_means:
+        warn(caveat)
     table = np.stack([found.estimate, *found.limits(view.alpha)], axis=-1).reshape(-1, 3)
     means = design.grid.index(design.groups).repeat(len(labels))
     levels = [means.get_level_values(k) for k in range(means.nlevels)]
@@ -229,12 +233,17 @@ def regions(bands: Bands) -> pd.DataFrame:
 
 
 def residuals(analysis: Analysis, member: str) -> tuple[pd.Series, pd.Series]:
-    """Give the fitted values and the residuals; of trials, as the shares in each row."""
+    """Give the fitted values and the residuals; one for each row that counts trials or copies."""
     analysis.method.require(member)
     (method, fit), design = analysis.model_fit, analysis.design
     y, resid, index = design.response, method.residuals(fit), design.index
     if (units := design.outcome.units) is not None:
         y, resid = (np.bincount(units, part) / np.bincount(units) for part in (y, resid))
         index = index[np.flatnonzero(np.diff(units, prepend=-1))]
+    elif design.outcome.counted_rows:
+        firsts = np.flatnonzero(np.diff(pd.factorize(index.to_flat_index())[0], prepend=-2))
+        # Unless the table itself repeats labels.
+        if len(firsts) == design.outcome.counted_rows:
+            y, resid, index = y[firsts], resid[firsts], index[firsts]
     name = design.response_name
     return pd.Series(y - resid, index.copy(), name=name), pd.Series(resid, index.copy(), name=name)

@@ -1,13 +1,17 @@
 """The results in sentences: the finding, and a paragraph for a paper."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
-from .._messages import USUAL_LEVEL, in_prose
+from .._messages import in_prose
+from ..checks.assumptions import assumption_lines
+from ..design.spec import Design
 from ..findings import anova
 from ..findings.analysis import Analysis
 from ..findings.description import known_test
+from ..findings.transforms import transform_of
 from ..methods.effect_scales import MEANS
 from ..reading.response import LIMITS
 from . import frames
@@ -46,13 +50,17 @@ def finding(view: frames.View, record: Record) -> str:
     elif not len(found):
         what = "No contrast is shown to differ from 0"
         if family.is_pair.all():
-            what = f"No difference is shown between the compared levels of {design.groups.name}"
+            what = f"No difference is shown in any compared pair of {design.groups.name}"
+        if family.control is not None:
+            what = f"No level of {design.groups.name} is shown to differ from the control"
         what += " in the tested direction" * bool(record.direction)
         text = f"{what}. That does not show that they are alike: see the intervals."
     elif not family.is_pair.all() or len(found) > _MOST_LISTED:
         text = f"A difference is shown in {listed}."
     else:
         text = _higher(analysis, record)
+        if view.back_transform:
+            text = text.replace(design.response_name, transform_of(design.response_name).argument)
     averaged = [name for name in design.nuisance.averaged_over if name not in design.grid.strata[0]]
     if design.grid.slope is not None:
         return text
@@ -60,26 +68,44 @@ def finding(view: frames.View, record: Record) -> str:
         return f"{text} This is at the mean of {in_prose(design.nuisance.at_means)}."
     if analysis.slopes_note:
         return f"{text} This is an average, as the slopes differ."
-    return text + f" This is an average over {in_prose(averaged or [''])}." * bool(averaged)
+    if averaged:
+        return f"{text} This is an average over {in_prose(averaged)}; for each level, pass by=."
+    return text
+
+
+def where_adjusted(design: Design) -> str:
+    """Say how the other terms stand in the adjusted means."""
+    terms, fixed, parts = design.model_terms, design.grid.strata[0], []
+    if terms is None or design.grid.slope is not None:
+        return ""
+    free = {row for source in terms.sources if source.name not in fixed for row in source.rows}
+    if names := [name for name, rows in terms.covariate_rows.items() if rows[0] in free]:
+        parts.append(f"at the mean of {in_prose(names)}")
+    if names := [factor.name for factor in design.nuisance.factors if factor.name not in fixed]:
+        parts.append(f"averaged over {in_prose(names)} with {design.grid.weights} weights")
+    return f"Adjusted values are {', '.join(parts)}." if parts else ""
 
 
 def _higher(analysis: Analysis, record: Record) -> str:
     design, family, method = record.design, record.family, analysis.method
-    labels, strata = design.groups.labels, design.grid.short_labels
+    labels, strata = design.group_names, design.grid.short_labels
     lower: dict[tuple[int, int], list[str]] = {}
     for k in np.flatnonzero(record.frame["reject"]):
         pair = [side[k] % len(labels) for side in family.pairs]
         high, low = pair if analysis.tests.statistic[k] > 0 else pair[::-1]
         lower.setdefault((family.strata[k], high), []).append(labels[low])
+    higher: dict[tuple[int, str], list[str]] = {}
+    for (s, high), others in sorted(lower.items()):
+        higher.setdefault((s, in_prose(others)), []).append(labels[high])
     clauses = [
-        f"in {labels[high]} than in {in_prose(others)}" + f" (at {strata[s]})" * bool(strata[s])
-        for (s, high), others in sorted(lower.items())
+        f"in {in_prose(highs)} than in {others}" + f" (at {strata[s]})" * bool(strata[s])
+        for (s, others), highs in higher.items()
     ]
     subject = method.effects.subject.format(method.outcome)
     if (slope := design.grid.slope) is not None:
         subject = f"the slope in {slope} is"
     start = "After adjustment, " if design.nuisance.terms else "The tests show that "
-    return f"{start}{subject} higher {'; '.join(clauses)}."
+    return f"{start}{subject} higher {'; and '.join(clauses)}."
 
 
 def _p(p: float, alpha: float) -> str:
@@ -105,12 +131,11 @@ def write_up(view: frames.View) -> str:
     record = comparisons_record(view)
     parts = _method(view, record), _terms(view), _means(view), _comparisons(view, record)
     sentences = [sentence for part in parts for sentence in part]
-    if view.analysis.slopes_note:
-        pvalue = _p(view.analysis.slopes_pvalue, USUAL_LEVEL)
-        sentences.append(
-            f"The slopes differed between the groups ({pvalue}), so these are averages."
-        )
-    return " ".join(sentences)
+    if doubts := [check.doubt for check in assumption_lines(view.analysis).values() if check.doubt]:
+        sentences.append(f"Checks suggested that {'; and that '.join(doubts)}.")
+    text = re.sub(r"\b(p [=<]) 0\.", r"\1 .", " ".join(sentences))
+    # A reader of the paper knows no formula.
+    return re.sub(r"(?<![\w.])C\((\w+)\)", r"\1", text)
 
 
 def _method(view: frames.View, record: Record) -> Iterator[str]:
@@ -125,11 +150,13 @@ def _method(view: frames.View, record: Record) -> Iterator[str]:
         design.n_dropped
     )
     subject = method.effects.subject.format(method.outcome).rpartition(" ")[0]
-    terms = f", adjusting for {in_prose(design.nuisance.terms)}," if design.nuisance.terms else ""
-    how = [what, *how] if design.grid.slope else how
+    others = [term for term, kind in design.nuisance.terms.items() if kind != "interaction"]
+    others += ["interactions"] * (len(others) < len(design.nuisance.terms))
+    terms = f", adjusting for {in_prose(others)}," if others else ""
+    how = [what, *how] if design.grid.slope else how[len(design.groups.levels) == 2 :]
     yield (
         f"We compared {subject} between the {len(design.groups.levels)} levels of "
-        f"{design.groups.name} ({size}; {', '.join(how)}){terms} by {method.prose}."
+        f"{design.groups.name} ({'; '.join([size, *how])}){terms} by {method.prose}."
     )
     if outcome.kind == LIMITS:
         yield f"Because of detection limits, {lines['Detection limits']}."
@@ -163,23 +190,31 @@ def _method(view: frames.View, record: Record) -> Iterator[str]:
             else f"by {known or _ADJUSTMENTS.get(options.adjust, options.adjust)}"
         )
         yield (
-            f"P-values were adjusted for {len(record.family)} comparisons {by}, and their "
-            "intervals are simultaneous."
+            f"P-values were adjusted for {len(record.family)} comparisons {by}. Their "
+            "intervals are simultaneous"
+            + (
+                ", by Bonferroni's method."
+                if record.is_equivalence
+                else ", from the joint distribution of the statistics."
+            )
         )
 
 
 def _terms(view: frames.View) -> Iterator[str]:
-    """Give the tests of the terms that hold the groups, if the method has them."""
+    """Give the tests of the highest terms that hold the groups, if the method has them."""
     analysis, terms = view.analysis, view.analysis.design.model_terms
     if not analysis.method.fits_all_rows or terms is None or analysis.method.options.margin:
         return
     method, fit = analysis.model_fit
     try:
         hypotheses = anova.hypotheses(method.matrix, terms, 2)
+        held = {name: set(terms.terms.get(name, terms.group_codes)) for name in hypotheses}
         hypotheses = {
             name: hypothesis
             for name, hypothesis in hypotheses.items()
-            if hypothesis.df and terms.group_codes.keys() & terms.terms.get(name, terms.group_codes)
+            if hypothesis.df
+            and held[name] & terms.group_codes.keys()
+            and not any(other > held[name] for other in held.values())
         }
         table = anova.with_sizes(anova.term_table(method, fit, hypotheses), method, fit, hypotheses)
     except ValueError:
@@ -200,6 +235,7 @@ def _means(view: frames.View) -> Iterator[str]:
     is_plain = (
         design.grid.slope is None and len(design.categories) < 3 and design.outcome.kind != LIMITS
     )
+    is_plain = is_plain and not analysis.method.caveat_of_means
     if not (is_plain and analysis.method.fits_all_rows) or design.grid.sizes.size > _MOST_LISTED:
         return
     try:
@@ -214,10 +250,13 @@ def _means(view: frames.View) -> Iterator[str]:
     level = f"{100 * (1 - view.alpha):.10g}%"
     items = [
         f"{value} in {name} ({level} CI [{low}, {high}])"
-        for name, value, low, high in zip(design.mean_names, *texts, strict=True)
+        for name, value, low, high in zip(
+            design.mean_names if design.grid.keys else design.group_names, *texts, strict=True
+        )
     ]
     levels = "adjusted " * bool(design.nuisance.terms) + method.levels(fit)
     yield f"The {levels} were {in_prose(items)}."
+    yield from filter(None, [where_adjusted(design).replace(" are ", " were ", 1)])
 
 
 def _comparisons(view: frames.View, record: Record) -> Iterator[str]:

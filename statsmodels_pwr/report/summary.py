@@ -151,7 +151,10 @@ def in_units(values: Floats, digits: int, width: float = np.nan) -> list[list[st
 def printed_effects(record: Record, values: Floats, digits: int = 4) -> list[list[str]]:
     """Print effects. A likelihood's ratios span powers of ten, so each has its own digits."""
     if not record.method.effects.is_ratio:
-        return in_units(values, digits)
+        # Polynomial contrasts differ in size by powers of ten.
+        is_apart = record.family.kind.startswith("polynomial") and record.method.is_plain
+        parts = np.split(values, values.shape[1] if is_apart else 1, axis=1)
+        return np.hstack([in_units(part, digits) for part in parts]).tolist()
     return [
         [
             "n/a" if np.isnan(v) else f"{v:.2f}" if 1 <= v < 1e5 else f"{v:#.3g}" if v else "0"

@@ -35,6 +35,8 @@ def test_weights_equal_repeated_rows(function, method):
     assert_same(res, expected)
     pd.testing.assert_frame_equal(res.adjusted_means(), expected.adjusted_means())
     assert res.nobs == 53
+    if method != "cox":
+        pd.testing.assert_series_equal(res.resid, expected.resid.groupby(level=0).first())
     assert "26 of the table" in str(pickle.loads(pickle.dumps(res)))
 
 

@@ -142,7 +142,7 @@ def test_failed_checks_give_calls_that_mend_them():
     checks = dict(
         ancova("y ~ C(g) + x", data, method="ls", equal_var="auto").summary().tables[-1].data
     )
-    assert checks["Outlying rows"].startswith("7")
+    assert "at the index 7" in checks["Outlying rows"]
     assert "2 is the widest" in checks["Equal spreads"]
     slopes = ancova(checks["Parallel slopes"].partition("fitting: ")[2], data).covariate_slopes()
     assert_allclose(np.diff(slopes["estimate"]), 4, atol=1.5)
@@ -262,3 +262,13 @@ def test_tables_say_that_words_count_as_codes():
     assert "0 = none" in str(res.adjusted_means())
     assert "0 = none" in str(res.group_table())
     assert "of the codes" in str(res)
+
+
+def test_the_write_up_owns_to_failed_checks_and_tests_no_lower_term(anorexia):
+    text = ancova(ANOREXIA, anorexia).write_up()
+    assert "the slopes differed between the groups (p = .025)" in text
+    assert "more curved" in text
+    assert "at the mean of weight_before" in text
+    text = ancova("weight_after ~ treatment * weight_before", anorexia, method="ls").write_up()
+    assert "interaction treatment:weight_before was significant, F(2, 66) = 5.41" in text
+    assert "effect of treatment" not in text
