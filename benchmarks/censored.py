@@ -18,7 +18,6 @@ from designs import Design, covers, with_outcome
 from joblib import delayed
 from scipy import special
 from statsmodels.duration.survfunc import survdiff
-from statsmodels.stats.multitest import multipletests
 
 from statsmodels_pwr import PairwiseRank
 from statsmodels_pwr.methods.base import AdjustedMeans
@@ -116,7 +115,10 @@ class Study:
                 pvalues.append(survdiff(values[rows], events[rows], self.g[rows], strata=strata)[1])
             except (np.linalg.LinAlgError, IndexError):
                 pvalues.append(1)
-        return multipletests(np.nan_to_num(pvalues, nan=1), method="holm")[0]
+        # Holm's steps. multipletests would spend most of the run collecting garbage.
+        order = np.argsort(pvalues)
+        passes = np.take(pvalues, order) <= 0.05 / np.arange(len(order), 0, -1)
+        return np.logical_and.accumulate(passes)[np.argsort(order)]
 
 
 def cox(case: Case) -> dict[str, object]:

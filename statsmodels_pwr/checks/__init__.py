@@ -8,13 +8,14 @@ from .._messages import unless_refused
 from ..design.matrix import DesignMatrix
 from ..design.spec import Clusters
 from ..findings.analysis import Analysis
+from ..methods.poisson import RATES
 from .claims import margin_by_ranks, margin_scale, skewed_means
 from .clusters.search import cluster_doubts
 from .clusters.variance import misfit_intercept, size_bias
 from .covariates import bent_covariate
 from .power import low_power
 from .spreads import lost_findings, no_spread, shrunk_spread
-from .unused_roles import censored_times, frequency_table
+from .unused_roles import censored_times, exposures, frequency_table
 
 _OF_SHIFTS = (shrunk_spread, no_spread, size_bias, misfit_intercept)
 
@@ -24,6 +25,7 @@ def warnings_for(analysis: Analysis, given: Mapping[str, Any]) -> Iterator[str]:
     method, design = analysis.method, analysis.design
     yield from frequency_table(design)
     yield from censored_times(design)
+    yield from exposures(design) if method.effects is RATES else ()
     doubts = cluster_doubts(analysis, given)
     yield from (doubt.message for doubt in doubts)
     yield from method.warnings(analysis.fit)

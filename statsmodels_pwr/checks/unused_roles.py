@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..design.build import as_code
+from ..design.clusters import all_factors
 from ..design.spec import Design
 from ..linear.layout import cross_codes
 from ..ranks.tied_responses import FEW_VALUES
@@ -18,6 +19,12 @@ _TIME = re.compile(r"(?i)time|surv|durat|follow|(^|[\W_])(t|os|pfs|aval|days|wee
 _EVENT = re.compile(
     r"(?i)^((fu|os|pfs|vital|is)[\W_]?)?(stat(us)?|event|died|dead|death|fail(ed|ure)?|relapsed?"
     r"|recur(red|rence)?|delta|observed|blind|arrest|churn(ed)?)$"
+)
+_EXPOSURE = re.compile(
+    r"(?i)(n|exposure|exposed|p(erson)?[\W_]?(y(ea)?rs?|time|y)|pop(ulation)?|holders|at_?risk|effort)"
+)
+_MAYBE_EXPOSURE = re.compile(
+    r"(?i)t|time|duration|follow_?up|hours|days|weeks|months|years|area|service"
 )
 # The share of its cells that a table lists, if those with a count of 0 are left out.
 _LISTED = 0.7
@@ -70,11 +77,35 @@ def censored_times(design: Design) -> Iterator[str]:
             event += " == ..."
         elif is_censor:
             event += f" == {min(codes):g}"
+        others = [text for text, names in terms.terms.items() if column.name not in names]
         # Hazard ratios need no logarithm.
         time = re.sub(r"^np\.log\w*\((.*)\)$", r"\1", terms.response)
         yield (
             f"Every value of {name!r} is taken as observed. If {column.name!r} says which times "
             "are censored, these results are wrong. Then leave out method=, and use: "
-            + terms.formula(list(terms.terms)).replace(terms.response, f"Surv({time}, {event})", 1)
+            + terms.formula(others).replace(terms.response, f"Surv({time}, {event})", 1)
         )
         return
+
+
+def exposures(design: Design) -> Iterator[str]:
+    """Find the exposure of counts by its name or, if that leaves doubt, as they grow with it."""
+    unused, terms = design.unused_columns, design.model_terms
+    if unused is None or terms is None or design.outcome.kind:
+        return
+    used = {s.name for s in terms.sources} | {f.name for f in all_factors(design)}
+    for column in (*unused.columns, *unused.without_repeats):
+        name, sizes = str(column.name), column.numbers
+        if name in used or sizes is None or sizes.min() <= 0 or column.codes.min() < 0:
+            continue
+        counts = np.log1p(design.outcome.values[unused.rows])
+        if _EXPOSURE.fullmatch(name) or (
+            _MAYBE_EXPOSURE.fullmatch(name)
+            and np.ptp(counts)
+            and np.corrcoef(np.log(sizes)[column.codes], counts)[0, 1] > 0.5
+        ):
+            yield (
+                f"Every row is taken to have the same exposure. If {name!r} is the exposure, use: "
+                + terms.formula([*terms.terms, f"offset(np.log({as_code(column.name)}))"])
+            )
+            return

@@ -36,7 +36,7 @@ _FROM_RAW = (
     "fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "fdr_gbs", "none",
 )  # fmt: skip
 _ELSEWHERE = {
-    "tukey": "For Tukey's test, pass method='ls'; its rank version is the default.",
+    "tukey": "Leave it out: Tukey's test is the default of method='ls'.",
     "dunnett": "To compare with a control, pass control=; add method='ls' for Dunnett's test.",
     "lsd": "For Fisher's least significant difference, pass method='ls', adjust='none'.",
 }

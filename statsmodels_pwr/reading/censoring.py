@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, warn
+from .._messages import in_prose, warn
 from .._typing import Bools, Floats
 from .columns import as_text, has_numeric_categories, kind_of
-from .misread import PLACEHOLDERS
+from .misread import FEW_LEVELS, PLACEHOLDERS
 from .response import LIMITS, Response
 from .variables import Variable
 
@@ -66,12 +66,19 @@ def read_events(variable: Variable, column: pd.Series | None, time: str) -> tupl
 
 
 def _unknown_events(values: pd.Series, text: str, time: str) -> ValueError:
-    codes = sorted(pd.Series(values.unique()).tolist(), key=str)
-    event = next((code for code in codes if _SAYS_EVENT.search(str(code))), codes[-1])
+    counts = values.value_counts().sort_index(key=lambda codes: codes.astype(str)).to_dict()
+    if len(counts) > FEW_LEVELS:
+        return ValueError(
+            f"Expected the events as booleans, as 0 and 1, or as R's 1 and 2, but {text} has "
+            f"{len(counts):,} values. The time comes first, as in Surv(time, event). For a start "
+            "and a stop, write Surv(stop - start, event); late entry is outside this package."
+        )
+    event = next((code for code in counts if _SAYS_EVENT.search(str(code))), list(counts)[-1])
     event = int(event) if isinstance(event, float) and event.is_integer() else event
+    held = in_prose(f"{code!r} ({count:,} rows)" for code, count in counts.items())
     return ValueError(
-        f"Expected the events as booleans, as 0 and 1, or as R's 1 and 2, but {text} holds "
-        f"{listing(codes, 6)}. Name the event that you mean, as in Surv({time}, {text} == "
+        f"Expected the events as booleans, as 0 and 1, or as R's 1 and 2, but {text} holds {held}. "
+        f"Look up which is your event, and name it, as in Surv({time}, {text} == "
         f"{event!r}). All else then counts as censored: with competing events, that compares the "
         "hazards of this cause, and the curves overstate its risk."
     )

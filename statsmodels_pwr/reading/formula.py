@@ -96,6 +96,9 @@ def _read_factors(response: Any, terms: list[tuple[Any, ...]], table: Table, env
         replace(read(crossed(columns)), text=f"strata({', '.join(columns)})") if strata else None
     )
     by_factor = {f: layers if layers and f in strata else read(f.code) for f in written}
+    own = {e.source for e in (first, *second)} - {None} if function == "Surv" else set()
+    for repeat in (e for e in by_factor.values() if e.source in own):
+        raise ValueError(f"{repeat.text} is part of the response, so leave it out after the ~.")
     return Formula(
         table=table,
         expressions=[first, *dict.fromkeys(by_factor.values())],

@@ -90,7 +90,7 @@ def _conversion(name: Hashable, odd: list[Any]) -> str:
     if lowest := [value for value in odd if _NON_DETECT.fullmatch(str(value))]:
         return (
             f"{lowest[0]!r} is no missing value: those are the lowest values, and losing them "
-            f"would bias the groups. Write their detection limit, as in {column} = {column}"
+            f"would bias the groups. Write their detection limit. Were it 0.5: {column} = {column}"
             f".astype(object).replace({lowest!r}, '<0.5'). A response may hold such entries; in a "
             "covariate, put a number below the limit."
         )

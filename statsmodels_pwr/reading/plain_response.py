@@ -157,6 +157,6 @@ def _not_numeric(variable: Variable) -> ValueError:
         )
     contents = "text" if kind_of(column) == "text" else "unordered categories"
     return ValueError(
-        f"{start} {contents}, such as {listing(labels)}. Convert it to numbers, or list its "
-        f"labels in order: {cure}.{binary}"
+        f"{start} {contents}, such as {listing(labels)}. Labels without an order cannot be "
+        f"compared. Convert it to numbers, or list its labels in order: {cure}.{binary}"
     )

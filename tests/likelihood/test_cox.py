@@ -9,8 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.duration.survfunc import SurvfuncRight
 
-from statsmodels_pwr import PairwiseRankWarning, ancova, combine, datasets
+from statsmodels_pwr import PairwiseRank, PairwiseRankWarning, ancova, combine, datasets
 from statsmodels_pwr import pairwise_rank_test as fit
 from tests.helpers import LIKELIHOODS, ignore_cautions
 
@@ -143,9 +144,11 @@ def test_strata_of_several_columns(veterans):
         (
             "Surv(days, died * (1 + (age > 60))) ~ cell_type",
             {},
-            r"holds 0, 1, 2.*== 2\).*competing",
+            r"holds 0 \(9 rows.*== 2\).*competing",
         ),
         ("Surv(days, treatment) ~ cell_type", {}, "treatment == 'test'"),
+        ("Surv(died, days) ~ cell_type", {}, "The time comes first"),
+        ("Surv(days, died) ~ cell_type + died", {}, "part of the response"),
         ("Surv(days - 5, died) ~ cell_type", {}, "cannot be negative"),
         ("Surv(days, died > 1) ~ cell_type", {}, "No row has the event"),
         ("Surv(age, days, died) ~ cell_type", {}, "Late entry"),
@@ -174,7 +177,7 @@ def test_a_name_that_says_censored(veterans):
 @pytest.mark.parametrize("left", ["days", "np.log(days)"])
 def test_unused_events_lead_to_surv(veterans, left):
     with pytest.warns(PairwiseRankWarning, match="taken as observed") as caught:
-        fit(f"{left} ~ cell_type + karnofsky", veterans)
+        fit(f"{left} ~ cell_type + karnofsky + died", veterans)
     assert str(caught[0].message).endswith(f"use: {VETERANS}")
 
 
@@ -240,3 +243,28 @@ def test_a_stratum_by_itself_equals_its_own_fit(veterans):
         alone.probabilities(100)["estimate"],
         atol=1e-5,
     )
+
+
+def test_curves_go_on_where_a_stratum_is_no_longer_followed():
+    rng, site, found = np.random.default_rng(0), np.arange(400) // 20, []
+    for _ in range(60):
+        times, ends = rng.exponential(size=400), (site + 1) / 8
+        data = {"t": np.minimum(times, ends), "e": times < ends, "g": np.arange(400) % 2, "s": site}
+        model = PairwiseRank.from_formula("Surv(t, e) ~ C(g) + strata(s)", data)
+        found.append(model.fit(horizon=1.5).adjusted_means().iloc[0, 1:3])
+    estimates, errors = np.transpose(found)
+    # Held flat, the curves would give 0.93.
+    assert estimates.mean() == pytest.approx(1 - np.exp(-1.5), abs=0.03)
+    assert errors.mean() == pytest.approx(estimates.std(), rel=0.25)
+
+
+def test_small_strata_lead_to_clusters_for_curves():
+    data = datasets.load("retinopathy")
+    res = ancova("Surv(months, blind) ~ C(treated) + strata(patient)", data)
+    with pytest.warns(PairwiseRankWarning, match=r"too high.*cluster="):
+        res.probabilities(24)
+    assert "mean times" not in res.write_up()
+    cured = fit("Surv(months, blind) ~ C(treated)", data, cluster="patient")
+    peer = [SurvfuncRight(part.months, part.blind) for _, part in data.groupby("treated")]
+    raw = [curve.surv_prob[curve.surv_times <= 24][-1] for curve in peer]
+    assert_allclose(cured.probabilities(24)["estimate"], raw, atol=0.02)

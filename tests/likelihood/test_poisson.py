@@ -177,3 +177,9 @@ def test_other_methods_and_simulate_refuse():
         fit(RATE, counts(), method="joint")
     with pytest.raises(ValueError, match="no counts"):
         simulate([0, 1], 10, procedures="poisson")
+
+
+def test_a_forgotten_exposure_leads_to_the_offset(ships):
+    with pytest.warns(PairwiseRankWarning, match="same exposure") as caught:
+        fit(SHIPS.partition(" + offset")[0], ships, method="poisson")
+    assert str(caught[0].message).endswith(f"use: {SHIPS}")

@@ -62,7 +62,7 @@ def test_words_for_non_detects_lead_to_the_limit(data, word, limit):
     data["y"] = data.true.astype(str).mask(data.true < limit, word)
     with pytest.raises(ValueError, match="the lowest values") as caught:
         fit("y ~ g", data)
-    exec(re.search(r"as in (data.*\))\. A", str(caught.value))[1], {"data": data})
+    exec(re.search(r"0.5: (data.*\))\. A", str(caught.value))[1], {"data": data})
     floored = data.assign(y=data.true.mask(data.true < limit, 0))
     assert_same(fit("y ~ g", data), fit("y ~ g", floored, method="ordinal", equal_var="auto"))
 
