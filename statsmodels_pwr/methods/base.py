@@ -359,9 +359,10 @@ class AdjustedMeans(NamedTuple):
         if np.isinf(self.bounds[1]):
             with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
                 factor = np.exp(half_width / self.estimate)
-                return self.estimate / factor, np.where(
-                    factor == np.inf, factor, self.estimate * factor
-                )
+                # A rate of 0 has that of one event as its error, and the limit of its profile.
+                at_zero = np.where(np.isinf(half_width), np.inf, half_width**2 / self.std_err / 2)
+                upper = np.where(self.estimate == 0, at_zero, self.estimate * factor)
+            return self.estimate / factor, upper
         low, span = self.bounds[0], self.bounds[1] - self.bounds[0]
         share = np.clip((self.estimate - low) / span, 1e-15, 1 - 1e-15)
         step = half_width / span / (share * (1 - share))

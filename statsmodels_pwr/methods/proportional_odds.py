@@ -232,7 +232,11 @@ class Ordinal(LikelihoodMethod):
         written = terms.response if terms else as_code(design.response_name)
         if design.categories:
             return f"{written} >= {design.categories[int(value)]!r}"
-        return f"{written} >= {float(value)!r}".removesuffix(".0")
+        # The shortest number that cuts the same rows.
+        y = design.outcome.values
+        below, shortened = y[y < value].max(), (float(f"{value:.{d}g}") for d in range(3, 18))
+        cut = next(number for number in shortened if below < number <= value)
+        return f"{written} >= {cut!r}".removesuffix(".0")
 
     def _without_power(self, fit: LikelihoodFit) -> int | None:
         """Find a comparison that no arrangement of these responses would reject."""

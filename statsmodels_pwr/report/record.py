@@ -214,7 +214,7 @@ def means_record(view: View) -> MeansRecord:
     name = transform_of(name).variable if view.back_transform else name
     if slope := design.grid.slope:
         logs = view.analysis.method.effects.logs
-        name = f"the {logs} of {name}" if logs else name
+        name = f"the {logs} of {view.analysis.method.outcome}" if logs else name
         name = (
             f"{'Factor in' if view.back_transform else 'Slope of'} {name} for one unit of {slope}"
         )

@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from statsmodels_pwr import ancova, pairwise_rank_test
+from statsmodels_pwr import PairwiseRankWarning, ancova, pairwise_rank_test
 from tests.helpers import ANOREXIA, ignore_cautions, random_frame
 
 SLOPES = "weight_after ~ treatment * weight_before"
@@ -108,3 +108,9 @@ def test_parallel_slopes_get_the_formula(anorexia):
 def test_refusals(right, message):
     with pytest.raises(ValueError, match=message):
         ancova(f"y ~ {right}", random_frame(0, (30, 30))).johnson_neyman()
+
+
+def test_a_group_without_events_is_said_to_be_beyond_the_bands():
+    data = random_frame(0, (12, 12)).assign(y=lambda d: d.g * (d.index % 3 + 2))
+    with pytest.warns(PairwiseRankWarning, match="at= chosen values"):
+        ancova("y ~ C(g) * x", data, method="poisson").johnson_neyman()
