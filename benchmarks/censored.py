@@ -38,7 +38,7 @@ class Case(NamedTuple):
     step: float = 0
     stratum: int = 0
     cluster: int = 0
-    # Whether a cluster holds one row of each group.
+    # Whether a cluster holds that many rows of every group.
     is_crossed: bool = False
 
 
@@ -66,7 +66,7 @@ CASES = [
     Case("clusters of 10", 3, 80, end=0.5, cluster=10),
     Case("crossed clusters", 3, 20, cluster=1, is_crossed=True),
     Case("clusters of 2, strata of 6", 3, 24, stratum=2, cluster=2),
-    Case("crossed clusters that are the strata", 3, 20, stratum=1, cluster=1, is_crossed=True),
+    Case("crossed clusters, strata of 30", 3, 40, stratum=10, cluster=2, is_crossed=True),
     Case("clusters of 4 across strata of 3", 3, 40, stratum=1, cluster=4),
 ]
 
@@ -81,7 +81,7 @@ class Study:
         data, names = design.frame(), ["x", "z", "u"][: case.covariates]
         self.g, self.site = data["g"].to_numpy(), data["b"].to_numpy() // (case.stratum or 10**9)
         self.units = np.arange(len(data)) // (case.cluster or 1)
-        self.units = data["b"].to_numpy() if case.is_crossed else self.units
+        self.units = data["b"].to_numpy() // case.cluster if case.is_crossed else self.units
         self.eta = 0.5 * (data[names] - data[names].mean()).sum(axis=1).to_numpy()
         self.eta = self.eta + 0.5 * (self.site % 2)
         right = " + ".join(["C(g)", *names, *["strata(site)"] * bool(case.stratum)])

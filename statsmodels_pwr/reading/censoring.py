@@ -139,7 +139,9 @@ def read_limits(column: pd.Series, name: Hashable) -> Response | None:
             is_beyond,
             f"{weak if is_weak else strict}{limit:g}",
         )
-        facts.append(f"{is_beyond.sum():,} values are tied as {ends[-1]}")
+        facts.append(
+            f"{(n := int(is_beyond.sum())):,} value{'s are' if n > 1 else ' is'} tied as {ends[-1]}"
+        )
         if count := (is_beyond & is_measured).sum():
             facts[-1] += f", {count:,} of them measured {where} that limit"
     if not facts:

@@ -159,7 +159,8 @@ def _method(view: frames.View, record: Record) -> Iterator[str]:
         f"{design.groups.name} ({'; '.join([size, *how])}){terms} by {method.prose}."
     )
     if outcome.kind == LIMITS:
-        yield f"Because of detection limits, {lines['Detection limits']}."
+        tied = lines["Detection limits"].replace(" are ", " were ").replace(" is ", " was ")
+        yield f"Because of detection limits, {tied}."
     if lines.get("Scores", "").startswith("none"):
         yield "As most values were tied, least squares stood in for the ranks."
     elif not method.fits_all_rows and options.scores != "wilcoxon":
