@@ -89,7 +89,9 @@ def covariate_slopes(method: ModelMethod, fit: Fit, terms: ModelTerms) -> Slopes
     """Estimate the slopes of the covariates that enter by one column; None if there is none."""
     design, count = method.design, method.layout.n_groups
     names = {rows[0]: name for name, rows in terms.covariate_rows.items()}
-    straight = [source for source in terms.sources if len(source.rows) == 1]
+    straight = [
+        source for source in terms.sources if len(source.rows) == 1 and np.ptp(source.values)
+    ]
     if not straight:
         return None
     parts, values = _in_strata(design, terms)

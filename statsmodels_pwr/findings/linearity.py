@@ -57,7 +57,7 @@ def rounding_sizes(extra: list[Flexible]) -> Floats:
 def linearity_test(method: ModelMethod, model_terms: ModelTerms) -> ContrastResults:
     """Test that no covariate bends more than the formula lets it."""
     matrix = method.matrix
-    extra = [flexible(source) for source in model_terms.sources]
+    extra = [flexible(source) for source in model_terms.sources if np.ptp(source.values)]
     if not any(len(part.columns) > 1 for part in extra):
         raise ValueError("The model has no covariate with more than two values, so none can bend.")
     columns = 2 * len(matrix.layout.x) + sum(len(part.columns) for part in extra)

@@ -98,7 +98,8 @@ class Profile:
         roots, converged = (self.effect - value) / self.sd, np.ones(self.sd.shape, dtype=bool)
         values = np.broadcast_to(value, roots.shape)
         for (k, j), held, is_solved in self._refits(roots, lambda at, best, *_: values[at] - best):
-            drop = np.maximum(self.optimum.loglike[k] - held.loglike, 0)
+            # A fit that left the range of floats is flagged, and must show nothing.
+            drop = np.nan_to_num(self.optimum.loglike[k] - held.loglike, posinf=0).clip(0)
             roots[k, j], converged[k, j] = np.sign(roots[k, j]) * np.sqrt(2 * drop), is_solved
             if visit is not None:
                 visit(k, j, held.params)

@@ -7,7 +7,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from .._messages import USUAL_LEVEL, p_equals
+from .._messages import USUAL_LEVEL, design_error, p_equals, unless_refused
 from .._typing import Floats, Ints
 from ..inference.options import Options
 from ..likelihood.cox import CoxLikelihood, RiskSets
@@ -150,7 +150,7 @@ class Cox(LikelihoodMethod):
             )
             shifts = np.zeros((shares.shape[1], len(self.x)))
             if (shares.max(axis=1) < 1 - 1e-6).any():
-                raise ValueError(
+                raise design_error(
                     "The strata also stand in other terms, so their curves cannot be averaged. "
                     "Pass their column as by=."
                 )
@@ -162,7 +162,10 @@ class Cox(LikelihoodMethod):
 
     def expected(self, fit: LikelihoodFit) -> AdjustedMeans:
         """Give the areas under the curves."""
-        curves, horizon = self.distributions(fit), self.options.horizon
+        curves, horizon = unless_refused(lambda: self.distributions(fit)), self.options.horizon
+        if curves is None:
+            unknown = np.full(len(self.grid), np.nan)
+            return AdjustedMeans(unknown, unknown, unknown)
         return AdjustedMeans(*curves.areas(horizon), curves.df, (0, horizon))
 
     def adjusted_locations(self, fit: LikelihoodFit) -> Floats:

@@ -49,6 +49,8 @@ _OVERDISPERSED, _REFUTED = 1.25, 0.01
 # A handful of replicates can agree by chance, so the doubt starts at this over their df
 # (benchmarks/counts.py).
 _CAUTION = 1.5
+# With fewer events for each parameter, tests without a penalty are liberal (benchmarks/censored.py).
+_EVENTS_PER_COLUMN = 3
 # A ratio whose logarithm has a standard error above this is useless in its units.
 _VAST = 50
 
@@ -428,6 +430,13 @@ class LikelihoodMethod(ModelMethod):
                 f"The {self.name} fit of {self.design.response_name!r} did not converge, so these "
                 "results may be off. Check that no term repeats the response, or simplify the "
                 "formula."
+            )
+        flags, count = self.design.outcome.events, len(self.x)
+        events = fit.y.sum() / fit.profile.model.unit if flags is None else flags.sum()
+        if not self.is_penalized and self.layout.n_groups <= count > events / _EVENTS_PER_COLUMN:
+            yield (
+                f"The model has {count} parameters for {events:.0f} events, too many to "
+                "estimate, so the p-values may be far too small. Drop terms or interactions."
             )
         yield from self._sparse_factor(fit)
         if (slope := self.design.grid.slope) and fit.profile.sd.min() > _VAST:

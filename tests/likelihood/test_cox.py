@@ -268,3 +268,21 @@ def test_small_strata_lead_to_clusters_for_curves():
     peer = [SurvfuncRight(part.months, part.blind) for _, part in data.groupby("treated")]
     raw = [curve.surv_prob[curve.surv_times <= 24][-1] for curve in peer]
     assert_allclose(cured.probabilities(24)["estimate"], raw, atol=0.02)
+
+
+@pytest.mark.parametrize("seed", [0, 10])
+@ignore_cautions
+def test_more_parameters_than_events_can_bear(seed):
+    rng = np.random.default_rng(seed)
+    x, error = rng.normal(size=(2, 60))
+    data = {"g": np.arange(60) // 20, "x": x, "t": np.exp(x + error).round(1) + 0.1}
+    with pytest.warns(PairwiseRankWarning, match="too many to estimate"):
+        res = fit("Surv(t, e) ~ C(g) * cr(x, df=3)", data | {"e": rng.random(60) < 0.15})
+    assert np.isfinite(res.pvalue).all()
+
+
+def test_strata_in_an_interaction_have_no_average_curve(veterans):
+    res = ancova("Surv(days, died) ~ treatment * strata(cell_type)", veterans)
+    assert str(pickle.loads(pickle.dumps(res))) == str(res)
+    with pytest.raises(ValueError, match="as by="):
+        res.probabilities()
