@@ -32,11 +32,11 @@ from .report import (
     frames,
     letters,
     plots,
-    prose,
     region_plots,
 )
 from .report.record import comparisons_record, means_record
 from .report.summary import build_summary
+from .report.write_up import write_up
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -334,7 +334,7 @@ class PairwiseRankResults(ContrastResults):
         str
             Plain text, with the names of your columns and groups.
         """
-        return prose.write_up(self._view())
+        return write_up(self._view())
 
     def _repr_html_(self) -> str:
         return str(self.summary().as_html())

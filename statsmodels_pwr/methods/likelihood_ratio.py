@@ -49,7 +49,8 @@ _OVERDISPERSED, _REFUTED = 1.25, 0.01
 # A handful of replicates can agree by chance, so the doubt starts at this over their df
 # (benchmarks/counts.py).
 _CAUTION = 1.5
-# With fewer events for each parameter, tests without a penalty are liberal (benchmarks/censored.py).
+# With fewer events for each parameter, a fit without a penalty can separate them by chance. The
+# designs of benchmarks/censored.py have more, and tests/likelihood/test_cox.py has one with fewer.
 _EVENTS_PER_COLUMN = 3
 # A ratio whose logarithm has a standard error above this is useless in its units.
 _VAST = 50

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .columns import as_floats, has_numeric_categories, is_missing, kind_of
 from .expressions import Evaluation, Expression, Rows
 from .hints import COMBINE, SAMPLING_WEIGHTS, operand, unknown_column
 from .misread import refuse_disguised_numbers
+from .response import COUNTS, Response
 from .table import Table
 from .variables import read_variable, value_columns
 
@@ -68,6 +70,13 @@ def repeated(rows: Rows, name: Hashable, column: pd.Series, n_columns: int) -> R
     return Rows(rows.table, rows.positions.repeat(counts.astype(np.intp)))
 
 
+def with_weights(outcome: Response, name: Hashable, rows: Rows) -> Response:
+    """Note how many of the table's rows were `repeated`."""
+    count = len(np.unique(rows.positions))
+    line = {"Counted rows": f"{count:,} of the table, each as often as {name} says"}
+    return replace(outcome, counted_rows=count, lines=outcome.lines | line)
+
+
 def trials(
     pair: tuple[Expression, Expression],
     columns: Mapping[Hashable, pd.Series],
@@ -109,7 +118,7 @@ def as_response(code: str) -> str:
     return code if operand(code) == code else f"I({code})"
 
 
-def read_offset(y: str, expression: Expression, evaluation: Evaluation, kept: Any) -> Floats:
+def _read_offset(y: str, expression: Expression, evaluation: Evaluation, kept: Any) -> Floats:
     """Check that an offset is the logarithm of an exposure. `y` is the response as written."""
     text, column = expression.text, value_columns(expression, evaluation)[0]
     shift = f"To subtract it from the response, leave it out and write I({y} - {operand(text)})."
@@ -135,11 +144,16 @@ def read_offset(y: str, expression: Expression, evaluation: Evaluation, kept: An
     return offset
 
 
-def exposure_of(offsets: list[Expression]) -> str:
-    """Name what the offsets are the logarithm of."""
-    found = [re.fullmatch(r"(?:np|numpy)\.log\((.*)\)", e.text) for e in offsets]
-    names = [f[1] if f else f"exp({e.text})" for f, e in zip(found, offsets, strict=True)]
-    return " * ".join(names)
+def with_offsets(
+    outcome: Response, y: str, offsets: Mapping[Expression, tuple[Evaluation, Any]]
+) -> Response:
+    """Add the sum of any offsets, each with its evaluation and kept rows; and name the exposure."""
+    if not offsets:
+        return outcome
+    total = np.sum([_read_offset(y, e, *found) for e, found in offsets.items()], axis=0)
+    logs = {e.text: re.fullmatch(r"(?:np|numpy)\.log\((.*)\)", e.text) for e in offsets}
+    label = " * ".join(found[1] if found else f"exp({text})" for text, found in logs.items())
+    return replace(outcome, kind=COUNTS, offset=total, label=label, lines={"Exposure": label})
 
 
 def question_quotient(response: Expression, inputs: Mapping[str, pd.Series], right: str) -> str:

@@ -19,7 +19,7 @@ from .levels import factorize, has_lookalikes
 from .misread import question_merged_cells
 from .missing_codes import question_missing_codes
 from .plain_response import Scale, as_answers, read_scale
-from .response import COUNTS, TIMES, TRIALS, Response
+from .response import TIMES, TRIALS, Response
 from .table import Table
 from .variables import Variable, read_variable, value_columns
 
@@ -95,12 +95,7 @@ def read_frame(
     gaps |= {formula.joined: np.isnan(trials.values)} if trials else {}
     kept = _complete(gaps, len(chosen.positions), missing)
     if not kept.all():
-        factors = {name: columns[name] for name in _factor_columns(expressions[1:], columns)}
-        for name, column in (factors | labels).items():
-            question_merged_cells(chosen.take(column), name)
-        for name, absent in gaps.items():
-            if name in columns and name not in expressions[0].inputs.values():
-                _question_single_entries(name, absent, labels, chosen)
+        _question_gaps(expressions, columns, gaps, labels, chosen)
     rows = Rows(table, chosen.positions[kept])
     found = {
         e: (early[e], kept) if e in early else (e.evaluate(columns, rows), None) for e in evaluated
@@ -112,27 +107,14 @@ def read_frame(
         n_dropped = len(np.unique(units[~kept]))
     else:
         scale, outcome = _read_response(formula, values, columns)
-    if formula.offsets:
-        parts = [counts.read_offset(first.text, e, *found[e]) for e in formula.offsets]
-        label = counts.exposure_of(list(formula.offsets))
-        outcome = replace(
-            outcome,
-            kind=COUNTS,
-            offset=np.sum(parts, axis=0),
-            label=label,
-            lines={"Exposure": label},
-        )
+    outcome = counts.with_offsets(outcome, first.text, {e: found[e] for e in formula.offsets})
     if outcome.values.min() == outcome.values.max():
         raise ValueError(
             f"The response {scale.expression.name!r} is constant, so the groups cannot differ. "
             "Check the column and any subset."
         )
-    if weights:
-        count = len(np.unique(rows.positions))
-        counted = f"{count:,} of the table, each as often as {next(iter(weights))} says"
-        outcome = replace(
-            outcome, counted_rows=count, lines=outcome.lines | {"Counted rows": counted}
-        )
+    for name in weights:
+        outcome = counts.with_weights(outcome, name, rows)
     _question_measurements(first, [v for e, v in values.items() if e is not second], columns, rows)
     return ModelFrame(
         response=scale.expression,
@@ -282,6 +264,22 @@ def _complete(gaps: dict[Hashable, Bools], count: int, missing: str) -> Bools:
             f"No rows are left to analyse: {cause if causes else 'the data or subset is empty'}."
         )
     return keep
+
+
+def _question_gaps(
+    expressions: list[Expression],
+    columns: dict[Hashable, pd.Series],
+    gaps: dict[Hashable, Bools],
+    labels: dict[Hashable, pd.Series],
+    rows: Rows,
+) -> None:
+    """Look for gaps that stand for a value which was entered once."""
+    factors = {name: columns[name] for name in _factor_columns(expressions[1:], columns)}
+    for name, column in (factors | labels).items():
+        question_merged_cells(rows.take(column), name)
+    for name, absent in gaps.items():
+        if name in columns and name not in expressions[0].inputs.values():
+            _question_single_entries(name, absent, labels, rows)
 
 
 def _question_single_entries(

@@ -11,10 +11,18 @@ from ..findings.transforms import transform_of
 from ..methods.effect_scales import MEANS
 from . import frames
 from .ancova_record import AncovaRecord
+from .finding import finding, where_adjusted
 from .letters import has_letters, letters
-from .prose import finding, where_adjusted
 from .record import Record, comparisons_record
-from .summary import compared, disagreements, in_signs, in_units, in_words, printed_effects
+from .summary import (
+    compared,
+    decisive,
+    disagreements,
+    in_signs,
+    in_units,
+    in_words,
+    printed_effects,
+)
 from .tables import Page, TextTable
 
 # The lines of a method's description that the page has in other words, or that say too little.
@@ -60,16 +68,10 @@ def _header(record: Record) -> list[list[str]]:
 
 
 def _p(pvalues: Floats, alpha: float) -> list[str]:
-    """Print three decimals, or as many as show on which side of `alpha` a p-value lies."""
-    texts = []
-    for p in pvalues:
-        text = next(
-            (t for d in (3, 4, 5) if (float(t := f"{p:.{d}f}") <= alpha) == (p <= alpha)), ""
-        )
-        texts.append(
-            "<0.001" if p < 0.001 <= alpha else f"{p:.2g}" if p < 0.001 else text or f"{p:.8f}"
-        )
-    return ["" if np.isnan(p) else text for p, text in zip(pvalues, texts, strict=True)]
+    return [
+        "" if np.isnan(p) else "<0.001" if p < 0.001 <= alpha else decisive(p, alpha)
+        for p in pvalues
+    ]
 
 
 def _table(title: str, labels: list[str], columns: dict[str, list[str]]) -> TextTable:
@@ -108,10 +110,6 @@ def _terms(view: frames.View, found: AncovaRecord) -> TextTable | None:
     )
 
 
-def _confidence(view: frames.View) -> str:
-    return f"{100 * (1 - view.alpha):.10g}%"
-
-
 def _slopes(view: frames.View, found: AncovaRecord) -> TextTable | None:
     if (slopes := found.covariate_slopes) is None:
         return None
@@ -127,7 +125,7 @@ def _slopes(view: frames.View, found: AncovaRecord) -> TextTable | None:
     title += f" of {view.analysis.design.response_name}" * view.back_transform
     names = [effects.ratio or "slope", "lower", "upper"]
     columns = dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
-    return _table(f"{title}, with {_confidence(view)} intervals", labels, columns)
+    return _table(f"{title}, with {view.confidence} intervals", labels, columns)
 
 
 def _means(view: frames.View, found: AncovaRecord) -> TextTable | None:
@@ -162,7 +160,7 @@ def _means(view: frames.View, found: AncovaRecord) -> TextTable | None:
     columns = {"n": list(map(str, frame["n"]))}
     texts = in_units(values, 3, np.nanmedian(values[3] - values[2]))
     columns |= zip(["raw", "adjusted", "lower", "upper"], texts, strict=True)
-    title = f"{levels[0].upper()}{levels[1:]}, each with its own {_confidence(view)} interval"
+    title = f"{levels[0].upper()}{levels[1:]}, each with its own {view.confidence} interval"
     return _table(title, design.mean_names, columns | {"": marks})
 
 

@@ -46,6 +46,11 @@ class View(NamedTuple):
         return list(self.names)
 
     @property
+    def confidence(self) -> str:
+        """The level of an interval, as a percentage."""
+        return f"{100 * (1 - self.alpha):.10g}%"
+
+    @property
     def printed_labels(self) -> list[str]:
         """The same for print, where a ratio is "A / B", and long numbers are cut."""
         analysis = self.analysis

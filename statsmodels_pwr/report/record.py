@@ -65,6 +65,13 @@ class Record(NamedTuple):
         return self.margin is not None and self.margin.is_range
 
     @property
+    def claim(self) -> str:
+        """What a rejection shows, at the start of a sentence."""
+        if self.margin is None:
+            return "A difference"
+        return "Equivalence" if self.is_equivalence else "An effect that clears the margin"
+
+    @property
     def confidence(self) -> str:
         """The joint confidence of the intervals. For equivalence, each side has all of alpha."""
         return f"{100 * (1 - self.alpha * (1 + self.is_equivalence)):.10g}%"

@@ -138,6 +138,12 @@ def format_p(p: float) -> str:
     return f"{p:.4f}" if p >= 0.001 else f"{p:.1e}"
 
 
+def decisive(p: float, alpha: float) -> str:
+    """Print three decimals, or as many as show on which side of `alpha` a p-value lies."""
+    texts = (f"{p:.{decimals}f}" for decimals in range(3, 12))
+    return next((t for t in texts if float(t) and (float(t) <= alpha) == (p <= alpha)), f"{p:.1e}")
+
+
 def in_units(values: Floats, digits: int, width: float = np.nan) -> list[list[str]]:
     """Print with common decimals that suit the data's scale, and an interval of that `width`."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])

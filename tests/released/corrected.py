@@ -18,9 +18,11 @@ _METHOD = {
 
 CORRECTED = {
     # A term interacts with the groups, and one variance a group missed spreads that follow it.
-    **dict.fromkeys([(2, 25), (3, 16), (4, 21), (4, 26), (4, 27), (4, 29)], _VARIANCE),
+    **dict.fromkeys([(2, 25), (3, 16)], _VARIANCE),
+    **dict.fromkeys([(4, 26), (4, 27), (4, 29)], _VARIANCE - {"scale", "corr"}),
+    (4, 21): _VARIANCE - {"scale", "corr", "linearity_test"},
     # Such spreads mislead the paper's test here, so the default leaves it.
-    (4, 20): _VARIANCE | _METHOD,
+    (4, 20): _VARIANCE - {"corr"} | _METHOD,
     # The design effect weighed the rows as least squares does.
     **dict.fromkeys(
         [(4, 1), (4, 2), (4, 15)], _VARIANCE - {"corr"} | {"probabilities", "superiority"}

@@ -154,3 +154,10 @@ def test_stored_summary(release):
 def test_stored_simulation():
     assert stored(1)["table"].to_dict("list") == RECORDS[1]["table"]
     assert stored(1)["table"].plot_power().axes
+
+
+@every_release
+def test_stored_results_have_the_later_members(release):
+    for res in map(pickle.loads, stored(release)["fresh"][::3]):
+        assert res.c_names[0].split()[0] in res.write_up() or len(res.c_names) > 10
+        assert len(res.resid) == res.nobs

@@ -1,4 +1,4 @@
-"""The results in sentences: the finding, and a paragraph for a paper."""
+"""A paragraph of method and results, for a paper."""
 
 import re
 from collections.abc import Iterator
@@ -7,19 +7,15 @@ import numpy as np
 
 from .._messages import in_prose
 from ..checks.assumptions import assumption_lines
-from ..design.spec import Design
 from ..findings import anova
-from ..findings.analysis import Analysis
 from ..findings.description import known_test
-from ..findings.transforms import transform_of
 from ..methods.effect_scales import MEANS
 from ..reading.response import LIMITS
 from . import frames
+from .finding import MOST_LISTED, where_adjusted
 from .record import Record, comparisons_record
-from .summary import compared, in_signs, in_units, printed_effects
+from .summary import compared, decisive, in_signs, in_units, printed_effects
 
-# Beyond this many, comparisons or means are counted and not listed.
-_MOST_LISTED = 10
 _ADJUSTMENTS = {
     "closed": "closed testing",
     "single-step": "the single-step method of the largest statistic",
@@ -32,90 +28,11 @@ _ADJUSTMENTS = {
 }
 
 
-def finding(view: frames.View, record: Record) -> str:
-    """Say what the comparisons show, and no more."""
-    analysis, design, family = view.analysis, record.design, record.family
-    found, names = np.flatnonzero(record.frame["reject"]), np.array(record.labels)
-    listed = (
-        in_prose(names[found]) if 0 < len(found) <= _MOST_LISTED else f"{len(found)} comparisons"
-    )
-    if record.is_equivalence:
-        text = f"Equivalence is shown for {listed}." if len(found) else "No equivalence is shown."
-    elif record.margin:
-        text = (
-            f"The margin is cleared in {listed}."
-            if len(found)
-            else "No comparison clears the margin."
-        )
-    elif not len(found):
-        what = "No contrast is shown to differ from 0"
-        if family.is_pair.all():
-            what = f"No difference is shown in any compared pair of {design.groups.name}"
-        if family.control is not None:
-            what = f"No level of {design.groups.name} is shown to differ from the control"
-        what += " in the tested direction" * bool(record.direction)
-        text = f"{what}. That does not show that they are alike: see the intervals."
-    elif not family.is_pair.all() or len(found) > _MOST_LISTED:
-        text = f"A difference is shown in {listed}."
-    else:
-        text = _higher(analysis, record)
-        if view.back_transform:
-            text = text.replace(design.response_name, transform_of(design.response_name).argument)
-    averaged = [name for name in design.nuisance.averaged_over if name not in design.grid.strata[0]]
-    if design.grid.slope is not None:
-        return text
-    if design.nuisance.at_means:
-        return f"{text} This is at the mean of {in_prose(design.nuisance.at_means)}."
-    if analysis.slopes_note:
-        return f"{text} This is an average, as the slopes differ."
-    if averaged:
-        return f"{text} This is an average over {in_prose(averaged)}; for each level, pass by=."
-    return text
-
-
-def where_adjusted(design: Design) -> str:
-    """Say how the other terms stand in the adjusted means."""
-    terms, fixed, parts = design.model_terms, design.grid.strata[0], []
-    if terms is None or design.grid.slope is not None:
-        return ""
-    free = {row for source in terms.sources if source.name not in fixed for row in source.rows}
-    if names := [name for name, rows in terms.covariate_rows.items() if rows[0] in free]:
-        parts.append(f"at the mean of {in_prose(names)}")
-    if names := [factor.name for factor in design.nuisance.factors if factor.name not in fixed]:
-        parts.append(f"averaged over {in_prose(names)} with {design.grid.weights} weights")
-    return f"Adjusted values are {', '.join(parts)}." if parts else ""
-
-
-def _higher(analysis: Analysis, record: Record) -> str:
-    design, family, method = record.design, record.family, analysis.method
-    labels, strata = design.group_names, design.grid.short_labels
-    lower: dict[tuple[int, int], list[str]] = {}
-    for k in np.flatnonzero(record.frame["reject"]):
-        pair = [side[k] % len(labels) for side in family.pairs]
-        high, low = pair if analysis.tests.statistic[k] > 0 else pair[::-1]
-        lower.setdefault((family.strata[k], high), []).append(labels[low])
-    higher: dict[tuple[int, str], list[str]] = {}
-    for (s, high), others in sorted(lower.items()):
-        higher.setdefault((s, in_prose(others)), []).append(labels[high])
-    clauses = [
-        f"in {in_prose(highs)} than in {others}" + f" (at {strata[s]})" * bool(strata[s])
-        for (s, others), highs in higher.items()
-    ]
-    subject = method.effects.subject.format(method.outcome)
-    if (slope := design.grid.slope) is not None:
-        subject = f"the slope in {slope} is"
-    start = "After adjustment, " if design.nuisance.terms else "The tests show that "
-    return f"{start}{subject} higher {'; and '.join(clauses)}."
-
-
 def _p(p: float, alpha: float) -> str:
     """Write a p-value as the APA does, with the digits that keep it on its side of `alpha`."""
     if p < 0.001 <= alpha or p > 0.999:
         return "p < .001" if p < 0.001 else "p > .999"
-    digits = next(
-        (d for d in range(3, 12) if round(p, d) > 0 and (round(p, d) <= alpha) == (p <= alpha)), 0
-    )
-    return f"p = {f'{p:.{digits}f}'[1:]}" if digits else f"p = {p:.1e}"
+    return "p = " + decisive(p, alpha).removeprefix("0")
 
 
 def _df(df: float) -> str:
@@ -146,9 +63,8 @@ def _method(view: frames.View, record: Record) -> Iterator[str]:
         size += f", with {outcome.events.sum():,} events"
     elif outcome.units is not None:
         size += f" trials in {outcome.counted_rows:,} sets"
-    size += f", after {design.n_dropped:,} with missing values were left out" * bool(
-        design.n_dropped
-    )
+    if design.n_dropped:
+        size += f", after {design.n_dropped:,} with missing values were left out"
     subject = method.effects.subject.format(method.outcome).rpartition(" ")[0]
     others = [term for term, kind in design.nuisance.terms.items() if kind != "interaction"]
     others += ["interactions"] * (len(others) < len(design.nuisance.terms))
@@ -185,20 +101,12 @@ def _method(view: frames.View, record: Record) -> Iterator[str]:
         yield "P-values and intervals were not adjusted for multiple comparisons."
     elif len(record.family) > 1:
         known = known_test(method)
-        by = (
-            known
-            if known.startswith("as in")
-            else f"by {known or _ADJUSTMENTS.get(options.adjust, options.adjust)}"
+        by = f"by {known or _ADJUSTMENTS.get(options.adjust, options.adjust)}".replace(
+            "by as", "as"
         )
-        yield (
-            f"P-values were adjusted for {len(record.family)} comparisons {by}. Their "
-            "intervals are simultaneous"
-            + (
-                ", by Bonferroni's method."
-                if record.is_equivalence
-                else ", from the joint distribution of the statistics."
-            )
-        )
+        source = "Bonferroni's method" if record.is_equivalence else "their joint distribution"
+        yield f"P-values were adjusted for {len(record.family)} comparisons {by}."
+        yield f"The intervals are simultaneous, by {source}."
 
 
 def _terms(view: frames.View) -> Iterator[str]:
@@ -233,27 +141,20 @@ def _terms(view: frames.View) -> Iterator[str]:
 
 def _means(view: frames.View) -> Iterator[str]:
     analysis, design = view.analysis, view.analysis.design
-    is_plain = (
-        design.grid.slope is None and len(design.categories) < 3 and design.outcome.kind != LIMITS
-    )
-    is_plain = is_plain and not analysis.method.caveat_of_means
-    if not (is_plain and analysis.method.fits_all_rows) or design.grid.sizes.size > _MOST_LISTED:
+    has_means = len(design.categories) < 3 and design.outcome.kind != LIMITS
+    if not (has_means and analysis.method.fits_all_rows) or analysis.method.caveat_of_means:
         return
-    try:
-        means = analysis.means
-    except ValueError:
+    if design.grid.slope is not None or design.grid.sizes.size > MOST_LISTED:
         return
-    if np.isnan(means.estimate).any():
+    if np.isnan((means := analysis.means).estimate).any():
         return
     method, fit = analysis.model_fit
     values = np.array([means.estimate, *means.limits(view.alpha)])
     texts = in_units(values, 3, np.median(values[2] - values[1]))
-    level = f"{100 * (1 - view.alpha):.10g}%"
+    names = design.mean_names if design.grid.keys else design.group_names
     items = [
-        f"{value} in {name} ({level} CI [{low}, {high}])"
-        for name, value, low, high in zip(
-            design.mean_names if design.grid.keys else design.group_names, *texts, strict=True
-        )
+        f"{value} in {name} ({view.confidence} CI [{low}, {high}])"
+        for name, value, low, high in zip(names, *texts, strict=True)
     ]
     levels = "adjusted " * bool(design.nuisance.terms) + method.levels(fit)
     yield f"The {levels} were {in_prose(items)}."
@@ -278,15 +179,13 @@ def _comparisons(view: frames.View, record: Record) -> Iterator[str]:
         )
 
     yield record.measure.note
-    claim = "Equivalence" if record.is_equivalence else "A significant difference"
-    claim = "Clearing the margin" if record.margin and not record.is_equivalence else claim
     for is_found in (True, False):
         rows = np.flatnonzero(frame["reject"] == is_found)
-        is_listed = len(rows if is_found else frame) <= _MOST_LISTED
+        is_listed = len(rows if is_found else frame) <= MOST_LISTED
         where = (
             in_prose(map(described, rows.tolist()))
             if is_listed and len(rows)
             else f"{len(rows)} of the {len(frame)} comparisons"
         )
         if len(rows):
-            yield f"{claim} was {'' if is_found else 'not '}shown in {where}."
+            yield f"{record.claim} was {'' if is_found else 'not '}shown in {where}."
