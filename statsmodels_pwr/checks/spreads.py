@@ -25,18 +25,28 @@ def lost_findings(analysis: Analysis) -> Iterator[str]:
         return
     if not analysis.fit.sums.rss.all() or analysis.pvalue_raw.min() > options.alpha:
         return
-    if method.fits_all_rows:
-        (ratio,), df = analysis.model_fit[0].unpooled(analysis.fit)
-    elif options.family.is_pair.all() and not method.given.weighs_rows_unevenly:
-        (ratio,), df = understatement(method, analysis.joint_method, design.response[None], _GROWTH)
+    # The paper's adjusted p-values can be costly, so they come last.
+    found = np.flatnonzero(
+        (analysis.pvalue if method.fits_all_rows else analysis.pvalue_raw) <= options.alpha
+    )
+    if not len(found):
+        return
+    if (
+        method.fits_all_rows
+        or not options.family.is_pair.all()
+        or method.given.weighs_rows_unevenly
+    ):
+        model, fit = analysis.model_fit
+        ratio, df = map(np.ravel, model.unpooled(fit, found))
     else:
-        (ratio,), df = analysis.model_fit[0].unpooled(analysis.model_fit[1])
-    # Adjusted p-values can be costly, so they come last.
+        each = understatement(method, analysis.joint_method, design.response[None], _GROWTH)
+        ratio, df = (part[0, found] for part in each)
     if not (is_wide := ratio > _GROWTH).any():
         return
-    found = np.flatnonzero(is_wide & (analysis.pvalue <= options.alpha))
-    t = np.abs(analysis.tests.statistic[found]) / np.sqrt(ratio[found])
-    pvalue = marginal_sf(t, np.resize(df, len(ratio))[found], not options.direction)
+    is_wide &= analysis.pvalue[found] <= options.alpha
+    found, ratio, df = found[is_wide], ratio[is_wide], np.resize(df, len(found))[is_wide]
+    t = np.abs(analysis.tests.statistic[found]) / np.sqrt(ratio)
+    pvalue = marginal_sf(t, df, not options.direction)
     if (is_lost := pvalue > analysis.raw_levels(found)).any():
         call = "" if method.fits_all_rows else ", with method='joint'"
         other = ", or transform the response, for example by np.log"

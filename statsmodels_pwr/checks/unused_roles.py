@@ -21,10 +21,10 @@ _EVENT = re.compile(
     r"|recur(red|rence)?|delta|observed|blind|arrest|churn(ed)?)$"
 )
 _EXPOSURE = re.compile(
-    r"(?i)(n|exposure|exposed|p(erson)?[\W_]?(y(ea)?rs?|time|y)|pop(ulation)?|holders|at_?risk|effort)"
+    r"(?i)(n|exposure|exposed|p(erson)?[\W_]?(y(ea)?rs?|time|y)|holders|at_?risk|effort)"
 )
 _MAYBE_EXPOSURE = re.compile(
-    r"(?i)t|time|duration|follow_?up|hours|days|weeks|months|years|area|service"
+    r"(?i)t|time|duration|follow_?up|hours|days|weeks|months|years|area|service|pop(ulation)?"
 )
 # The share of its cells that a table lists, if those with a count of 0 are left out.
 _LISTED = 0.7

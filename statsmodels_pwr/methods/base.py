@@ -456,8 +456,8 @@ class ModelMethod(Method):
         return other
 
     @abstractmethod
-    def unpooled(self, fit: Any) -> Variances:
-        """Give one pooled fit's variances under "auto", over its own: (1, comparisons)."""
+    def unpooled(self, fit: Any, rows: Ints) -> Variances:
+        """Give some comparisons' variances under "auto", over those of one pooled fit."""
 
     def adjusted_means(self, fit: Any) -> AdjustedMeans:
         """Give the `means`, with NaN for those that the design leaves open."""

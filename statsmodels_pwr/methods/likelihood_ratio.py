@@ -250,10 +250,10 @@ class LikelihoodMethod(ModelMethod):
         )
         return self.inflation(fit, np.column_stack([self.grid, of_intercepts.T]))
 
-    def unpooled(self, fit: LikelihoodFit) -> Variances:
+    def unpooled(self, fit: LikelihoodFit, rows: Ints) -> Variances:
         """Give the design effects that "auto" would take."""
         doubted = replace(fit, doubt=self.doubt(fit.y, fit.profile))
-        factor, df = self.inflation(doubted, self.contrasts)
+        factor, df = self.inflation(doubted, self.contrasts[rows])
         return Variances(factor[None], df)
 
     @property

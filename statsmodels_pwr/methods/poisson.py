@@ -87,9 +87,9 @@ class Poisson(LikelihoodMethod):
         """Go by the dispersion. What is not a count has no variance of the model's."""
         return np.where((y % 1).any(axis=1, keepdims=True), 1, self.doubt_by_dispersion(profile))
 
-    def unpooled(self, fit: LikelihoodFit) -> Variances:
+    def unpooled(self, fit: LikelihoodFit, rows: Ints) -> Variances:
         """Leave the warning to `overdispersion`, which needs no finding."""
-        return Variances(np.ones(fit.sums.s.shape), fit.sums.df)
+        return Variances(np.ones((1, len(rows))), fit.sums.df[:, rows])
 
     def expected(self, fit: LikelihoodFit) -> AdjustedMeans:
         """Give the rates for one unit of exposure."""

@@ -159,9 +159,9 @@ class Regression(ModelMethod):
         variance, df = self.variance.of_means(fit.estimate, centre)
         return AdjustedMeans(fit.levels(means) + centre.value, np.sqrt(np.maximum(variance, 0)), df)
 
-    def unpooled(self, fit: RegressionFit) -> Variances:
+    def unpooled(self, fit: RegressionFit, rows: Ints) -> Variances:
         """Give the same solution the other variance."""
-        auto, weights = variance_for(self.matrix, "auto"), self.model.weights
+        auto, weights = variance_for(self.matrix, "auto"), self.model.weights[rows]
         variance, df = auto.of_contrasts(auto.estimate(fit.solution), weights)
         return Variances(variance / self.variance.of_contrasts(fit.estimate, weights).variance, df)
 
