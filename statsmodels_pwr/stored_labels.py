@@ -46,7 +46,9 @@ def _dump_index(index: pd.Index) -> dict[str, Any]:
         values = index.to_numpy() if is_numpy else index.to_numpy(object)
         is_plain = is_numpy or pd.api.types.infer_dtype(values, skipna=False) == "string"
         parts = {KIND: "index", "values": values if is_plain else list(map(dump_label, values))}
-        parts["dtype"] = str(index.dtype)
+        # Nullable text does not print its storage.
+        dtype = str(index.dtype)
+        parts["dtype"] = f"string[{index.dtype.storage}]" if dtype == "string" else dtype
     return parts | {"names": list(map(dump_label, index.names))}
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._limits import check_size
 from .._messages import design_error, listing
 from .._typing import Floats
 from ..linear.layout import Layout, is_nested
+from ..linear.numerics import components
 from ..linear.ols import LinearModel
 from .clusters import written_within_groups
 from .spec import Design
@@ -32,7 +32,7 @@ def check_connected(design: Design, layout: Layout) -> None:
     if blocks is None:
         return
     present = (layout.counts > 0).astype(float)
-    count, label = connected_components(sparse.csr_array(present @ present.T))
+    count, label = components(sparse.csr_array(present @ present.T))
     if count > 1:
         name, levels = blocks.factor.name, design.groups.levels
         is_finer = len(blocks.factor.levels) > count

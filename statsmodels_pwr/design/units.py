@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._limits import MAX_CLUSTERED, MAX_COLUMNS, fits
 from .._typing import Floats, Ints
 from ..linear.layout import contingency, cross_codes, is_nested, one_row_each
+from ..linear.numerics import components
 from ..reading.levels import Factor
 from ..reading.model_frame import ModelFrame
 from ..reading.random_effects import REFUSAL, RandomEffects
@@ -252,7 +252,7 @@ class Sample:
         """Tell whether all groups can be compared within the unit, as a block needs."""
         present = sparse.csr_array(contingency(unit.codes, self.groups) > 0)
         present = present[:, np.unique(self.groups)]
-        return connected_components(present.T @ present)[0] == 1
+        return components(present.T @ present)[0] == 1
 
     def _is_new_block(self, unit: Unit, cluster: Unit | None) -> bool:
         """Tell whether the formula lacks a block, and can take it."""

@@ -13,7 +13,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri
 
 from .._limits import MAX_COMPARISONS, check_size
@@ -22,6 +21,7 @@ from ..design.spec import Design
 from ..inference.families import Family
 from ..inference.maximum import Maximum
 from ..inference.tail_curves import marginal_isf, marginal_sf
+from ..linear.numerics import components
 from .analysis import Analysis
 
 # A direction of the influence this much weaker than the strongest is rounding error.
@@ -200,7 +200,7 @@ def _merged(rows: list[Ints], designs: list[Design]) -> list[Ints]:
             fewest = min(fewest or count, len(leaders))
     if fewest is None:
         return rows
-    found, units = connected_components(links, directed=False)
+    found, units = components(links)
     if found < fewest:
         raise ValueError("The results have clusters that cross each other. Give all one cluster=.")
     return [units[places] for places in rows]

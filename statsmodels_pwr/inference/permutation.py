@@ -8,12 +8,12 @@ from itertools import combinations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.special import gammaln
 
 from .._typing import Bools, Floats, Ints
 from ..linear.layout import Layout
 from ..linear.marginal_means import Sums
+from ..linear.numerics import components
 from ..ranks.pairs import PairModel
 from ..ranks.scores import Scores, coarse
 from .adjust import Steps
@@ -228,7 +228,7 @@ class Permutation:
     def _parts(self, members: Bools) -> list[Part]:
         g = self._scheme.layout.n_groups
         links = (np.ones(members.sum()), (self._first[members], self._second[members]))
-        count, label = connected_components(sparse.csr_array(links, (g, g)), directed=False)
+        count, label = components(sparse.csr_array(links, (g, g)))
         parts = [tuple(np.flatnonzero(label == k).tolist()) for k in range(count)]
         return [part for part in parts if len(part) > 1]
 

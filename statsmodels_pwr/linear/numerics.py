@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._typing import Floats, Ints
 
@@ -52,3 +54,12 @@ def huber_location(values: Floats, width: Floats) -> Floats:
 
     span = np.full(width.shape, 2.0)
     return width * secant(score, -span, span, 1e-13)
+
+
+def components(links: sparse.csr_array) -> tuple[int, Ints]:
+    """Count the connected parts of a graph, and give each node's part."""
+    links = sparse.csr_array(links)
+    # Older releases of scipy misread 64-bit indices here, without an error.
+    links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
+    count, labels = connected_components(links, directed=False)
+    return count, labels

@@ -6,11 +6,10 @@ Kloke, McKean and Rashid (2009) began rank fits for clusters. The page on varian
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .._typing import Floats, Ints
 from ..linear.mixed_model import TwoLevelModel, fit_reml
-from ..linear.numerics import huber_location, median
+from ..linear.numerics import components, huber_location, median
 from ..linear.ols import LinearModel
 from .joint_fit import JointFit, fit_joint, smoothing_width
 
@@ -102,5 +101,5 @@ def _kinds_of_cluster(cells: Ints, clusters: Ints) -> Ints:
     """Sort clusters into the sets that share no cell, such as the arms of a trial."""
     incidence = sparse.csr_array((np.ones(len(cells)), (cells, clusters)))
     kinds = np.empty(incidence.shape[1], dtype=np.intp)
-    kinds[clusters] = connected_components(incidence @ incidence.T)[1][cells]
+    kinds[clusters] = components(incidence @ incidence.T)[1][cells]
     return kinds

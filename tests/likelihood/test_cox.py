@@ -42,7 +42,10 @@ def test_equals_coxph(veterans, peer):
 
 def test_limits_are_those_of_the_profile(veterans):
     res = fit("Surv(weeks, died) ~ treatment + karnofsky", veterans, control="standard")
-    x, arm = veterans[["karnofsky"]].to_numpy(), 1.0 * (veterans.treatment == "test").to_numpy()
+    x, arm = (
+        veterans[["karnofsky"]].to_numpy(float),
+        1.0 * (veterans.treatment == "test").to_numpy(),
+    )
 
     def best(b):
         model = PHReg(veterans.weeks + 1, x, veterans.died, ties="efron", offset=b * arm)
