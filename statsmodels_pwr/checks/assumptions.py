@@ -7,7 +7,7 @@ from .._messages import USUAL_LEVEL, listing, p_equals
 from .._typing import Floats
 from ..findings.analysis import Analysis
 from ..findings.linearity import flexible, linearity_test, with_curves
-from ..findings.parallel_slopes import unlike_slopes, with_own_slopes
+from ..findings.parallel_slopes import suspect_slopes, with_own_slopes
 from ..inference.tail_curves import marginal_isf
 from ..methods.base import Check, Fit, ModelMethod
 from ..methods.effect_scales import MEANS
@@ -37,7 +37,8 @@ def _slopes(analysis: Analysis) -> Check:
         return Check("")
     if pvalue >= USUAL_LEVEL:
         return Check(p_equals(pvalue))
-    formula = with_own_slopes(terms, unlike_slopes(analysis.method, analysis.fit) or terms.sources)
+    suspects, _ = suspect_slopes(analysis.method, analysis.fit)
+    formula = with_own_slopes(terms, suspects or terms.sources)
     return Check(
         f"no, {p_equals(pvalue)}. See johnson_neyman() after fitting: {formula}",
         f"the slopes differed between the groups ({p_equals(pvalue)}), so the effects are averages",

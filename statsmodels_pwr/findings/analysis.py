@@ -20,7 +20,7 @@ from ..methods.regression import Joint, Regression, RegressionFit
 from ..ranks.alignment import Alignment
 from ..ranks.tied_responses import is_coarse, is_tied_scale
 from .description import describe, other_estimands
-from .parallel_slopes import slopes_test, unlike_slopes, with_own_slopes
+from .parallel_slopes import slopes_test, suspect_slopes, with_own_slopes
 from .superiority import Superiority, superiority
 
 
@@ -175,11 +175,14 @@ class Analysis:
     @cached_property
     def slopes_note(self) -> str:
         """A sentence that says that the slopes differ, if they do, and what to do."""
-        terms, suspects = self.design.model_terms, unlike_slopes(self.method, self.fit)
-        if terms is None or not suspects or not self.slopes_pvalue < USUAL_LEVEL:
+        terms, (suspects, pvalue) = self.design.model_terms, suspect_slopes(self.method, self.fit)
+        if terms is None or not suspects:
+            return ""
+        test = "slopes_test()" if pvalue is None else "a score test"
+        if not (pvalue := self.slopes_pvalue if pvalue is None else pvalue) < USUAL_LEVEL:
             return ""
         return (
-            f"The slopes differ between the groups (slopes_test() has p = {self.slopes_pvalue:.2g})"
+            f"The slopes differ between the groups ({test} has p = {max(pvalue, 1e-300):.2g})"
             f", so the effects depend on {listing(s.name for s in suspects)}, and these are "
             "averages. See johnson_neyman(), or compare the groups at= chosen values, and use: "
             + with_own_slopes(terms, suspects)

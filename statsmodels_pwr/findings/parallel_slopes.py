@@ -18,9 +18,10 @@ from ..methods.effect_scales import SHIFTS
 from ..ranks.alignment import align_fitted
 from .anova import model_test, score_test
 
-# The full test runs only where a quick one passes this level; from this many rows, as the two
-# then agree, the next.
-_SUSPECT, _MANY_ROWS, _CLOSELY_SUSPECT = 0.2, 10_000, 0.06
+# The full test runs only where a quick one passes this.
+_SUSPECT = 0.2
+# From this many independent rows the two agree, and the full one would take ten times the call.
+_MANY_ROWS = 10_000
 _TOO_FEW = (
     "There are too few distinct rows in the groups to fit a slope for each. Use fewer covariates."
 )
@@ -79,29 +80,32 @@ def _by_refit(
     return model_test(*wider, hypothesis)
 
 
-def unlike_slopes(method: Method, fit: Fit) -> list[Covariate]:
+def suspect_slopes(method: Method, fit: Fit) -> tuple[list[Covariate], float | None]:
     """
     List the covariates whose slopes seem to differ between the groups, by a quick score test.
 
-    With scores a of the residuals and x centred, a group has ``P = sum(x a)`` and ``Q = sum(x^2)``.
-    Then ``(sum(P^2 / Q) - sum(P)^2 / sum(Q)) / var(a)`` is about chi-square, on groups - 1 df.
+    With scores a of the residuals and x centred, a group's slope is ``sum(x a) / sum(x^2)``, and
+    Cochran's Q compares those. Its p-value follows, if the rows are enough for it to decide.
     """
     layout, design = method.layout, method.design
     if design.model_terms is None or design.nuisance.group_slopes.any():
-        return []
+        return [], None
     if not (sources := design.model_terms.sources) or not fit.sums.rss.any():
-        return []
-    (scores,), found = method.residual_scores(fit), []
-    level = _SUSPECT if layout.nobs < _MANY_ROWS else _CLOSELY_SUSPECT
+        return [], None
+    (scores,), pvalues = method.residual_scores(fit), []
+    is_large = layout.sizes.min() * layout.n_groups >= _MANY_ROWS and design.is_independent
     for source in sources:
         x = design.nuisance.covariates[source.rows].take(layout.order, axis=1)
         x -= layout.by_group(layout.group_means(x))
-        products, squares = layout.group_sums(x * scores), layout.group_sums(x * x)
-        squares = np.maximum(squares, 1e-12 * squares.max() + 1e-280)
-        gain = (products**2 / squares).sum(axis=1) - products.sum(axis=1) ** 2 / squares.sum(axis=1)
-        if special.chdtrc(layout.n_groups - 1, gain.max() / (scores.var() or 1)) < level:
-            found.append(source)
-    return found
+        products, squares = x * scores, layout.group_sums(x * x)
+        # So many rows can each show their own spread.
+        variance = layout.group_sums(products**2) if is_large else squares * (scores.var() or 1)
+        weights = squares**2 / np.maximum(variance, 1e-12 * variance.max() + 1e-280) + 1e-280
+        slopes = layout.group_sums(products) / np.maximum(squares, 1e-12 * squares.max() + 1e-280)
+        slopes -= np.average(slopes, axis=1, weights=weights)[:, None]
+        pvalues.append(special.chdtrc(layout.n_groups - 1, (weights * slopes**2).sum(axis=1).max()))
+    found = [source for source, p in zip(sources, pvalues, strict=True) if p < _SUSPECT]
+    return found, min(pvalues) * len(design.nuisance.covariates) if is_large else None
 
 
 def with_own_slopes(terms: ModelTerms, covariates: list[Covariate]) -> str:

@@ -143,3 +143,14 @@ def test_plots_on_a_subfigure_name_every_group(anorexia):
     ax = figure.subfigures(2)[0].subfigures(1, 2)[1].subplots()
     assert pairwise_rank_test(ANOREXIA, data).plot_fit(ax=ax) is figure
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["CBT", "FT", "_ref"]
+
+
+@pytest.mark.parametrize("difference", [0, 0.12])
+def test_in_many_rows_the_note_on_slopes_agrees_with_their_test(difference):
+    x, e = np.random.default_rng(0).normal(size=(2, 12_000))
+    g = np.arange(12_000) % 3
+    data = {"x": x, "g": g, "y": e * (0.3 + np.abs(x)) + difference * x * (g == 0)}
+    res = pairwise_rank_test("y ~ C(g) + x", data, method="ls", equal_var="auto")
+    found = re.findall(r"a score test has p = (\S+)\)", res.summary().extra_txt)
+    assert len(found) == (res.slopes_test().pvalue < 0.05) == bool(difference)
+    assert_allclose(np.log10(np.array(found, float)), np.log10(res.slopes_test().pvalue), atol=0.3)
