@@ -60,6 +60,11 @@ def listing(values: Iterable[object], most: int = 12) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 
+def confidence(alpha: float) -> str:
+    """Write the level of an interval as a percentage."""
+    return f"{100 * (1 - alpha):.10g}%"
+
+
 def p_equals(p: float) -> str:
     """Write a p-value within a sentence."""
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"

@@ -131,8 +131,7 @@ def independent_units(designs: Mapping[Hashable, Design]) -> list[Ints]:
     if all(index.equals(indexes[0]) for index in indexes):
         rows = [np.arange(len(indexes[0]))] * len(indexes)
     elif all(index.is_unique for index in indexes):
-        codes = pd.factorize(indexes[0].append(indexes[1:]), use_na_sentinel=False)[0]
-        rows = np.split(codes, np.cumsum(list(map(len, indexes)))[:-1])
+        rows = _matched(indexes)
     else:
         raise ValueError(
             "The table's index repeats labels, so the results' rows cannot be matched. Reset the "
@@ -150,6 +149,12 @@ def independent_units(designs: Mapping[Hashable, Design]) -> list[Ints]:
     return _merged(rows, list(designs.values()))
 
 
+def _matched(indexes: list[pd.Index]) -> list[Ints]:
+    """Give equal labels one number, in all the indexes."""
+    codes = pd.factorize(indexes[0].append(indexes[1:]), use_na_sentinel=False)[0]
+    return np.split(codes, np.cumsum(list(map(len, indexes)))[:-1])
+
+
 def _row_labels(design: Design) -> pd.Index:
     """Label the rows, and number the copies of a counted one."""
     index, count = design.index.to_flat_index(), design.outcome.counted_rows
@@ -161,9 +166,7 @@ def _row_labels(design: Design) -> pd.Index:
 
 def _units_of_tables(designs: Mapping[Hashable, Design]) -> list[Ints]:
     """Match the rows that counted the trials, as the trials themselves cannot be matched."""
-    indexes = [design.index.to_flat_index() for design in designs.values()]
-    codes = pd.factorize(indexes[0].append(indexes[1:]), use_na_sentinel=False)[0]
-    rows = np.split(codes, np.cumsum(list(map(len, indexes)))[:-1])
+    rows = _matched([design.index.to_flat_index() for design in designs.values()])
     for (name, design), places in zip(designs.items(), rows, strict=True):
         count = design.outcome.counted_rows or design.nobs
         if len(np.unique(places)) < count:

@@ -180,10 +180,6 @@ class Cox(LikelihoodMethod):
         """Name the horizon."""
         return f"mean times free of the event, up to {self.options.horizon:.6g}"
 
-    def residuals(self, fit: LikelihoodFit) -> Floats:
-        """Give the martingale residuals."""
-        return self.layout.restore(fit.profile.residuals[0][0])
-
     def _proportionality(self, fit: LikelihoodFit) -> float:
         profile, groups = fit.profile, self.layout.by_group(np.eye(self.layout.n_groups)[1:])
         assert isinstance(profile.model, CoxLikelihood)

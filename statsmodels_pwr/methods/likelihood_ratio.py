@@ -364,6 +364,10 @@ class LikelihoodMethod(ModelMethod):
         own, at_null = high.residuals[1], low.residuals[1]
         return under(own + null_share(statistic, under(own), under(at_null)) * (at_null - own))
 
+    def residuals(self, fit: LikelihoodFit) -> Floats:
+        """Give each row's events less those that it expects."""
+        return self.layout.restore(self.residual_scores(fit)[0])
+
     def residual_scores(self, fit: LikelihoodFit) -> Floats:
         """Give each row's derivative of the likelihood by its linear predictor."""
         return fit.profile.residuals[0]

@@ -54,7 +54,7 @@ class Poisson(LikelihoodMethod):
                 f"The response {design.response_name!r} holds ordered categories, which have no "
                 "rates. Use method='ordinal'."
             )
-        if (row := design.response.argmin()) is not None and design.response[row] < 0:
+        if design.response[row := design.response.argmin()] < 0:
             raise ValueError(
                 f"method='poisson' needs a response that is not negative, but "
                 f"{design.response_name!r} is {design.response[row]:g} in row "
@@ -123,10 +123,6 @@ class Poisson(LikelihoodMethod):
     def levels(self, fit: LikelihoodFit) -> str:
         """Say that, without an offset, they are means."""
         return "rates" if self.design.outcome.kind else "means"
-
-    def residuals(self, fit: LikelihoodFit) -> Floats:
-        """Give the counts less their expectations."""
-        return self.layout.restore(fit.profile.residuals[0][0])
 
     def checks(self, fit: LikelihoodFit) -> dict[str, Check]:
         """Give the dispersion of counts."""

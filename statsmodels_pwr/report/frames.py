@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._messages import rows_named, warn
+from .._messages import confidence, rows_named, warn
 from .._typing import Floats
 from ..checks.claims import impossible_means
 from ..findings.analysis import Analysis
@@ -48,7 +48,7 @@ class View(NamedTuple):
     @property
     def confidence(self) -> str:
         """The level of an interval, as a percentage."""
-        return f"{100 * (1 - self.alpha):.10g}%"
+        return confidence(self.alpha)
 
     @property
     def printed_labels(self) -> list[str]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._messages import confidence
 from .._typing import Bools, Floats
 from ..design.spec import Design, short_values
 from ..methods.effect_scales import MEANS
@@ -304,5 +305,5 @@ def _means_axis(record: MeansRecord) -> str:
 
 def _means_title(record: MeansRecord) -> str:
     gap = "\n" if len(record.kind) > 30 else " "
-    title = f"{record.kind},{gap}each with its own {100 * (1 - record.alpha):.10g}% interval"
+    title = f"{record.kind},{gap}each with its own {confidence(record.alpha)} interval"
     return title + "\nAn arrow means no limit on that side" * bool(_drawn_means(record)[1].any())

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._messages import confidence
 from .._typing import Bools, Floats
 from ..design.spec import Design
 from ..findings.analysis import Analysis
@@ -74,7 +75,7 @@ class Record(NamedTuple):
     @property
     def confidence(self) -> str:
         """The joint confidence of the intervals. For equivalence, each side has all of alpha."""
-        return f"{100 * (1 - self.alpha * (1 + self.is_equivalence)):.10g}%"
+        return confidence(self.alpha * (1 + self.is_equivalence))
 
     @property
     def holds_null(self) -> Bools:

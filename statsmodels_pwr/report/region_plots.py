@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._messages import confidence
 from .._typing import Floats
 from ..findings.regions import Bands
 from .canvas import PLAIN, colours, evenly, literal, log_axis, name_entries, panel_grid
@@ -85,7 +86,7 @@ def _caption(bands: Bands, null: float) -> str:
     sides = " one-sided" if bands.direction else ""
     lies = {0: "leaves out", 1: "lies above", -1: "lies below"}[bands.direction]
     return (
-        f"Grey: {100 * (1 - bands.alpha):.10g}%{sides} bands, {kind}.\n"
+        f"Grey: {confidence(bands.alpha)}{sides} bands, {kind}.\n"
         f"Yellow: the band {lies} {null:.4g}. Elsewhere the groups may still differ."
     )
 
