@@ -56,7 +56,7 @@ STRAIGHT = {
 
 def _is_warned(analysis: Analysis) -> bool:
     method = analysis.method
-    breaks_ties = not method.fits_all_rows and method.ties.broken(analysis.fit).any()
+    breaks_ties = not method.fits_all_rows and analysis.fit.broken_ties.any()
     return breaks_ties or any(bent_covariate(analysis))
 
 

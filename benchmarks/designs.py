@@ -104,19 +104,17 @@ class Test:
 
     def share(self, name: str, y: np.ndarray) -> float:
         """Give the share of the responses that take the named method."""
-        return sum(len(rows) for method, rows in self._plan.split(y) if method.name == name) / len(
-            y
-        )
+        taken = [rows for method, rows, _ in self._plan.fits(y) if method.name == name]
+        return sum(map(len, taken)) / len(y)
 
     def fits(self, y: np.ndarray) -> list:
         """Give the fit of each response."""
-        batch = self.method.fit(y[:, self.method.layout.order])
+        batch = self.method.fitted(y)
         return list(map(batch.row, range(len(y))))
 
     def analyses(self, y: np.ndarray) -> Iterator[Analysis]:
         """Give the analysis of each response, in any order, by the method that it calls for."""
-        for method, rows in self._plan.split(y):
-            batch = method.fit(y[rows][:, method.layout.order])
+        for method, rows, batch in self._plan.fits(y):
             yield from (Analysis(method, batch.row(k)) for k in range(len(rows)))
 
 

@@ -1,15 +1,13 @@
 """Make the same comparisons by other methods, to show whether a finding depends on the method."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from .._messages import unless_refused
 from .._typing import Floats
-from ..findings.analysis import Analysis
+from ..findings.analysis import Analysis, analyse
 from ..inference.adjust import BY_MAXIMUM
-from ..methods.base import Method
-from ..methods.choice import paper_test
+from ..methods.choice import Plan, paper_test
 from ..methods.regression import Joint, LeastSquares
 from .power import low_power
 
@@ -27,13 +25,16 @@ def other_pvalues(analysis: Analysis) -> dict[str, Floats]:
     is_default = options.adjust in (("single-step",) if method.fits_all_rows else BY_MAXIMUM)
     adjust = "" if is_default else options.adjust
     options = replace(options, align="", slopes=None, scores="wilcoxon", dist="", adjust=adjust)
-    builders: list[Callable[[], Method | None]]
-    builders = [partial(paper_test, method.given, options)] * (method.name != "pwr_w")
-    builders += [
-        partial(kind, method.given, options)
-        for kind in (Joint, LeastSquares)
-        if kind.name != method.name and not (kind is LeastSquares and design.categories)
-    ]
-    others = list(map(unless_refused, builders))
-    found = {other.name: Analysis(other) for other in others if other is not None}
-    return {_LABELS[name]: part.pvalue for name, part in found.items() if not any(low_power(part))}
+    plans = [unless_refused(lambda: paper_test(method.given, options))] * (method.name != "pwr_w")
+    for kind in (Joint,) if design.categories else (Joint, LeastSquares):
+        if kind.name != method.name and (
+            other := unless_refused(partial(kind, method.given, options))
+        ):
+            plans.append(Plan(other))
+    found = {plan.method: analyse(plan) for plan in plans if plan}
+    return {
+        _LABELS[other.name]: part.pvalue
+        for other, part in found.items()
+        # The response may have called for another method.
+        if part.method is other and not any(low_power(part))
+    }

@@ -61,9 +61,7 @@ class Analysis:
     @cached_property
     def fit(self) -> Fit:
         """The method's fit of the response."""
-        fit = self.method.fitted()
-        check_aligned(self.method.design, self.method.partial_residuals(fit))
-        return fit
+        return _checked(self.method, self.method.fitted())
 
     @cached_property
     def _reference(self) -> Reference:
@@ -305,5 +303,10 @@ class Analysis:
 
 def analyse(plan: Plan) -> Analysis:
     """Start the analysis, by the method that the response calls for."""
-    ((method, _),) = plan.split(plan.method.response[None])
-    return Analysis(method)
+    ((method, _, fit),) = plan.fits(plan.method.response[None])
+    return Analysis(method, _checked(method, fit))
+
+
+def _checked(method: Method, fit: Fit) -> Fit:
+    check_aligned(method.design, method.partial_residuals(fit))
+    return fit

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._limits import MAX_VALUES
 from .._messages import SAFE_CALL, listing, rows_named
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..design.matrix import ROWS_PER_EFFECT, DesignMatrix
 from ..inference.adjust import Reference
 from ..inference.options import Options
@@ -46,6 +46,24 @@ _ALIGNMENTS = {
     "given": "slopes given by the user",
 }
 _SCORES = {"wilcoxon": "Wilcoxon", "normal": "normal (van der Waerden)", "savage": "Savage"}
+
+
+@dataclass(frozen=True)
+class AlignedFit(ShiftFit):
+    """A fit of aligned ranks, with what is asked of it more than once."""
+
+    method: "AlignedRanks"
+
+    @cached_property
+    def broken_ties(self) -> Bools:
+        """The pairs in which aligning has broken the ties in favour of one group."""
+        return self.method.ties.broken(self)
+
+    @cached_property
+    def centred(self) -> Alignment:
+        """One data set's aligned values, about their groups' medians."""
+        layout = self.method.layout
+        return self.alignment.without(layout.group_medians(self.alignment.values[0]), layout)
 
 
 class AlignedRanks(Method):
@@ -133,18 +151,13 @@ class AlignedRanks(Method):
         free_share = self.matrix.reduced.df_resid / self.layout.nobs
         return max_t_ratio(self.pair_model, free_share, float(critical))
 
-    # The default fits and checks a tied response before it chooses, and need not do so twice.
-    _last_fit: ShiftFit | None = None
-
     @cached_property
     def ties(self) -> TieCheck:
         """The check of what aligning does to tied responses."""
         return TieCheck(self.matrix, self.options.family, self.scores, self.sums)
 
-    def fit(self, y: Floats) -> ShiftFit:
+    def fit(self, y: Floats) -> AlignedFit:
         """Align, unless that would bias a response with many ties; then rank."""
-        if (last := self._last_fit) is not None and np.array_equal(last.y, y):
-            return last
         alignment, layout = self._align(y), self.layout
         if (
             self.options.may_keep_ties
@@ -152,9 +165,7 @@ class AlignedRanks(Method):
         ):
             zeros = np.zeros((1, len(layout.x))), np.zeros((1, layout.n_blocks))
             alignment = alignment.with_rows(rows, align_fixed(layout, y[rows], *zeros))
-        fit = ShiftFit(y, self.sums(alignment.values, alignment.order), alignment)
-        self._last_fit = fit if len(y) == 1 else None
-        return fit
+        return AlignedFit(y, self.sums(alignment.values, alignment.order), alignment, self)
 
     @abstractmethod
     def sums(self, values: Floats, order: Ints | None = None) -> Sums:
@@ -166,11 +177,9 @@ class AlignedRanks(Method):
             return self.null.of(fit.y[0], fit.sums, lambda y: self.fit(y).sums)
         return super().reference(fit)
 
-    def residual_scores(self, fit: ShiftFit) -> Floats:
+    def residual_scores(self, fit: AlignedFit) -> Floats:
         """Score the aligned values about their groups' medians."""
-        medians = self.layout.group_medians(fit.alignment.values[0])
-        centred = fit.alignment.without(medians, self.layout)
-        return self.scores.of(centred.values, centred.order)
+        return self.scores.of(fit.centred.values, fit.centred.order)
 
     def weakest_comparison(self) -> int | None:
         """Find the pair with the least `max_t_ratio`, unless that is ample."""
@@ -190,7 +199,7 @@ class AlignedRanks(Method):
         lines = {"Scores": _SCORES.get(name, name), "Alignment": alignment}
         return Description("Rank", lines, SHIFTS, [], f"ancova(), or {SAFE_CALL}")
 
-    def warnings(self, fit: ShiftFit) -> Iterator[str]:
+    def warnings(self, fit: AlignedFit) -> Iterator[str]:
         """Name the designs in which these tests are known not to hold their error rate."""
         groups, nuisance, options = self.design.groups, self.design.nuisance, self.options
         is_asymptotic = options.dist != "permutation"
@@ -214,7 +223,7 @@ class AlignedRanks(Method):
                 f"{ROWS_PER_EFFECT} rows for each cell or slope. With skewed errors or outliers, "
                 f"rank p-values are then too small. Use {SAFE_CALL}."
             )
-        if (broken := self.ties.broken(fit)[0]).any():
+        if (broken := fit.broken_ties[0]).any():
             yield (
                 f"{self.design.response_name!r} has many ties, and aligning for "
                 f"{', '.join(nuisance.terms)} breaks them in a way that favours one group. That "
@@ -254,14 +263,11 @@ class Shifts:
     `threshold` gives each pair's largest ``s`` that a critical value does not reject.
     """
 
-    def __init__(
-        self, method: AlignedRanks, alignment: Alignment, threshold: Callable[..., Floats]
-    ) -> None:
-        self._method, self._alignment, self._threshold = method, alignment, threshold
+    def __init__(self, fit: AlignedFit, threshold: Callable[..., Floats]) -> None:
+        method, layout = fit.method, fit.method.layout
+        self._method, self._alignment, self._threshold = method, fit.alignment, threshold
         # The scale must not depend on how far apart the groups are.
-        layout = method.layout
-        medians = layout.group_medians(alignment.values[0])
-        centred, *_, order = alignment.without(medians, layout)
+        centred, *_, order = fit.centred
         if tied_pairs(sort_rows(centred, order)[1])[0] > _STRAY_TIES * layout.nobs:
             # Groups tie with each other only at isolated shifts, so break those ties, both ways.
             below = rank_spans(centred, order)[1]

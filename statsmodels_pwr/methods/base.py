@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -94,7 +94,9 @@ class Fit:
 
     def take(self, rows: slice | Ints) -> Any:
         """Take some data sets of the batch."""
-        parts = {name: _take(part, rows) for name, part in vars(self).items() if name != "sums"}
+        parts = {
+            f.name: _take(getattr(self, f.name), rows) for f in fields(self) if f.name != "sums"
+        }
         return replace(self, sums=self.sums.part(rows), **parts)
 
 
@@ -112,8 +114,8 @@ def _take(part: Any, rows: slice | Ints) -> Any:
         return type(part)(*(_take(item, rows) for item in part))
     if isinstance(part, list):
         return [_take(item, rows) for item in part]
-    # What all data sets share has one row.
-    return part if part is None or len(part) == 1 else part[rows]
+    # What all data sets share is no array, or has one row.
+    return part[rows] if isinstance(part, np.ndarray) and len(part) > 1 else part
 
 
 class Estimates(NamedTuple):
@@ -295,9 +297,9 @@ class Method(ABC):
         """What it fits, in the user's order."""
         return self.design.outcome.values
 
-    def fitted(self) -> Fit:
-        """Fit that response."""
-        return self.fit(self.response[self.layout.order][None])
+    def fitted(self, y: Floats | None = None) -> Fit:
+        """Fit that response, or a batch of others in the user's order."""
+        return self.fit((self.response[None] if y is None else y).take(self.layout.order, axis=1))
 
     @property
     def outcome(self) -> str:

@@ -55,9 +55,8 @@ class TieCheck:
         # For each pair, the chance of a tie from which it matters how ties fall. All to one side,
         # they move Mann and Whitney's share by half that chance.
         self._tipping = 2 * _HARMFUL_JUMP * np.sqrt(self._plain / 12)
-        self._last: tuple[ShiftFit, Bools] | None = None
 
-    def is_exposed(self, y: Floats) -> Bools:
+    def _is_exposed(self, y: Floats) -> Bools:
         """Flag the responses with enough ties to matter. One factor alone leaves no bias."""
         if not len(self._layout.x):
             return np.zeros(len(y), dtype=bool)
@@ -67,7 +66,7 @@ class TieCheck:
     def is_better_unaligned(self, y: Floats, alignment: Alignment) -> Bools:
         """Flag the responses whose covariates explain little, and would bias some pair."""
         slopes = np.where(self._nuisance.indicators, 0.0, alignment.slopes)
-        rows = self.is_exposed(y) if slopes.any() else np.zeros(len(y), dtype=bool)
+        rows = self._is_exposed(y) if slopes.any() else np.zeros(len(y), dtype=bool)
         if rows.any():
             fitted = coarse(slopes[rows] @ self._layout.x)
             ties = _measure(y[rows], fitted, self._layout)
@@ -79,13 +78,10 @@ class TieCheck:
 
     def broken(self, fit: ShiftFit) -> Bools:
         """Flag the pairs in which aligning has broken the ties in favour of one group."""
-        if self._last is not None and self._last[0] is fit:
-            return self._last[1]
         found = np.zeros(fit.sums.s.shape, dtype=bool)
-        if len(rows := np.flatnonzero(self.is_exposed(fit.y))):
+        if len(rows := np.flatnonzero(self._is_exposed(fit.y))):
             exposed = fit.take(rows)
             found[rows] = self._are_moved(exposed) | self._are_tipped(exposed)
-        self._last = (fit, found) if len(found) == 1 else None
         return found
 
     def _are_moved(self, fit: ShiftFit) -> Bools:

@@ -18,8 +18,8 @@ from ..reading.response import TRIALS
 from ..variance import ModeratedVariances, RowSandwich
 from ..variance.pooled import Variances
 from . import NATURAL, method_for
-from .aligned_ranks import SMALLEST_GROUP
-from .base import Method
+from .aligned_ranks import SMALLEST_GROUP, AlignedFit
+from .base import Fit, Method
 from .paper_tests import Pooled
 from .regression import Joint, LeastSquares, Regression
 
@@ -51,16 +51,27 @@ class Plan(NamedTuple):
 
     method: Method
     fallbacks: tuple[Fallback, ...] = ()
+    # The last of them, for which only the method's own fit can call.
+    if_ties_break: Regression | None = None
 
-    def split(self, y: Floats) -> Iterator[tuple[Method, Ints]]:
-        """Give each method that some of a batch of responses take, with their positions."""
+    def fits(self, y: Floats) -> Iterator[tuple[Method, Ints, Fit]]:
+        """Give each method that some of a batch of responses take, with their places and fit."""
         left = np.arange(len(y))
         for method, is_called_for in self.fallbacks:
             if len(left) and (flags := is_called_for(y[left])).any():
-                yield method, left[flags]
+                yield method, left[flags], method.fitted(y[left[flags]])
                 left = left[~flags]
+        if not len(left):
+            return
+        fit, other = self.method.fitted(y[left]), self.if_ties_break
+        if (
+            other
+            and (flags := np.logical_or.reduce(cast(AlignedFit, fit).broken_ties, axis=1)).any()
+        ):
+            yield other, left[flags], other.fitted(y[left[flags]])
+            left, fit = left[~flags], fit.take(np.flatnonzero(~flags))
         if len(left):
-            yield self.method, left
+            yield self.method, left, fit
 
 
 def named(name: str, matrix: DesignMatrix, options: Options) -> Plan:
@@ -123,31 +134,29 @@ def choose(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan
         return Plan(joint(reason))
 
     # 3. The response would mislead it.
-    return Plan(pooled, tuple(_fallbacks(pooled, options)))
+    return _with_fallbacks(pooled, options)
 
 
-def _fallbacks(pooled: Pooled, options: Options) -> Iterator[Fallback]:
-    matrix, is_automatic = pooled.given, options.equal_var == "auto"
+def _with_fallbacks(pooled: Pooled, options: Options) -> Plan:
+    matrix, is_automatic, fallbacks = pooled.given, options.equal_var == "auto", []
     if is_automatic and matrix.weighs_rows_unevenly:
         joint = _joint(matrix, options, "the spread follows a term that interacts with the groups")
-        yield Fallback(joint, partial(_has_fan, joint))
+        fallbacks.append(Fallback(joint, partial(_has_fan, joint)))
     if is_automatic and _is_unbalanced(pooled, UNDERSTATED):
         joint = _joint(matrix, options, "a smaller group is more spread out than a larger one")
-        yield Fallback(joint, partial(_is_understated, pooled, joint))
-    if len(pooled.layout.x):
-        reason = "aligning could break the response's ties in favour of one group"
-        yield Fallback(_joint(matrix, options, reason), partial(_has_broken_ties, pooled))
+        fallbacks.append(Fallback(joint, partial(_is_understated, pooled, joint)))
+    reason = "aligning could break the response's ties in favour of one group"
+    last = _joint(matrix, options, reason) if len(pooled.layout.x) else None
+    return Plan(pooled, tuple(fallbacks), last)
 
 
-def paper_test(matrix: DesignMatrix, options: Options) -> Pooled | None:
-    """Set up the paper's test, unless the question is beyond it, or the response misleads it."""
+def paper_test(matrix: DesignMatrix, options: Options) -> Plan | None:
+    """Plan the paper's test whatever its power, unless the question is beyond it."""
     if Pooled.cannot(matrix, options) or matrix.has_thin_cells:
         return None
     options = replace(options, equal_var="auto")
-    if (pooled := Pooled(matrix, options)).pair_problem:
-        return None
-    is_misled = any(f.is_called_for(pooled.response[None])[0] for f in _fallbacks(pooled, options))
-    return None if is_misled else pooled
+    pooled = Pooled(matrix, options)
+    return None if pooled.pair_problem else _with_fallbacks(pooled, options)
 
 
 def one_fit(matrix: DesignMatrix, options: Options, *, names_ranks: bool) -> Plan:
@@ -206,14 +215,6 @@ def _lack_of_power(pooled: Pooled) -> str:
     if kept.min() < _HALF and len(pooled.design.nuisance.covariates):
         return "some pairs overlap too little to be ranked alone"
     return "ranking each pair alone has too little power here"
-
-
-def _has_broken_ties(pooled: Pooled, y: Floats) -> Bools:
-    y = y.take(pooled.layout.order, axis=1)
-    # This spares a continuous response a second fit.
-    if (flags := pooled.ties.is_exposed(y)).any():
-        flags[flags.copy()] = pooled.ties.broken(pooled.fit(y[flags])).any(axis=1)
-    return flags
 
 
 def _has_fan(joint: Joint, y: Floats) -> Bools:

@@ -17,7 +17,7 @@ from ..linear.marginal_means import ContrastModel, Sums
 from ..ranks.alignment import align_fitted
 from ..ranks.pairs import PairModel
 from ..ranks.scores import Scores
-from .aligned_ranks import AlignedRanks, Shifts, pooled_threshold, separate_threshold
+from .aligned_ranks import AlignedFit, AlignedRanks, Shifts, pooled_threshold, separate_threshold
 from .base import Description, Estimates, ShiftFit
 from .effect_scales import MEANS
 from .regression import mean_effects, residual_null
@@ -56,10 +56,10 @@ class Pairwise(AlignedRanks):
         """The scores, so that each part of a hypothesis can be permuted on its own."""
         return self.scores
 
-    def estimator(self, fit: ShiftFit, null: Reference) -> Callable[[float], Estimates]:
+    def estimator(self, fit: AlignedFit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts."""
         is_alone = self.scale == "pooled" and self.options.adjust == "none"
-        return Shifts(self, fit.alignment, separate_threshold if is_alone else self.threshold)
+        return Shifts(fit, separate_threshold if is_alone else self.threshold)
 
 
 class Pooled(Pairwise):
@@ -75,7 +75,7 @@ class Pooled(Pairwise):
         adjust = "closed" if options.family.n_groups <= MAX_CLOSED_GROUPS else "step-down"
         return super().complete(replace(options, adjust=options.adjust or adjust))
 
-    def warnings(self, fit: ShiftFit) -> Iterator[str]:
+    def warnings(self, fit: AlignedFit) -> Iterator[str]:
         """Say when separated pairs have shrunk the pooled scale of a single-step test."""
         sums = fit.sums
         if self.options.adjust == "single-step" and len(sums.df) > 1:
@@ -136,7 +136,7 @@ class RankTransform(AlignedRanks):
         """Rank all groups together."""
         return self.model.sums(self.scores.of(values, order))
 
-    def estimator(self, fit: ShiftFit, null: Reference) -> Callable[[float], Estimates]:
+    def estimator(self, fit: AlignedFit, null: Reference) -> Callable[[float], Estimates]:
         """Give shifts or, where a pair cannot be ranked alone, differences of means."""
         if self.pair_problem:
             aligned = align_fitted(self.matrix.full, fit.y, robust=False)
@@ -144,7 +144,7 @@ class RankTransform(AlignedRanks):
             null = residual_null(self, ShiftFit(fit.y, sums, aligned))
             effect = sums.s[0] * self.model.unit_error
             return lambda alpha: mean_effects(self, effect, sums, null.critical_value(alpha))
-        return Shifts(self, fit.alignment, pooled_threshold)
+        return Shifts(fit, pooled_threshold)
 
     def describe(self, fit: ShiftFit) -> Description:
         """Say where the effects come from, as the tests give none."""

@@ -36,10 +36,9 @@ class Procedure:
     def __call__(self, y: Floats) -> Bools:
         """Flag the rejections of responses in the user's order: (levels, batch, comparisons)."""
         rejected = np.empty((len(self._alphas), len(y), len(self.plan.method.options.family)), bool)
-        for method, rows in self.plan.split(y):
+        for method, rows, fit in self.plan.fits(y):
             if method not in self._deciders:
                 self._deciders[method] = [decider(method, alpha) for alpha in self._alphas]
-            fit = method.fit(y[rows].take(method.layout.order, axis=1))
             rejected[:, rows] = [decide(fit) for decide in self._deciders[method]]
         return rejected
 

@@ -173,5 +173,5 @@ def test_a_batch_takes_each_response_its_own_way():
     y[::3] = x + 0.8 * g + rng.normal(0, 1 + 4 * g, size=(20, len(g)))
     plan = prepare(PairwiseRank(y[0], g, x)._matrix, {})
     results = [PairwiseRank(row, g, x).fit() for row in y]
-    assert len(list(plan.split(y))) == 3
+    assert len(list(plan.fits(y))) == 3
     assert Procedure(plan, [0.05])(y)[0, :, 0].tolist() == [res.reject[0] for res in results]
