@@ -34,6 +34,9 @@ class LinearModel:
     def __init__(self, layout: Layout, *, with_groups: bool) -> None:
         self.layout = layout
         self._n_effects = layout.n_groups - 1 if with_groups else 0
+        self._block_sizes = layout.counts.sum(axis=0)
+        # Each block's share of rows in each group.
+        self._shares = layout.counts / self._block_sizes
         self._basis: Floats = np.empty((0, layout.nobs))
         self._triangle: Floats = np.empty((0, 0))
         self._explained: Floats = np.empty((0, self._n_effects + layout.n_blocks))
@@ -49,9 +52,8 @@ class LinearModel:
 
     def fit(self, y: Floats) -> Floats:
         """Fit by least squares, refined once to reach full precision."""
-        ones = np.ones((1, self.layout.nobs))
-        params = self.step(y, ones)
-        return params + self.step(y - self.predict(params), ones)
+        params = self.solve(y)
+        return params + self.solve(y - self.predict(params))
 
     def solve(self, y: Floats) -> Floats:
         """Fit by least squares in one quick pass, for iterations that correct its rounding."""
@@ -61,16 +63,15 @@ class LinearModel:
 
     def _solve_effects(self, groups: Floats, blocks: Floats) -> Floats:
         """Solve the normal equations of the groups and blocks, given their right sides."""
-        counts, q = self.layout.counts, self._n_effects
-        sizes = counts.sum(axis=0)
-        effects = (groups[:, :q] - (blocks / sizes) @ counts[:q].T) @ self._inverse_information
-        return np.concatenate([effects, (blocks - effects @ counts[:q]) / sizes], axis=1)
+        q = self._n_effects
+        effects = (groups[:, :q] - blocks @ self._shares[:q].T) @ self._inverse_information
+        blocks = blocks / self._block_sizes - effects @ self._shares[:q]
+        return np.concatenate([effects, blocks], axis=1)
 
     @cached_property
     def _inverse_information(self) -> Floats:
-        counts, q = self.layout.counts, self._n_effects
-        information = np.diag(self.layout.sizes) - (counts / counts.sum(axis=0)) @ counts.T
-        return np.linalg.inv(information[:q, :q])
+        information = np.diag(self.layout.sizes) - self._shares @ self.layout.counts.T
+        return np.linalg.inv(information[: self._n_effects, : self._n_effects])
 
     def predict(self, params: Floats) -> Floats:
         """Compute the fitted values."""
@@ -148,12 +149,12 @@ class LinearModel:
 
     def leverages(self) -> Floats:
         """Compute the diagonal of the hat matrix."""
-        counts, q = self.layout.counts, self._n_effects
-        inverse, shares = np.zeros((len(counts), len(counts))), counts / counts.sum(axis=0)
+        shares, q = self._shares, self._n_effects
+        inverse = np.zeros((len(shares), len(shares)))
         inverse[:q, :q] = self._inverse_information
         pulled = inverse @ shares
         cells = np.diag(inverse)[:, None] - 2 * pulled + (shares * pulled).sum(axis=0)
-        return self.layout.by_cell(cells + 1 / counts.sum(axis=0)) + (self._basis**2).sum(axis=0)
+        return self.layout.by_cell(cells + 1 / self._block_sizes) + (self._basis**2).sum(axis=0)
 
     def _split(self, params: Floats) -> tuple[Floats, Floats, Floats]:
         r, q = len(self._basis), self._n_effects
