@@ -49,6 +49,23 @@ def marginal_isf(p: Floats | float, df: Floats, two_sided: bool) -> Floats:
     return -np.where(np.isinf(df), special.ndtri(tail), special.stdtrit(finite, tail))
 
 
+@cache
+def _spline_slopes(two_sided: bool) -> Floats:
+    """Give the matrix that takes values on the grid to the slopes of their cubic spline."""
+    x = grid(two_sided)
+    slopes = CubicSpline(x, np.eye(len(x)))(x, 1)
+    # Far from the diagonal they underflow, which would slow every product.
+    return np.where(np.abs(slopes) > 1e-30, slopes, 0.0)
+
+
+def _spline(values: Floats, two_sided: bool) -> Floats:
+    """Give the coefficients of each column's cubic spline, by power, piece and column."""
+    slopes, step = _spline_slopes(two_sided) @ values, np.diff(grid(two_sided))[:, None]
+    chord = np.diff(values, axis=0) / step
+    bend = (slopes[:-1] + slopes[1:] - 2 * chord) / step
+    return np.array([bend / step, (chord - slopes[:-1]) / step - bend, slopes[:-1], values[:-1]])
+
+
 class Curves:
     """The tail curves of several sets of statistics, given on `grid`."""
 
@@ -57,8 +74,7 @@ class Curves:
         single = marginal_sf(self._grid, np.inf, two_sided)
         tails = np.clip(tails, single, np.minimum(sizes[:, None] * single, 1))
         log_ratio = np.log(np.minimum.accumulate(tails, axis=1) / single)
-        # The coefficients by power, piece and set.
-        self._pieces = CubicSpline(self._grid, log_ratio.T).c
+        self._pieces = _spline(log_ratio.T, two_sided)
         self._sizes = np.append(sizes, 0)
 
     def sf(self, t: Floats, df: Floats, parts: Ints) -> Floats:
