@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._typing import Bools, Floats, Ints
+from ..linear.layout import run_starts
 from ..reading.response import KaplanMeier
 from .maximizer import RIDGE, VANISHING, Information, Likelihood, Point
 
@@ -26,11 +27,11 @@ class RiskSets:
         ends = np.cumsum(lengths * counts)
         self._classes = list(zip(ends - lengths * counts, ends, lengths, strict=True))
         is_last = (np.diff(self.times, append=-1) != 0) | (np.diff(self.strata, append=-1) != 0)
-        self._starts = np.flatnonzero(np.diff(self.strata, prepend=-1))
+        self._starts = run_starts(self.strata)
         self.events, lasts = np.flatnonzero(self.is_event), np.flatnonzero(is_last)
         # For each event, the last row of its time: there its risk set ends.
         self.ends = lasts[np.searchsorted(lasts, self.events)]
-        self._first_tied = np.flatnonzero(np.diff(self.ends, prepend=-1))
+        self._first_tied = run_starts(self.ends)
         self._tied = np.diff(self._first_tied, append=len(self.events))
         self._fractions = (self.ends - self.events) / self._tied.repeat(self._tied)
 

@@ -109,6 +109,11 @@ def run_sums(values: Floats, lengths: Ints) -> Floats:
     return sums
 
 
+def run_starts(codes: Ints) -> Ints:
+    """Find where each run of equal codes begins."""
+    return np.flatnonzero(np.diff(codes, prepend=codes[:1] - 1))
+
+
 def is_constant(values: np.ndarray, cells: Ints, tolerance: Floats | float = 0) -> Bools:
     """Flag the rows of the `cells` that have several rows, all of one value in the batch row."""
     sizes, member = np.bincount(cells), np.zeros(cells.max() + 1, dtype=np.intp)

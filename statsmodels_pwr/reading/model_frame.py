@@ -10,7 +10,7 @@ import pandas as pd
 from .._limits import check_size
 from .._messages import unknown, warn
 from .._typing import Bools, Ints
-from ..linear.layout import cross_codes
+from ..linear.layout import cross_codes, run_starts
 from . import censoring, counts
 from .columns import as_text, has_numeric_categories, is_missing, kind_of
 from .expressions import Evaluation, Expression, Formula, Rows
@@ -82,7 +82,7 @@ def read_frame(
     evaluated, trials = [*expressions, *of_response[1:]], None
     if second is not None and formula.joined.startswith("cbind"):
         units, events = counts.trials((first, second), columns, chosen, formula.right)
-        n_empty = len(chosen.positions) - int(np.count_nonzero(np.diff(units, prepend=-1)))
+        n_empty = len(chosen.positions) - len(run_starts(units))
         chosen, evaluated = Rows(table, chosen.positions[units]), expressions[1:]
         trials = Response(events, TRIALS, label=f"counted by {first.name}", units=units)
 
@@ -166,7 +166,7 @@ def _read_trials(
     """Keep the trials of the complete rows, and say how many there are."""
     assert trials.units is not None
     first, y = formula.expressions[0], trials.values[kept]
-    units = np.cumsum(np.diff(trials.units[kept], prepend=-1) > 0) - 1
+    units = pd.factorize(trials.units[kept])[0]
     text = (
         f"{formula.joined}: {y.sum():,.0f} events in {len(y):,} trials, from {units[-1] + 1:,} rows"
     )

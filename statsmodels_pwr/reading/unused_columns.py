@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Floats, Ints
+from ..linear.layout import run_starts
 from .expressions import Rows
 
 # Up to this many rows, all are looked at.
@@ -102,11 +103,7 @@ class UnusedColumns(NamedTuple):
 def sample_unused_columns(rows: Rows, response: set[Hashable], units: Ints | None) -> UnusedColumns:
     """Code all columns but those of the `response`; on one row of each, if there are `units`."""
     table = rows.table
-    sample = (
-        np.arange(len(rows.positions))
-        if units is None
-        else np.flatnonzero(np.diff(units, prepend=-1))
-    )
+    sample = np.arange(len(rows.positions)) if units is None else run_starts(units)
     if (count := len(sample)) > _ALL_ROWS:
         size = max(int(_ROWS_PER_ROOT * count**0.5), _ALL_ROWS)
         sample = sample[np.sort(np.random.default_rng(0).choice(count, size, replace=False))]
@@ -118,7 +115,7 @@ def sample_unused_columns(rows: Rows, response: set[Hashable], units: Ints | Non
     columns, without_repeats = list[TableColumn](), list[TableColumn]()
     positions = rows.positions[sample]
     # The copies of a counted row share every column, and are independent all the same.
-    is_new = np.diff(positions, prepend=-1) > 0
+    firsts = run_starts(positions)
     for name in names:
         try:
             if name in levels:
@@ -132,6 +129,6 @@ def sample_unused_columns(rows: Rows, response: set[Hashable], units: Ints | Non
         except Exception:
             continue
         if len(labels) > 1:
-            has_repeats = len(labels) < np.count_nonzero(codes[is_new] >= 0)
+            has_repeats = len(labels) < np.count_nonzero(codes[firsts] >= 0)
             (columns if has_repeats else without_repeats).append(TableColumn(name, codes, labels))
     return UnusedColumns(sample, columns, without_repeats)

@@ -16,6 +16,7 @@ from ..findings.probabilities import chances
 from ..findings.regions import Bands
 from ..findings.transforms import transform_of
 from ..inference.families import contrast_names
+from ..linear.layout import run_starts
 from ..methods.base import AdjustedMeans
 
 _LIMITS = ["ci_lower", "ci_upper"]
@@ -244,9 +245,9 @@ def residuals(analysis: Analysis, member: str) -> tuple[pd.Series, pd.Series]:
     y, resid, index = design.response, method.residuals(fit), design.index
     if (units := design.outcome.units) is not None:
         y, resid = (np.bincount(units, part) / np.bincount(units) for part in (y, resid))
-        index = index[np.flatnonzero(np.diff(units, prepend=-1))]
+        index = index[run_starts(units)]
     elif design.outcome.counted_rows:
-        firsts = np.flatnonzero(np.diff(pd.factorize(index.to_flat_index())[0], prepend=-2))
+        firsts = run_starts(pd.factorize(index.to_flat_index())[0])
         # Unless the table itself repeats labels.
         if len(firsts) == design.outcome.counted_rows:
             y, resid, index = y[firsts], resid[firsts], index[firsts]
