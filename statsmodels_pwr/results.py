@@ -548,12 +548,12 @@ class PairwiseRankResults(ContrastResults):
             raise ValueError(f"Expected typ as 2 or 3, got {typ!r}.")
         (method, fit), model_terms = self._analysis.model_fit, self._model_terms("anova_table")
         hypotheses = anova.hypotheses(method.matrix, model_terms, 2 if typ in (2, "II") else 3)
-        table = anova.term_table(method, fit, hypotheses)
+        table = anova.term_table(method, fit, hypotheses, full=full)
         for name, hypothesis in hypotheses.items():
             if model_terms.covariate_rows.keys() & model_terms.terms.get(name, ()):
                 for message in far_rows(self._analysis, name, hypothesis, table["pvalue"][name]):
                     warn(message)
-        return anova.with_sizes(table, method, fit, hypotheses) if full else table
+        return table
 
     def simple_effects(self) -> pd.DataFrame:
         """

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 from scipy.linalg import helmert
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 from statsmodels.stats.contrast import ContrastResults
 
 from .._limits import check_size
@@ -16,7 +16,7 @@ from ..design.estimability import empty_cell
 from ..design.matrix import DesignMatrix
 from ..design.spec import ModelTerms
 from ..inference.families import Family
-from ..inference.tail_curves import LARGE_DF
+from ..inference.tail_curves import LARGE_DF, TINY
 from ..linear.hypotheses import Contrasts, Hypothesis, Nested
 from ..linear.layout import Layout, cross_codes
 from ..linear.ols import LinearModel
@@ -68,32 +68,38 @@ def score_test(
 
 
 def f_result(f: float, df_num: float, df_denom: float) -> ContrastResults:
-    """Wrap an F statistic; its p-value is never 0."""
-    result = ContrastResults(F=float(f), df_num=df_num, df_denom=df_denom)
-    pvalue = chdtrc(df_num, df_num * f) if np.isinf(df_denom) else result.pvalue
-    if np.isinf(df_denom):
-        # scipy's F has no infinite degrees of freedom.
-        result = ContrastResults(F=float(f), df_num=df_num, df_denom=LARGE_DF)
-        result.df_denom = df_denom
-    result.pvalue = max(float(pvalue), float(np.finfo(float).tiny))
+    """Wrap an F statistic."""
+    # scipy's F has no infinite degrees of freedom.
+    finite = LARGE_DF if np.isinf(df_denom) else df_denom
+    result = ContrastResults(F=float(f), df_num=df_num, df_denom=finite)
+    result.df_denom, result.pvalue = df_denom, _pvalue(f, df_num, df_denom)
     return result
 
 
-def term_table(method: ModelMethod, fit: Fit, terms: Mapping[Any, Hypothesis]) -> pd.DataFrame:
+def _pvalue(f: float, df_num: float, df_denom: float) -> float:
+    """Give that of an F statistic, but never 0."""
+    f = max(f, 0)
+    tail = chdtrc(df_num, df_num * f) if np.isinf(df_denom) else fdtrc(df_num, df_denom, f)
+    return max(float(tail), TINY)
+
+
+def term_table(
+    method: ModelMethod, fit: Fit, terms: Mapping[Any, Hypothesis], *, full: bool = False
+) -> pd.DataFrame:
     """Tabulate the test of every term. One that others determine has no degrees of freedom."""
-    rows = []
-    for hypothesis in terms.values():
-        rows.append([0.0, method.matrix.full.df_resid, np.nan, np.nan])
+    rows = np.tile([0, method.matrix.full.df_resid, np.nan, np.nan], (len(terms), 1))
+    for row, hypothesis in zip(rows, terms.values(), strict=True):
         if hypothesis.df:
-            test = model_test(method, fit, hypothesis)
-            rows[-1] = [test.df_num, test.df_denom, test.fvalue, test.pvalue]
-    columns = ["df_num", "df_denom", "F", "pvalue"]
-    table = pd.DataFrame(rows, pd.Index(terms, name="term"), columns, float)
-    counts = columns[: 2 if method.is_pooled and not method.effects.is_ratio else 1]
-    return table.astype(dict.fromkeys(counts, int))
+            f, df = (part.item() for part in method.test(fit, hypothesis))
+            row[:] = hypothesis.df, df, f, _pvalue(f, hypothesis.df, df)
+    columns = dict(zip(["df_num", "df_denom", "F", "pvalue"], rows.T, strict=True))
+    for name in list(columns)[: 2 if method.is_pooled and not method.effects.is_ratio else 1]:
+        columns[name] = columns[name].astype(int)
+    table = pd.DataFrame(columns, pd.Index(terms, name="term"))
+    return _with_sizes(table, method, fit, terms) if full else table
 
 
-def with_sizes(
+def _with_sizes(
     table: pd.DataFrame, method: ModelMethod, fit: Any, terms: Mapping[Any, Hypothesis]
 ) -> pd.DataFrame:
     """Add partial eta squared and the sums of squares, as far as the fit has them."""
@@ -105,7 +111,7 @@ def with_sizes(
         [term.sum_of_squares(fitted)[0] if term.df else np.nan for term in terms.values()]
     )
     residual = df * squared_tau(solution, df).item()
-    table = table.assign(partial_eta_sq=squares / (squares + residual))
+    table["partial_eta_sq"] = squares / (squares + residual)
     if method.effects is not MEANS or not method.is_pooled:
         return table
     table = table.assign(sum_sq=squares, mean_sq=squares / table["df_num"])

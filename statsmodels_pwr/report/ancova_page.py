@@ -40,7 +40,9 @@ def build_page(view: frames.View, found: AncovaRecord, title: str | None) -> Pag
         title = f"Analysis of covariance of {record.design.response_name}, by {method.in_short}"
     checks = [[name, text] for name, text in found.checks.items()]
     tables = [
-        TextTable(_header(record), title=str(title)),
+        TextTable(
+            _header(record, is_permuted=method.options.dist == "permutation"), title=str(title)
+        ),
         _terms(view, found),
         _slopes(view, found),
         _means(view, found),
@@ -51,7 +53,7 @@ def build_page(view: frames.View, found: AncovaRecord, title: str | None) -> Pag
     return Page([table for table in tables if table is not None], notes)
 
 
-def _header(record: Record) -> list[list[str]]:
+def _header(record: Record, *, is_permuted: bool) -> list[list[str]]:
     design = record.design
     dropped = f", after {design.n_dropped:,} with missing values" * bool(design.n_dropped)
     rows = {
@@ -62,8 +64,8 @@ def _header(record: Record) -> list[list[str]]:
         **{name: text for name, text in record.method.lines.items() if name not in _SAID},
         "Hypothesis": in_signs(record) * bool(record.direction or record.margin),
     }
-    if "permutation" in (distribution := record.method.lines["Distribution"]):
-        rows["Distribution"] = distribution
+    if is_permuted:
+        rows["Distribution"] = record.method.lines["Distribution"]
     return [[f"{label}:", text] for label, text in rows.items() if text]
 
 
@@ -156,7 +158,7 @@ def _means(view: frames.View, found: AncovaRecord) -> TextTable | None:
         )
         levels += f" of {transform.variable}"
     levels += " of the codes" * (len(design.categories) > 2 and grid.slope is None)
-    values = np.array([raw, *frame[["estimate", "ci_lower", "ci_upper"]].to_numpy().T])
+    values = np.array([raw, *(frame[name] for name in ("estimate", "ci_lower", "ci_upper"))])
     columns = {"n": list(map(str, frame["n"]))}
     texts = in_units(values, 3, np.nanmedian(values[3] - values[2]))
     columns |= zip(["raw", "adjusted", "lower", "upper"], texts, strict=True)

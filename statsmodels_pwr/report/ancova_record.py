@@ -38,7 +38,7 @@ def ancova_record(analysis: Analysis) -> AncovaRecord:
     names, columns, no_terms = [], {}, ""
     try:
         hypotheses = anova.hypotheses(method.matrix, terms, 2)
-        table = anova.with_sizes(anova.term_table(method, fit, hypotheses), method, fit, hypotheses)
+        table = anova.term_table(method, fit, hypotheses, full=True)
         names, columns = list(table.index), {str(n): c.to_numpy(float) for n, c in table.items()}
     except ValueError as error:
         no_terms = str(error)

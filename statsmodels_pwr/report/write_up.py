@@ -77,16 +77,14 @@ def _method(view: frames.View, record: Record) -> Iterator[str]:
     if outcome.kind == LIMITS:
         tied = lines["Detection limits"].replace(" are ", " were ").replace(" is ", " was ")
         yield f"Because of detection limits, {tied}."
-    if lines.get("Scores", "").startswith("none"):
-        yield "As most values were tied, least squares stood in for the ranks."
+    if method.fits_all_rows and record.method.effects is not method.effects:
+        yield "For these data, that fit equalled least squares."
     elif not method.fits_all_rows and options.scores != "wilcoxon":
         yield f"The scores were: {lines['Scores']}."
     if design.clusters is not None:
-        count = design.clusters.codes.max() + 1
-        variance = lines["Variance"].replace(" (auto)", "")
-        yield f"The rows lay in {count:,} clusters; the variance was {variance}."
-    elif "design effect" in lines.get("Variance", ""):
-        yield f"The variance was {lines['Variance']}."
+        yield f"The rows lay in {design.clusters.codes.max() + 1:,} clusters."
+    if "Variance" in lines:
+        yield f"The variance was {lines['Variance'].replace(' (auto)', '')}."
     elif method.fits_all_rows and not method.effects.is_ratio:
         yield {
             True: "Equal variances were assumed.",
@@ -125,7 +123,7 @@ def _terms(view: frames.View) -> Iterator[str]:
             and held[name] & terms.group_codes.keys()
             and not any(other > held[name] for other in held.values())
         }
-        table = anova.with_sizes(anova.term_table(method, fit, hypotheses), method, fit, hypotheses)
+        table = anova.term_table(method, fit, hypotheses, full=True)
     except ValueError:
         return
     for name, row in table.dropna(subset="pvalue").iterrows():

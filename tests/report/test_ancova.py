@@ -272,3 +272,14 @@ def test_the_write_up_owns_to_failed_checks_and_tests_no_lower_term(anorexia):
     text = ancova("weight_after ~ treatment * weight_before", anorexia, method="ls").write_up()
     assert "interaction treatment:weight_before was significant, F(2, 66) = 5.41" in text
     assert "effect of treatment" not in text
+
+
+@ignore_cautions
+def test_the_write_up_says_when_ranks_gave_least_squares():
+    sentence, data = "that fit equalled least squares", random_frame(0, (20, 20, 20))
+    assert sentence not in ancova("y ~ C(g)", data).write_up()
+    assert sentence not in ancova("y ~ C(g)", data, method="ls").write_up()
+    data["y"] = data.y.where(data.index % 10 == 0, 0)
+    res = ancova("y ~ C(g)", data)
+    assert_allclose(res.effect, ancova("y ~ C(g)", data, method="ls").effect)
+    assert sentence in res.write_up()
