@@ -68,6 +68,8 @@ CASES = [
     Case("clusters of 2, strata of 6", 3, 24, stratum=2, cluster=2),
     Case("crossed clusters, strata of 30", 3, 40, stratum=10, cluster=2, is_crossed=True),
     Case("clusters of 4 across strata of 3", 3, 40, stratum=1, cluster=4),
+    Case("rare events, clusters of 2", 2, 20, end=0.1, cluster=2),
+    Case("rare events, clusters of 4", 3, 40, end=0.11, cluster=4),
 ]
 
 

@@ -8,7 +8,7 @@ from types import MappingProxyType
 import numpy as np
 
 from .._messages import USUAL_LEVEL, design_error, p_equals, unless_refused
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..inference.options import Options
 from ..likelihood.cox import CoxLikelihood, RiskSets
 from ..likelihood.cox_curves import SurvivalCurves
@@ -120,6 +120,11 @@ class Cox(LikelihoodMethod):
     def doubt(self, y: Floats, profile: Profile) -> Floats:
         """Trust the model: independent times have no variance but its own."""
         return np.zeros((1, 1))
+
+    def constant_rows(self, y: Floats) -> Bools:
+        """Add the cells without events, however their times differ."""
+        events = np.asarray(self.design.outcome.events)[self.layout.order]
+        return super().constant_rows(y) | super().constant_rows(1.0 * events[None]) & ~events
 
     def model_df(self, profile: Profile) -> Floats:
         """Give the residual degrees of freedom."""

@@ -115,6 +115,10 @@ class LikelihoodMethod(ModelMethod):
         """Give the degrees of freedom under the model's own variance: (batch, 1)."""
         return np.full((len(profile.sd), 1), NORMAL_DF)
 
+    def constant_rows(self, y: Floats) -> Bools:
+        """Flag the rows of the cells that show no variance."""
+        return is_constant(y, self.matrix.cell_codes)
+
     def unseen(self, profile: Profile) -> Floats:
         """Give the share of the model's variance that the residuals cannot show: (batch, 1)."""
         return np.zeros((len(profile.sd), 1))
@@ -166,8 +170,7 @@ class LikelihoodMethod(ModelMethod):
         return DesignEffect(x, self.units, self.matrix.full.df_resid)
 
     def _residuals(self, y: Floats, profile: Profile) -> Residuals:
-        constant = is_constant(y, self.matrix.cell_codes)
-        return Residuals(*profile.residuals, constant, self.unseen(profile))
+        return Residuals(*profile.residuals, self.constant_rows(y), self.unseen(profile))
 
     def _doubt(self, y: Floats, profile: Profile) -> Floats:
         if self.is_pooled or self.design.clusters is not None or self.options.equal_var is False:

@@ -289,3 +289,14 @@ def test_strata_in_an_interaction_have_no_average_curve(veterans):
     assert str(pickle.loads(pickle.dumps(res))) == str(res)
     with pytest.raises(ValueError, match="as by="):
         res.probabilities()
+
+
+@ignore_cautions
+def test_one_event_in_clusters_shows_no_difference():
+    # Under the null hypothesis, a lone event falls in either of two equal groups.
+    time = [1.3, 1.7, 0.3, 0.5, 2.5, 1.6, 3.7, 0.7]
+    data = pd.DataFrame({"g": list("aaaabbbb"), "b": list("uv") * 4, "time": time})
+    res = ancova(
+        "Surv(time, event) ~ g * b", data.assign(event=data.time == 0.5), cluster=data.index // 2
+    )
+    assert min(res.pvalue.min(), res.anova_table()["pvalue"].min()) > 0.2
