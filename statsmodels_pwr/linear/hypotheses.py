@@ -10,6 +10,8 @@ from .ols import LinearModel
 
 # Contrasts of slopes are known to about 1e-10, so what is this much shorter repeats the others.
 _DEPENDENT = 1e-7
+# No seed that a user would take: a covariate drawn from the same one would be one of our draws.
+_SEED = int.from_bytes(b"nested hypotheses", "big")
 
 
 class Hypothesis(Protocol):
@@ -67,7 +69,7 @@ class Nested(NamedTuple):
         null, larger = self
         rows = null.layout.nobs
         check_size(rows, 2 * self.df, "The test of this term", "Pass equal_var=True.")
-        noise = np.random.default_rng(0).normal(size=(self.df, rows))
+        noise = np.random.default_rng(_SEED).normal(size=(self.df, rows))
         draws = larger.predict(larger.solve(noise))
         return np.linalg.qr((draws - null.predict(null.solve(draws))).T)[0].T
 

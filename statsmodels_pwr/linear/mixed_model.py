@@ -107,6 +107,14 @@ class TwoLevelModel:
         return np.array([part @ part.T for part in parts])
 
     @cached_property
+    def allows_negative_ratio(self) -> bool:
+        """Whether the clusters have one size, and the columns cannot fit all their means."""
+        count = len(self.sizes)
+        return len(self.classes) == 1 and (
+            count > self.rank or np.linalg.matrix_rank(self.cluster_means, _CONSTANT**0.5) < count
+        )
+
+    @cached_property
     def n_single(self) -> int:
         """The number of clusters of one row, which come first."""
         return int((self.sizes == 1).sum())
@@ -210,7 +218,7 @@ def fit_reml(model: TwoLevelModel, deviations: Floats, means: Floats) -> RandomI
     """
     likelihood, low = _Likelihood(model, deviations, means), np.zeros(len(means))
     high = np.where(likelihood.score(low) > 0, _HIGHEST, 0.0)
-    if len(model.classes) == 1 and not high.all():
+    if model.allows_negative_ratio and not high.all():
         # Clusters whose means agree exactly would claim a certainty that they cannot have.
         low[(high == 0) & (likelihood.score(low + _LOWEST) > 0)] = _LOWEST
     return likelihood.at(secant(likelihood.score, low, high, _TOLERANCE))

@@ -211,6 +211,7 @@ def locate(fit: JointFit, df: int) -> Centre:
 
 def _huber(resid: Floats, width: float) -> Centre:
     value = huber_location(resid[None], np.full((1, 1), width)).item()
-    is_near = np.abs(resid - value) <= width
+    # Tied residuals can lie at just the width, and rounding must not split them.
+    is_near = np.abs(resid - value) <= width * (1 + ACCURACY)
     count = max(is_near.sum(), 1)
     return Centre(value, np.clip(resid - value, -width, width) / count, is_near / count)

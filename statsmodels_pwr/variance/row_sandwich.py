@@ -35,7 +35,7 @@ _EVIDENCE = (1.0, 3.0)
 _BOTH_ENDS = 3.0
 # Fisher's steps for the curve of the spreads. It only weights the rows, and need not converge.
 _SCORING_STEPS = 3
-# A sandwich below this share of the groups' variance is rounding error.
+# Below this share of the groups' variance, or of the largest residual, is only rounding error.
 _VANISHED = 1e-9
 # The most numbers in one working array.
 _CHUNK = 2**22
@@ -131,7 +131,8 @@ class RowSandwich(Variance[RowVariances]):
     def _spread(self, fit: JointFit) -> Floats:
         """Fit each row's spread, over its group's, log-linearly to the terms."""
         # Roots bear both outliers and zeros.
-        sizes = np.sqrt(np.abs(fit.resid) * self._unbiasing) + 1e-150
+        sizes = np.abs(fit.resid) * self._unbiasing
+        sizes = np.sqrt(np.maximum(sizes, _VANISHED * sizes.max(axis=1, keepdims=True))) + 1e-150
         curve = np.zeros(sizes.shape)
         for _ in range(_SCORING_STEPS):
             ratio = sizes * np.exp(-curve)
