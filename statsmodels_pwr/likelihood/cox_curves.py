@@ -52,6 +52,8 @@ class SurvivalCurves:
     # Each mean's weights on the strata; and what a stratum adds to its weights on b.
     shares: Floats
     shifts: Floats
+    # If a mean's hazard is 0 but for the penalty, the events that its rows expect; otherwise 0.
+    vanished: Floats
 
     @cached_property
     def _sums(self) -> tuple[Floats, Floats, Floats]:
@@ -112,7 +114,10 @@ class SurvivalCurves:
             gradient = slopes.sum() * weights + of_strata - means @ slopes
             found.append([lost.sum(), slopes @ slopes + gradient @ self.covariance @ gradient])
         estimate, variance = np.transpose(found)
-        return estimate, np.sqrt(variance * self.design_effect)
+        error, k = np.sqrt(variance * self.design_effect), self.vanished > 0
+        # Such a mean has the loss of one event as its error.
+        error[k] = estimate[k] / self.vanished[k] * np.maximum(self.design_effect[k], 1)
+        return np.where(k, 0, estimate), error
 
     def at_least(self, value: float) -> tuple[Floats, Floats]:
         """Estimate the chance of passing a time, with its standard error."""

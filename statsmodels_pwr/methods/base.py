@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, logit
+from scipy.special import expit, log_ndtr, logit
 
 from .._messages import SAFE_CALL, design_error, listing, rows_named
 from .._typing import Floats, Ints
@@ -355,20 +355,23 @@ class AdjustedMeans(NamedTuple):
 
     def limits(self, alpha: float) -> tuple[Floats, Floats]:
         """Give each its own interval; within `bounds`, on the log or logit scale."""
-        half_width = marginal_isf(alpha, self.df, two_sided=True) * self.std_err
+        critical = marginal_isf(alpha, self.df, two_sided=True)
+        half_width = critical * self.std_err
         if self.bounds is None:
             return self.estimate - half_width, self.estimate + half_width
+        # Without events, the error is what one event would do, and none has a chance of alpha / 2
+        # where this much is expected.
+        without_events = -log_ndtr(-critical) * self.std_err
         if np.isinf(self.bounds[1]):
             with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
                 factor = np.exp(half_width / self.estimate)
-                # A rate of 0 has that of one event as its error, and the limit of its profile.
-                at_zero = np.where(np.isinf(half_width), np.inf, half_width**2 / self.std_err / 2)
-                upper = np.where(self.estimate == 0, at_zero, self.estimate * factor)
+                upper = np.where(self.estimate == 0, without_events, self.estimate * factor)
             return self.estimate / factor, upper
         low, span = self.bounds[0], self.bounds[1] - self.bounds[0]
         share = np.clip((self.estimate - low) / span, 1e-15, 1 - 1e-15)
-        step = half_width / span / (share * (1 - share))
-        return low + span * expit(logit(share) - step), low + span * expit(logit(share) + step)
+        step, is_top = half_width / span / (share * (1 - share)), self.estimate == self.bounds[1]
+        lower = np.where(is_top, np.exp(-without_events / span), expit(logit(share) - step))
+        return low + span * lower, low + span * expit(logit(share) + step)
 
 
 class Check(NamedTuple):

@@ -12,7 +12,7 @@ from .._typing import Bools, Floats, Ints
 from ..inference.options import Options
 from ..likelihood.cox import CoxLikelihood, RiskSets
 from ..likelihood.cox_curves import SurvivalCurves
-from ..likelihood.maximizer import dot
+from ..likelihood.maximizer import VANISHING, dot
 from ..likelihood.profile import Profile
 from ..linear.ols import LinearModel
 from ..reading.response import TIMES
@@ -71,10 +71,13 @@ class Cox(LikelihoodMethod):
         )
 
     @cached_property
+    def _events(self) -> Bools:
+        assert self.design.outcome.events is not None
+        return self.design.outcome.events[self.layout.order]
+
+    @cached_property
     def _sets(self) -> RiskSets:
-        outcome, order = self.design.outcome, self.layout.order
-        assert outcome.events is not None
-        return RiskSets(outcome.values[order], outcome.events[order], self._strata)
+        return RiskSets(self.response[self.layout.order], self._events, self._strata)
 
     @property
     def _absorbs_strata(self) -> bool:
@@ -123,7 +126,7 @@ class Cox(LikelihoodMethod):
 
     def constant_rows(self, y: Floats) -> Bools:
         """Add the cells without events, however their times differ."""
-        events = np.asarray(self.design.outcome.events)[self.layout.order]
+        events = self._events
         return super().constant_rows(y) | super().constant_rows(1.0 * events[None]) & ~events
 
     def model_df(self, profile: Profile) -> Floats:
@@ -161,9 +164,10 @@ class Cox(LikelihoodMethod):
                 )
         assert isinstance(profile.model, CoxLikelihood)
         estimates = profile.optimum.params[0], profile.information.covariance[0], self.grid
-        return SurvivalCurves(
-            profile.model, *estimates, *self.inflation_of_means(fit), shares, shifts
-        )
+        missing = self.missing_events(fit, self._events)
+        vanished = missing * (missing < 100 * VANISHING)
+        inflation = self.inflation_of_means(fit)
+        return SurvivalCurves(profile.model, *estimates, *inflation, shares, shifts, vanished)
 
     def expected(self, fit: LikelihoodFit) -> AdjustedMeans:
         """Give the areas under the curves."""

@@ -253,6 +253,16 @@ class LikelihoodMethod(ModelMethod):
         )
         return self.inflation(fit, np.column_stack([self.grid, of_intercepts.T]))
 
+    def missing_events(self, fit: LikelihoodFit, events: Floats | Bools) -> Floats:
+        """Give the events that each mean's rows expect, if they have none; otherwise 0."""
+        layout, strata = self.layout, self.design.grid.codes
+        cells = layout.groups + (0 if strata is None else strata[layout.order] * layout.n_groups)
+        count = layout.n_groups if strata is None else len(self.grid)
+        had, expected = (
+            np.bincount(cells, a, count) for a in (events, fit.profile.residuals[1][0])
+        )
+        return np.resize(expected * (had == 0), len(self.grid))
+
     def unpooled(self, fit: LikelihoodFit, rows: Ints) -> Variances:
         """Give the design effects that "auto" would take."""
         doubted = replace(fit, doubt=self.doubt(fit.y, fit.profile))

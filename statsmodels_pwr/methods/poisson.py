@@ -98,15 +98,9 @@ class Poisson(LikelihoodMethod):
         variance = dot(weights, profile.information.solve(weights))
         factor, df = self.inflation_of_means(fit)
         is_zero = variance * profile.model.unit > _NO_EVENTS**2
-        error, count = rate * np.sqrt(variance * factor), self.layout.n_groups
-        strata = self.design.grid.codes
-        for k in np.flatnonzero(is_zero):
-            rows = self.layout.groups == k % count
-            rows &= True if strata is None else strata[self.layout.order] == k // count
-            # The rate at which its rows would expect one event.
-            expected = profile.residuals[1][0, rows].sum()
-            error[k] = rate[k] / expected if expected and not fit.y[0, rows].any() else np.inf
-            error[k] *= max(factor[k], 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            of_one_event = rate / self.missing_events(fit, fit.y[0]) * np.maximum(factor, 1)
+        error = np.where(is_zero, np.fmin(of_one_event, np.inf), rate * np.sqrt(variance * factor))
         return AdjustedMeans(np.where(is_zero, 0, rate), error, df, (0, np.inf))
 
     def adjusted_locations(self, fit: LikelihoodFit) -> Floats:

@@ -300,3 +300,17 @@ def test_one_event_in_clusters_shows_no_difference():
         "Surv(time, event) ~ g * b", data.assign(event=data.time == 0.5), cluster=data.index // 2
     )
     assert min(res.pvalue.min(), res.anova_table()["pvalue"].min()) > 0.2
+
+
+@ignore_cautions
+def test_a_group_without_events_has_the_exact_binomial_limit():
+    # Few events among many rows, all followed to one end, are all but binomial.
+    time = np.full(2000, 10.0)
+    time[:12] = np.linspace(0.01, 0.02, 12)
+    data = pd.DataFrame({"g": np.repeat(["a", "b"], 1000), "time": time})
+    res = fit("Surv(time, time < 10) ~ g", data)
+    exact = stats.binomtest(1000, 1000).proportion_ci().low
+    estimate, lower, upper = res.probabilities(5).loc["b"].iloc[0]
+    assert (estimate, upper) == (1, 1)
+    assert 1 - lower == pytest.approx(1 - exact, rel=0.01)
+    assert 10 - res.adjusted_means()["ci_lower"]["b"] == pytest.approx(10 * (1 - exact), rel=0.01)

@@ -83,7 +83,8 @@ def test_a_group_without_events_has_one_finite_limit():
     assert_allclose(res.pvalue, stats.chi2.sf(24 * np.log(2), 1), rtol=1e-3)
     assert res.effect[0] == -np.inf
     assert res.adjusted_means()["estimate"].tolist() == pytest.approx([0, 2], abs=1e-5)
-    assert res.adjusted_means().loc["a", "ci_upper"] == pytest.approx(stats.chi2.isf(0.05, 1) / 12)
+    expected = 6 * res.adjusted_means().loc["a", "ci_upper"]
+    assert stats.poisson.pmf(0, expected) == pytest.approx(0.025)
     assert "0 or infinite" in str(res)
 
 
