@@ -79,6 +79,7 @@ COUNTS = [
     Counts("clusters of 10, rare", 3, 100, 0.15, 0.5, cluster=10),
     Counts("costs with zeros", 3, 30, 900, 1, zeros=0.3, is_cost=True),
     Counts("costs with zeros", 3, 100, 900, 2, zeros=0.5, is_cost=True),
+    Counts("two events a group", 2, 24, 0.08),
 ]
 
 

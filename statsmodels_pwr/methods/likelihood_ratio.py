@@ -49,9 +49,9 @@ _OVERDISPERSED, _REFUTED = 1.25, 0.01
 # A handful of replicates can agree by chance, so the doubt starts at this over their df
 # (benchmarks/counts.py).
 _CAUTION = 1.5
-# With fewer events for each parameter, a fit without a penalty can separate them by chance. The
-# designs of benchmarks/censored.py have more, and tests/likelihood/test_cox.py has one with fewer.
-_EVENTS_PER_COLUMN = 3
+# With fewer events for each parameter, a fit without a penalty can separate them by chance. In two
+# equal groups, 0 against 6 is the first split that the exact test finds too (test_poisson.py).
+_EVENTS_PER_PARAMETER = 3
 # A ratio whose logarithm has a standard error above this is useless in its units.
 _VAST = 50
 
@@ -449,12 +449,15 @@ class LikelihoodMethod(ModelMethod):
                 "results may be off. Check that no term repeats the response, or simplify the "
                 "formula."
             )
-        flags, count = self.design.outcome.events, len(self.x)
+        flags, count = self.design.outcome.events, len(self.x) + 1
         events = fit.y.sum() / fit.profile.model.unit if flags is None else flags.sum()
-        if not self.is_penalized and self.layout.n_groups <= count > events / _EVENTS_PER_COLUMN:
+        if not self.is_penalized and events < _EVENTS_PER_PARAMETER * count:
+            is_plain = count <= self.layout.n_groups
+            cure = "Report the events themselves" if is_plain else "Drop terms or interactions"
             yield (
-                f"The model has {count} parameters for {events:.0f} events, too many to "
-                "estimate, so the p-values may be far too small. Drop terms or interactions."
+                f"The model needs {_EVENTS_PER_PARAMETER * count} events, and has {events:.0f}. So "
+                "a small p-value may be far too small, and a large one is no sign that groups are "
+                f"alike. {cure}."
             )
         yield from self._sparse_factor(fit)
         if (slope := self.design.grid.slope) and fit.profile.sd.min() > _VAST:

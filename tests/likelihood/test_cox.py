@@ -279,7 +279,7 @@ def test_more_parameters_than_events_can_bear(seed):
     rng = np.random.default_rng(seed)
     x, error = rng.normal(size=(2, 60))
     data = {"g": np.arange(60) // 20, "x": x, "t": np.exp(x + error).round(1) + 0.1}
-    with pytest.warns(PairwiseRankWarning, match="too many to estimate"):
+    with pytest.warns(PairwiseRankWarning, match="needs .* events, and has"):
         res = fit("Surv(t, e) ~ C(g) * cr(x, df=3)", data | {"e": rng.random(60) < 0.15})
     assert np.isfinite(res.pvalue).all()
 

@@ -74,6 +74,15 @@ def test_a_table_without_spare_rows_takes_the_plain_model():
     assert_allclose(res.pvalue, peer.pvalue, rtol=1e-4)
 
 
+@pytest.mark.parametrize("events", range(1, 9))
+def test_a_lopsided_handful_of_events_warns_unless_the_exact_test_agrees(events, recwarn):
+    data = {"y": 1 * (np.arange(40) < events), "g": np.repeat(["a", "b"], 20)}
+    res = fit("y ~ g", data, method="poisson")
+    is_warned = any("events, and has" in str(warning.message) for warning in recwarn)
+    assert is_warned == (stats.binomtest(0, events).pvalue > 0.05)
+    assert is_warned or res.reject[0]
+
+
 def test_a_group_without_events_has_one_finite_limit():
     data = pd.DataFrame({"y": [0] * 6 + [2, 1, 3, 2, 2, 2], "g": ["a"] * 6 + ["b"] * 6})
     res = fit("y ~ g", data, method="poisson", equal_var=True)
