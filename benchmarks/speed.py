@@ -17,6 +17,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -132,6 +133,7 @@ CASES = [
     Case("2 x 10 clusters of 5,000", 2, 50_000, "x0", "sites", None, None, 3),
     Case("2 x 10 clusters of 50,000", 2, 500_000, "x0", "sites", None, None, 3),
 ]
+BY_NAME = {case.name: case for case in CASES}
 if TINY:
     # One case for each peer, and for each kind of work that has none.
     kinds = {case.peer or case.work: case for case in CASES}
@@ -169,8 +171,8 @@ def make_data(case: Case, seed: int) -> pd.DataFrame:
     return data
 
 
-def measure_here(case: Case, work: str) -> dict[str, float]:
-    """Time one side of a case in this process."""
+def call_of(case: Case, work: str) -> Callable[[pd.DataFrame], Any]:
+    """Give one side of a case, as a function of the data."""
     warnings.simplefilter("ignore")
     formula, visits = f"y ~ C(g) + {case.right}", f"y ~ C(g) * visit + {case.right}"
     if work == case.work:
@@ -178,7 +180,7 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
     else:
         from scikit_posthocs import posthoc_dscf
         from statsmodels.formula.api import ols
-    run = {
+    return {
         "summary": lambda d: str(pairwise_rank_test(formula, d).summary()),
         "joint": lambda d: str(pairwise_rank_test(formula, d, method="joint").summary()),
         "ordinal": lambda d: str(pairwise_rank_test(formula, d, method="ordinal").summary()),
@@ -196,7 +198,11 @@ def measure_here(case: Case, work: str) -> dict[str, float]:
         "t_test_pairwise": lambda d: ols(formula, d).fit().t_test_pairwise("C(g)"),
         "ols": lambda d: ols(formula, d).fit(),
     }["ordinal" if work == "ratings" else work]
-    times = []
+
+
+def measure_here(case: Case, work: str) -> dict[str, float]:
+    """Time one side of a case in this process."""
+    run, times = call_of(case, work), []
     for seed in range(case.calls):
         data = make_data(case, seed)
         start = time.perf_counter()
