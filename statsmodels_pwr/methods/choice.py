@@ -63,13 +63,12 @@ class Plan(NamedTuple):
                 left = left[~flags]
         if not len(left):
             return
-        fit, other = self.method.fitted(y[left]), self.if_ties_break
-        if (
-            other
-            and (flags := np.logical_or.reduce(cast(AlignedFit, fit).broken_ties, axis=1)).any()
-        ):
-            yield other, left[flags], other.fitted(y[left[flags]])
-            left, fit = left[~flags], fit.take(np.flatnonzero(~flags))
+        fit = self.method.fitted(y[left])
+        if other := self.if_ties_break:
+            flags = np.logical_or.reduce(cast(AlignedFit, fit).broken_ties, axis=1)
+            if flags.any():
+                yield other, left[flags], other.fitted(y[left[flags]])
+                left, fit = left[~flags], fit.take(np.flatnonzero(~flags))
         if len(left):
             yield self.method, left, fit
 
