@@ -106,7 +106,7 @@ class DesignMatrix:
             return self
         if grid.codes is None or not grid.sizes.all() or grid.sizes.size > MAX_GROUPS:
             return None
-        codes = grid.codes * self.layout.n_groups + design.groups.codes
+        codes = design.mean_codes
         columns = nuisance.columns - self.means.offsets.T[:, codes]
         columns[np.abs(columns).max(axis=1) <= 1e-12 * np.abs(nuisance.columns).max(axis=1)] = 0
         within = replace(

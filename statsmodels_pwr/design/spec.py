@@ -274,6 +274,12 @@ class Design:
         return [f"{groups.name} = " * is_bare + label for label in groups.labels]
 
     @property
+    def mean_codes(self) -> Ints:
+        """Each row's mean of the grid; or its group, if the strata have no rows of their own."""
+        groups, strata = self.groups, self.grid.codes
+        return groups.codes if strata is None else strata * len(groups.levels) + groups.codes
+
+    @property
     def mean_names(self) -> list[str]:
         """Each group in each stratum, for print."""
         strata = [f" | {stratum}" if stratum else "" for stratum in self.grid.short_labels]

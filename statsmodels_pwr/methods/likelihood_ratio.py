@@ -255,9 +255,8 @@ class LikelihoodMethod(ModelMethod):
 
     def missing_events(self, fit: LikelihoodFit, events: Floats | Bools) -> Floats:
         """Give the events that each mean's rows expect, if they have none; otherwise 0."""
-        layout, strata = self.layout, self.design.grid.codes
-        cells = layout.groups + (0 if strata is None else strata[layout.order] * layout.n_groups)
-        count = layout.n_groups if strata is None else len(self.grid)
+        cells = self.design.mean_codes[self.layout.order]
+        count = self.layout.n_groups if self.design.grid.codes is None else len(self.grid)
         had, expected = (
             np.bincount(cells, a, count) for a in (events, fit.profile.residuals[1][0])
         )

@@ -100,6 +100,7 @@ class Poisson(LikelihoodMethod):
         is_zero = variance * profile.model.unit > _NO_EVENTS**2
         with np.errstate(divide="ignore", invalid="ignore"):
             of_one_event = rate / self.missing_events(fit, fit.y[0]) * np.maximum(factor, 1)
+        # Where a vanishing rate's rows have events or expect none, even 0 / 0 is infinite.
         error = np.where(is_zero, np.fmin(of_one_event, np.inf), rate * np.sqrt(variance * factor))
         return AdjustedMeans(np.where(is_zero, 0, rate), error, df, (0, np.inf))
 

@@ -49,7 +49,7 @@ def ancova_record(analysis: Analysis) -> AncovaRecord:
     elif grid.slope is None and (
         grid.codes is not None or (grid.sizes.sum() == design.nobs and not grid.keys)
     ):
-        cells = groups.codes + (0 if grid.codes is None else grid.codes * len(groups.levels))
+        cells = design.mean_codes
         for k in np.unique(cells):
             raw[k] = method.raw_level(fit, np.flatnonzero(cells == k))
     return AncovaRecord(

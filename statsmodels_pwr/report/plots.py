@@ -191,14 +191,10 @@ def plot_aligned(
     design: Design, aligned: Floats, letters: list[str] | None, ax: "Axes | None"
 ) -> "Figure":
     """Draw each group's raw and aligned values as two strips, with their medians."""
-    grid, codes = design.grid, design.groups.codes
+    grid, codes = design.grid, design.mean_codes
     labels, strata = [literal(label, 28) for label in design.groups.labels], 1
     if grid.codes is not None:
-        codes, labels, strata = (
-            grid.codes * len(labels) + codes,
-            mean_labels(design),
-            len(grid.strata),
-        )
+        labels, strata = mean_labels(design), len(grid.strata)
     strips = [(design.response, -0.19, PLAIN, "none", "o", "raw")]
     strips.append((aligned, 0.19, STRONG, STRONG, "D", "aligned"))
     if np.abs(aligned - design.response).max() <= 1e-9 * np.ptp(design.response):
